@@ -1,0 +1,1 @@
+"""Predictors that look at one context, or pool the opinions of several."""

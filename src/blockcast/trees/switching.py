@@ -1,0 +1,87 @@
+"""Predicting, learning and drawing over the visits of one walk: equations 3 to 5 of the paper."""
+
+import numpy as np
+
+from blockcast.compiled import Array, Record, kernel, large_kernel, span
+from blockcast.hashing import uniform
+from blockcast.trees.counts import add_count, count_of, symbol_at
+from blockcast.trees.store import current_epoch
+from blockcast.trees.tree import ESCAPE, NO_SYMBOL, PER_COUNT, Tree
+
+
+@kernel
+def predict(tree: Tree, length: int, symbol: int, unseen_weight: float) -> float:
+    """The symbol's probability, where SAD's escape gives it `unseen_weight`."""
+    visits, shares = tree.visits, tree.shares
+    discount, back_off = tree.settings[0].discount, tree.settings[0].back_off
+    for index in span(0, length):
+        visit = visits[index]
+        count = count_of(tree, tree.nodes[visit.node], symbol)
+        estimate = (count - discount) * shares[PER_COUNT, index] if count != 0 else 0.0
+        if back_off:
+            inherited = visits[visit.parent].estimate if index else unseen_weight
+            estimate += shares[ESCAPE, index] * inherited
+        elif count == 0:
+            estimate = shares[ESCAPE, index] * unseen_weight
+        visit.estimate = estimate
+        visit.prediction = visit.stop * estimate
+    for back in range(1, length):
+        visit = visits[np.uint64(length - back)]
+        visits[visit.parent].prediction += visit.weight * visit.prediction
+    return float(visits[0].prediction)
+
+
+@kernel
+def learn(tree: Tree, length: int, symbol: int) -> None:
+    """Follows a learning walk, and a `predict` whose `unseen_weight` was above zero."""
+    tree.sizes[0].updates += 1
+    rate = 1.0 / (tree.sizes[0].updates + 1.0)
+    epoch = current_epoch(tree)
+    for index in span(0, length):
+        visit = tree.visits[index]
+        node = tree.nodes[visit.node]
+        if visit.children != 0:
+            if tree.settings[0].back_off:
+                rate = 1.0 / (node.total + 2.0)
+            _switch(tree, visit, node, rate)
+        add_count(tree, node, symbol)
+        node.epoch = epoch
+
+
+@kernel
+def _switch(tree: Tree, visit: Record, node: Record, rate: float) -> None:
+    floor = rate if visit.children == 1 else rate / visit.children
+    scale = (1.0 - rate - floor) / visit.prediction
+    node.stop = floor + scale * visit.stop * visit.estimate
+    if visit.children > 1:
+        for rank in span(0, visit.children):
+            child = tree.visits[visit.first_child + rank]
+            tree.weights[node.link + rank] = floor + scale * child.weight * child.prediction
+
+
+@large_kernel
+def draw(tree: Tree, length: int, stream: Array, may_escape: bool) -> int:
+    """Draw a symbol, or NO_SYMBOL for the escape.
+
+    Without `may_escape` this is the same as redrawing until a symbol comes, but takes one pass.
+    """
+    visits = tree.visits
+    # Here `prediction` is the chance of reaching a node, and `estimate` of asking its estimator.
+    for index in span(0, length):
+        visit = visits[index]
+        visit.prediction = visits[visit.parent].prediction * visit.weight if index else 1.0
+        visit.estimate = visit.prediction * visit.stop
+    answered = 0.0
+    for index in range(length - 1, -1, -1):
+        visit = visits[index]
+        if index and tree.settings[0].back_off:
+            visits[visit.parent].estimate += visit.estimate * tree.shares[ESCAPE, index]
+        answered += visit.estimate * (1.0 - tree.shares[ESCAPE, index])
+
+    left = uniform(stream) * (1.0 if may_escape else answered)
+    for index in span(0, length):
+        visit = visits[index]
+        left -= visit.estimate * (1.0 - tree.shares[ESCAPE, index])
+        if left < 0:
+            return symbol_at(tree, tree.nodes[visit.node], uniform(stream))
+    return NO_SYMBOL
