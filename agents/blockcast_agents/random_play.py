@@ -1,0 +1,34 @@
+"""Uniformly random play: the policy of the evaluation protocol."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from blockcast.checks import whole_number
+from blockcast_envs import Step
+
+
+def random_play(env: gymnasium.Env[Any, Any], steps: int, seed: int = 0) -> Iterator[Step]:
+    """Take `steps` random actions, restarting finished episodes. The seed fixes everything.
+
+    Each episode's first frame is yielded too, and does not count as a step.
+    """
+    if not isinstance(env.action_space, gymnasium.spaces.Discrete):
+        raise TypeError(f"random play needs discrete actions, not {env.action_space}")
+    steps, seed = whole_number("steps", steps, 1), whole_number("seed", seed, 0)
+    return _play(env, int(env.action_space.n), steps, seed)
+
+
+def _play(env: gymnasium.Env[Any, Any], num_actions: int, steps: int, seed: int) -> Iterator[Step]:
+    # A stream of its own, so that the actions are independent of the env's randomness.
+    rng = np.random.default_rng([seed, 1])
+    episode_over = True
+    for step in range(steps):
+        if episode_over:
+            yield Step(env.reset(seed=seed if step == 0 else None)[0], start=True)
+        action = int(rng.random() * num_actions)
+        frame, reward, terminated, truncated, _ = env.step(action)
+        yield Step(frame, action, float(reward), bool(terminated), bool(truncated))
+        episode_over = terminated or truncated

@@ -1,0 +1,9 @@
+"""Sources of frames: the emulator, recordings, and users' own data."""
+
+from blockcast_envs.atari import make_atari
+from blockcast_envs.games import list_games
+from blockcast_envs.recording.reader import Recording
+from blockcast_envs.recording.recorder import Recorder
+from blockcast_envs.steps import Step
+
+__all__ = ["Recorder", "Recording", "Step", "list_games", "make_atari"]

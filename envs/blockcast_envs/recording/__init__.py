@@ -1,0 +1,1 @@
+"""Small exact recordings. docs/formats.md describes the bytes."""

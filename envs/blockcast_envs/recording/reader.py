@@ -1,0 +1,145 @@
+"""Reading a recording."""
+
+import bisect
+import lzma
+import operator
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO, SupportsIndex, overload
+
+from blockcast.files import PathLike
+from blockcast_envs.recording.chunks import Chunk
+from blockcast_envs.recording.layout import (
+    HEAD_SIZE,
+    SIGNATURE,
+    VERSION,
+    VERSION_FIELD,
+    Header,
+    RecordHead,
+    unpack_head,
+)
+from blockcast_envs.steps import Step
+
+
+class Recording(Sequence[Step]):
+    """A recording as a sequence of `Step`s, one for each frame.
+
+    One chunk is in memory at a time, so nearby indices are quick and far jumps unpack a chunk.
+
+    Attributes:
+        complete: false if the writer was stopped early; every finished chunk is still here.
+        transitions: the number of steps that are not an episode's first frame.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        self._path = Path(path).absolute()
+        self._name = str(path)
+        self._records: list[tuple[int, RecordHead]] = []  # each chunk's offset and head
+        self._first_frames = [0]
+        self._open_chunk: tuple[int, Chunk] | None = None
+        with self._path.open("rb") as file:
+            self._header = self._read_header(file)
+            self.complete = self._find_chunks(file)
+        self.transitions = sum(head.frames - head.starts for _, head in self._records)
+        if not self.complete:
+            warnings.warn(
+                f"{path} is unfinished, cut short or damaged; its first {len(self):,} frames "
+                f"({self.transitions:,} steps) are whole",
+                stacklevel=2,
+            )
+
+    @property
+    def frame_shape(self) -> tuple[int, ...]:
+        return self._header.frame_shape
+
+    @property
+    def actions(self) -> range | None:
+        """The possible actions, or None if they are not discrete."""
+        first, count = self._header.first_action, self._header.num_actions
+        return None if count is None else range(first, first + count)
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """The game, seed, protocol and action names, as far as the writer knew them."""
+        return self._header.about
+
+    def __len__(self) -> int:
+        return self._first_frames[-1]
+
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Step: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Step]: ...
+
+    def __getitem__(self, index: SupportsIndex | slice) -> Step | list[Step]:
+        if isinstance(index, slice):
+            return [self[position] for position in range(len(self))[index]]
+        position = operator.index(index)
+        if not -len(self) <= position < len(self):
+            raise IndexError(f"no frame {position:,} in a recording of {len(self):,}")
+        position %= len(self)
+        number = bisect.bisect_right(self._first_frames, position) - 1
+        return self._chunk(number).step(position - self._first_frames[number])
+
+    def __iter__(self) -> Iterator[Step]:
+        for number, (_, head) in enumerate(self._records):
+            yield from map(self._chunk(number).step, range(head.frames))
+
+    def _read_header(self, file: BinaryIO) -> Header:
+        if file.read(len(SIGNATURE)) != SIGNATURE:
+            raise ValueError(f"{self._name} is not a Blockcast recording")
+        version = int.from_bytes(file.read(VERSION_FIELD.size), "little")
+        if version > VERSION:
+            raise ValueError(
+                f"{self._name} has format version {version}, and this Blockcast reads up to "
+                f"version {VERSION}. Upgrade Blockcast to open it."
+            )
+        head = unpack_head(file.read(HEAD_SIZE))
+        payload = None if head is None else self._payload(file, file.tell(), head)
+        if payload is None or version == 0:
+            raise ValueError(f"{self._name} is damaged or cut short inside its header")
+        try:
+            return Header.from_bytes(payload)
+        except (ValueError, TypeError, KeyError) as error:
+            raise ValueError(f"{self._name} has an impossible header: {error}") from error
+
+    def _find_chunks(self, file: BinaryIO) -> bool:
+        """Skip from head to head, and say whether the end marker came."""
+        while (head := unpack_head(file.read(HEAD_SIZE))) is not None:
+            if head.size == 0:
+                return True
+            self._records.append((file.tell(), head))
+            self._first_frames.append(len(self) + head.frames)
+            file.seek(head.size, 1)
+        if self._records and self._payload(file, *self._records[-1]) is None:
+            del self._records[-1], self._first_frames[-1]
+        return False
+
+    def _payload(self, file: BinaryIO, offset: int, head: RecordHead) -> bytes | None:
+        if offset + head.size > file.seek(0, 2):
+            return None
+        file.seek(offset)
+        payload = file.read(head.size)
+        return payload if zlib.crc32(payload) == head.checksum else None
+
+    def _chunk(self, number: int) -> Chunk:
+        cached = self._open_chunk
+        if cached is not None and cached[0] == number:
+            return cached[1]
+        offset, head = self._records[number]
+        with self._path.open("rb") as file:
+            payload = self._payload(file, offset, head)
+        first, end = self._first_frames[number : number + 2]
+        damage = f"frames {first:,} to {end - 1:,} of {self._name} are damaged"
+        if payload is None:
+            raise ValueError(f"{damage}: their chunk's checksum does not match")
+        try:
+            chunk = Chunk(self._header, payload, head.frames)
+        except (ValueError, IndexError, OSError, lzma.LZMAError, struct.error) as error:
+            raise ValueError(f"{damage}: {error}") from error
+        self._open_chunk = number, chunk
+        return chunk

@@ -1,0 +1,66 @@
+"""Appending steps to a recording, a chunk at a time."""
+
+import os
+from pathlib import Path
+from typing import Self
+
+from blockcast.files import PathLike, write_then_rename
+from blockcast_envs.recording.chunks import ChunkBuilder
+from blockcast_envs.recording.layout import SIGNATURE, VERSION, VERSION_FIELD, Header, pack_record
+from blockcast_envs.steps import Step
+
+
+class RecordingWriter:
+    """A recording grows in place, so that every finished chunk survives a crash."""
+
+    def __init__(self, path: PathLike, header: Header, *, force: bool = False) -> None:
+        self._path, self._header = Path(path), header
+        with write_then_rename(path, force=force) as file:
+            file.write(SIGNATURE + VERSION_FIELD.pack(VERSION) + pack_record(header.to_bytes()))
+        self._file = self._path.open("ab", buffering=0)
+        self._chunk = ChunkBuilder(header)
+        self.frames_saved = 0
+
+    def add(self, step: Step) -> None:
+        if self._file.closed:
+            raise ValueError(f"the recording {self._path} is closed")
+        self._chunk.add(step)
+        if self._chunk.is_full:
+            self._write_chunk()
+
+    def close(self, *, complete: bool = True) -> None:
+        """Write what is pending. Readers warn about a recording that is not `complete`."""
+        if self._file.closed:
+            return
+        with self._file:
+            if self._chunk.frames:
+                self._write_chunk()
+            if complete:
+                self._append(pack_record(b""))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        self.close(complete=error_type is None)
+
+    def _write_chunk(self) -> None:
+        chunk = self._chunk
+        record = pack_record(chunk.pack(), chunk.frames, chunk.starts)
+        self._append(record)
+        self._chunk = ChunkBuilder(self._header)
+        self.frames_saved += chunk.frames
+
+    def _append(self, record: bytes) -> None:
+        try:
+            left = memoryview(record)
+            while left:
+                left = left[self._file.write(left) :]
+            os.fsync(self._file.fileno())
+        except BaseException as error:
+            # Part of a record may be on disk, and nothing written after it could be found.
+            self._file.close()
+            if isinstance(error, OSError):
+                cause = f"{error.strerror}; the first {self.frames_saved:,} frames are safe"
+                raise OSError(error.errno, cause, str(self._path)) from error
+            raise

@@ -1,0 +1,34 @@
+"""The unit that every source of frames yields."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Step(NamedTuple):
+    """A frame, with the action and reward that led *to* it.
+
+    Nothing leads to an episode's first frame: there `start` is true and the rest are zero.
+    """
+
+    frame: NDArray[np.uint8]
+    action: Any = 0  # an int, or an array in a recording of actions that are not discrete
+    reward: float = 0.0
+    terminated: bool = False
+    truncated: bool = False
+    start: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A stream of steps, and what a model must know to follow it."""
+
+    frame_shape: tuple[int, ...]
+    num_actions: int
+    transitions: int  # steps that are not starts
+    steps: Iterator[Step]
+    live: bool = False  # whether an emulator makes the frames as they are read
+    about: dict[str, Any] = field(default_factory=dict)  # game, seed and protocol, where known

@@ -1,0 +1,46 @@
+import functools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from blockcast_agents import random_play
+from blockcast_envs import make_atari
+
+GOLDEN = Path(__file__).parent / "golden"
+PRESETS = ("paper", "default")
+COMMAND = (sys.executable, "-m", "blockcast_lab")
+
+
+@functools.cache
+def play(game, steps, seed=0):
+    return list(random_play(make_atari(game), steps, seed))
+
+
+def crop(steps, top, left, height, width):
+    return [s._replace(frame=s.frame[top : top + height, left : left + width]) for s in steps]
+
+
+def learn(model, steps):
+    """Feed the steps to the model, and return its losses."""
+    losses = []
+    for step in steps:
+        if step.start:
+            model.reset(step.frame)
+        else:
+            losses.append(model.update(step.action, step.frame))
+    return losses
+
+
+def assert_same_steps(actual, expected):
+    for got, wanted in zip(actual, expected, strict=True):
+        assert got.frame.dtype == np.uint8
+        assert np.array_equal(got.frame, wanted.frame)
+        assert got[1:] == wanted[1:]
+
+
+def blockcast(*arguments, **options):
+    """Run the real command in a process of its own."""
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
