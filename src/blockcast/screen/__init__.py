@@ -1,0 +1,1 @@
+"""The screen model: frames → block symbols → contexts → tree → loss or sample."""

@@ -1,0 +1,132 @@
+"""The named configs. docs/method.md explains them."""
+
+import dataclasses
+
+from blockcast.estimators.ballot import BallotConfig
+from blockcast.estimators.gate import GateConfig
+from blockcast.screen.config import MixtureConfig, PixelConfig, PixelContext, ScreenConfig
+from blockcast.trees.plan import TreeConfig
+
+PAPER = ScreenConfig(
+    name="paper",
+    variables=(
+        "previous",
+        "earlier",
+        *(f"previous@{side}" for side in ("N", "S", "W", "E")),
+        "action",
+        *(f"previous@{corner}" for corner in ("NW", "NE", "SW", "SE")),
+    ),
+    tree=TreeConfig(skips=1),
+)
+
+# The strips of the four neighbours that touch the block.
+_EDGES_NOW = "now.bottom@N now.right@W"
+_EDGES_BEFORE = "previous.top@S previous.left@E previous.bottom@N previous.right@W"
+_SURROUNDINGS = f"previous {_EDGES_NOW} {_EDGES_BEFORE}"
+
+_NEAR = (("now", 0, 0, -4, -1), ("now", -2, -1, -3, 3))
+_WEST = ("now", 0, 0, -1, -1)
+_NORTH_THREE = ("now", -1, -1, -1, 1)
+_SMALL_PAST = (("now", 0, 0, -2, -1), _NORTH_THREE, ("previous", -1, 1, -3, 3))
+
+_PIXELS = PixelConfig(
+    contexts=(
+        # The gate's three: a wide patch of this frame, both frames, and a wide patch of the past.
+        PixelContext(
+            windows=(("now", 0, 0, -8, -1), ("now", -2, -1, -8, 3), ("now", -6, -3, -5, 3))
+        ),
+        PixelContext(windows=(*_NEAR, ("previous", -2, 3, -4, 4))),
+        PixelContext(
+            windows=(
+                ("now", 0, 0, -5, -1),
+                _NORTH_THREE,
+                ("previous", -4, 4, -3, 3),
+                ("previous", -1, 1, -8, -4),
+                ("previous", -1, 1, 4, 8),
+                ("earlier", -1, 1, -3, 3),
+            )
+        ),
+        PixelContext(windows=_NEAR),
+        PixelContext(windows=_SMALL_PAST),
+        # Enough of this frame to tell which sprite is being drawn.
+        PixelContext(extends=0, windows=(("now", -12, -7, -10, 6), ("now", -6, 0, -15, -9))),
+        # Sideways speed.
+        PixelContext(
+            windows=(
+                ("now", 0, 0, -2, -1),
+                ("now", -1, -1, 0, 0),
+                ("previous", 0, 0, -5, 5),
+                ("earlier", 0, 0, -5, 5),
+            )
+        ),
+        PixelContext(extends=2, variable="action"),
+        # The height and the width of things.
+        PixelContext(windows=(("now", -10, -1, -1, 0), _WEST)),
+        PixelContext(windows=(("now", 0, 0, -15, -1), ("now", -1, -1, -12, 0))),
+        # Animation and flicker.
+        PixelContext(extends=4, variable="clock%8"),
+        # Things that rise or fall, and things that follow the estimated motion.
+        PixelContext(windows=(("now", -2, -1, 0, 0), _WEST, ("previous", -8, 8, 0, 0))),
+        PixelContext(extends=3, windows=(("moved", -2, 2, -3, 3),)),
+        # This very place on the screen.
+        PixelContext(
+            windows=(
+                _WEST,
+                _NORTH_THREE,
+                *((plane, 0, 0, 0, 0) for plane in ("previous", "row", "column")),
+            )
+        ),
+    ),
+    copies=(("guess", 0, 0), ("moved", 0, 0), ("previous", 0, 0), ("now", -1, 0)),
+    motion=True,
+    gate=GateConfig(contexts=3, miss_rate=0.003),
+    ballot=BallotConfig(rate=0.25, damping=0.1, learn_below=0.997),
+)
+
+DEFAULT = ScreenConfig(
+    name="default",
+    variables=(
+        "previous",
+        _EDGES_NOW,
+        _EDGES_BEFORE,
+        "earlier",
+        "position",
+        "action",
+        "last_action",
+        "now@N now@W previous@S previous@E previous@N previous@W",
+        "change",
+        "age",
+    ),
+    tree=TreeConfig(
+        skips=1, skip_spans=((0, 4), (1, 3), (2, 5), (2, 8)), back_off=True, discount=0.5
+    ),
+    mixture=MixtureConfig(
+        hints=(
+            f"{_SURROUNDINGS} earlier position",
+            "position previous",
+            "stack position action",
+            f"strip previous position {_EDGES_NOW}",
+            "changes position previous",
+            "previous age position replaced",
+            "now@N now@W position",
+            f"{_SURROUNDINGS} previous@NE previous@NW previous@SE previous@SW"
+            " earlier@N earlier@S earlier@E earlier@W",
+        ),
+        gate=GateConfig(contexts=2, miss_rate=0.002),
+        ballot=BallotConfig(rate=0.25, damping=0.1, learn_below=0.9995),
+        pixels=_PIXELS,
+        pixels_below=0.6,
+    ),
+)
+
+PRESETS = {config.name: config for config in (DEFAULT, PAPER)}
+
+
+def find_preset(name: str, skips: int | None = None) -> ScreenConfig:
+    if not isinstance(name, str) or name not in PRESETS:
+        names = " and ".join(map(repr, PRESETS))
+        raise ValueError(f"no preset named {name!r}; the presets are {names}")
+    config = PRESETS[name]
+    if skips is None:
+        return config
+    return dataclasses.replace(config, tree=dataclasses.replace(config.tree, skips=skips))

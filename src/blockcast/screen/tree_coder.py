@@ -1,0 +1,103 @@
+"""The paper's screen model: the tree alone, with a flat charge for a block never seen before."""
+
+import math
+from typing import NamedTuple
+
+from blockcast.arrays import Contents, named
+from blockcast.compiled import Array, entry_kernel
+from blockcast.screen.blocks import (
+    BlockTable,
+    add_block,
+    credit_use,
+    find_symbol,
+    make_block_table,
+    paint_block,
+)
+from blockcast.screen.config import ScreenConfig
+from blockcast.screen.history import (
+    History,
+    begin_frame,
+    end_frame,
+    incoming_hash,
+    place_block,
+)
+from blockcast.screen.variables import compile_variables, read_variables
+from blockcast.trees.switching import draw, learn, predict
+from blockcast.trees.tree import NO_SYMBOL, Tree, make_tree
+from blockcast.trees.walk import prefetch_route, walk
+
+UNSEEN_WEIGHT = 2.0**-32
+_BLOCK_TABLE_SHARE = 0.2
+
+
+class TreeCoder(NamedTuple):
+    history: History
+    variables: Array
+    blocks: BlockTable
+    tree: Tree
+
+    def score(self, action: int, learning: bool, block_bits: Array) -> float:
+        return _score_frame(self, action, learning, block_bits)
+
+    def draw(self, action: int, stream: Array) -> None:
+        _draw_frame(self, action, stream)
+
+    def contents(self) -> Contents:
+        yield from named("history", self.history.contents())
+        yield from named("blocks", self.blocks.contents())
+        yield from named("tree", self.tree.contents())
+
+
+def make_tree_coder(
+    config: ScreenConfig, history: History, num_actions: int, memory: int
+) -> TreeCoder:
+    places = num_actions * history.rows * history.columns
+    block_memory = int(memory * _BLOCK_TABLE_SHARE)
+    return TreeCoder(
+        history=history,
+        variables=compile_variables(config.variables, history),
+        blocks=make_block_table(block_memory),
+        tree=make_tree(len(config.variables), config.tree, places, memory - block_memory),
+    )
+
+
+@entry_kernel
+def _score_frame(coder: TreeCoder, action: int, learning: bool, block_bits: Array) -> float:
+    history, blocks, tree = coder.history, coder.blocks, coder.tree
+    begin_frame(history, action)
+    total = 0.0
+    place = action * history.rows * history.columns
+    for row in range(1, history.rows + 1):
+        for column in range(1, history.columns + 1):
+            read_variables(history, coder.variables, row, column, tree.context)
+            length = walk(tree, place, learning)
+            place += 1
+            prefetch_route(tree, place)
+            block_hash = incoming_hash(history, row, column)
+            symbol = find_symbol(blocks, block_hash)
+            bits = -math.log2(predict(tree, length, symbol, UNSEEN_WEIGHT))
+            if learning:
+                if symbol == NO_SYMBOL:
+                    symbol = add_block(blocks, history, row, column, block_hash)
+                credit_use(blocks, symbol)
+                learn(tree, length, symbol)
+            place_block(history, row, column, block_hash)
+            block_bits[row - 1, column - 1] = bits
+            total += bits
+    end_frame(history, learning)
+    return total
+
+
+@entry_kernel
+def _draw_frame(coder: TreeCoder, action: int, stream: Array) -> None:
+    """Draw over an incoming frame that starts as the previous one, which an empty tree repeats."""
+    history, tree = coder.history, coder.tree
+    begin_frame(history, action)
+    for row in range(1, history.rows + 1):
+        for column in range(1, history.columns + 1):
+            read_variables(history, coder.variables, row, column, tree.context)
+            symbol = draw(tree, walk(tree, 0, False), stream, False)
+            if symbol != NO_SYMBOL:
+                paint_block(coder.blocks, symbol, history, row, column)
+            place_block(history, row, column, incoming_hash(history, row, column))
+    end_frame(history, False)
