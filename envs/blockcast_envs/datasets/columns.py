@@ -1,0 +1,167 @@
+"""Users' actions, rewards and episode marks, lined up with their frames.
+
+Row t of a column leads from frame t to frame t + 1, and `starts[t]` marks frame t itself.
+"""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from ale_py import Action
+from numpy.typing import NDArray
+
+from blockcast_envs.datasets.frames import FrameReader, tidy_frames
+from blockcast_envs.steps import Source, Step
+
+MAX_ACTIONS = 65_536
+_ALE_ACTIONS = {name: action.value for name, action in Action.__members__.items()}
+
+# The first of each is our own name, which wins if several are present.
+SPELLINGS = {
+    "frames": ("frames", "frame", "observations", "observation", "obs", "images", "image", "imgs",
+               "screens", "pixels", "states", "state"),
+    "actions": ("actions", "action", "acts", "act", "actionid", "actionindex", "actionname"),
+    "rewards": ("rewards", "reward", "rews", "rew"),
+    "terminated": ("terminated", "terminations", "terminals", "terminal", "isterminal", "dones",
+                   "done"),
+    "truncated": ("truncated", "truncations", "timeouts"),
+    "starts": ("starts", "start", "episodestarts", "episodestart", "isfirst"),
+    "next_frames": ("nextframes", "nextobservations", "nextobservation", "nextobs", "nextstates"),
+}  # fmt: skip
+
+
+def role_of(key: str) -> str | None:
+    """What a key or a column heading such as `obs`, `Action` or `is_first` stands for."""
+    plain = _plain(key)
+    return next((role for role, spellings in SPELLINGS.items() if plain in spellings), None)
+
+
+def assign_roles(keys: list[str], name: str) -> dict[str, str]:
+    """The key that plays each role."""
+    roles: dict[str, str] = {}
+    for role in SPELLINGS:
+        matches = [key for key in keys if role_of(key) == role]
+        if len(matches) > 1:
+            matches = [key for key in matches if _plain(key) in (role, role[:-1])] or matches
+        if len(matches) > 1 and role != "next_frames":
+            raise ValueError(f"{name} has both {matches[0]!r} and {matches[1]!r}; keep one")
+        if matches:
+            roles[role] = matches[0]
+    return roles
+
+
+def action_index(text: str) -> int | None:
+    """The place of a name such as `UPFIRE`, `up-fire` or `PLAYER_A_UPFIRE` among ALE's 18."""
+    return _ALE_ACTIONS.get(re.sub("^(ACTION)?(PLAYERA)?", "", _plain(text).upper()))
+
+
+def make_source(
+    read: FrameReader,
+    count: int,
+    columns: Mapping[str, NDArray[Any]],
+    name: str,
+    *,
+    keeps_last_frames: bool = True,
+) -> Source:
+    """`keeps_last_frames`: whether the frame after a `terminated` row belongs to that episode."""
+    if count == 0:
+        raise ValueError(f"{name} holds no frames")
+
+    def column(role: str) -> NDArray[Any]:
+        values = columns[role] if role in columns else np.zeros(count, bool)
+        return _one_per_frame(values, count, f"{role} in {name}", may_be_short=role != "starts")
+
+    raw_actions = column("actions")  # first, so that a false count is caught before it is used
+    terminated = _flags(column("terminated"), f"terminated in {name}")
+    truncated = _flags(column("truncated"), f"truncated in {name}")
+    starts = _flags(column("starts"), f"starts in {name}")
+    if "starts" not in columns:
+        starts = _infer_starts(terminated | truncated, keeps_last_frames, name)
+    starts[0] = True
+    # The rows that lead nowhere are often padded with -1 or NaN.
+    used = np.append(~starts[1:], False)
+    actions = _actions(raw_actions, used, f"actions in {name}")
+    rewards = _numbers(column("rewards"), f"rewards in {name}").astype(float)
+    shape, frames = tidy_frames(read, name)
+
+    def steps() -> Iterator[Step]:
+        for index, frame in enumerate(frames):
+            row = index - 1
+            if starts[index]:
+                yield Step(frame, start=True)
+            else:
+                ended = bool(terminated[row]), bool(truncated[row])
+                yield Step(frame, int(actions[row]), float(rewards[row]), *ended)
+
+    return Source(
+        frame_shape=shape,
+        num_actions=int(actions.max()) + 1,
+        transitions=int(used.sum()),
+        steps=steps(),
+    )
+
+
+def _plain(text: str) -> str:
+    return re.sub("[^a-z0-9]", "", text.lower())
+
+
+def _one_per_frame(values: NDArray[Any], count: int, name: str, may_be_short: bool) -> NDArray[Any]:
+    if sum(size > 1 for size in values.shape) > 1:
+        raise ValueError(
+            f"{name} has shape {values.shape}; it needs one value a step, from one environment"
+        )
+    values = values.reshape(-1)
+    if may_be_short and len(values) == count - 1:
+        return np.append(values, np.zeros(1, values.dtype))
+    if len(values) != count:
+        allowed = f"{count - 1:,} or {count:,}" if may_be_short else f"{count:,}"
+        raise ValueError(
+            f"the lengths disagree: there are {len(values):,} {name}, "
+            f"and its {count:,} frames need {allowed}"
+        )
+    return values
+
+
+def _numbers(values: NDArray[Any], name: str) -> NDArray[Any]:
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be numbers, not {values.dtype}")
+    return values
+
+
+def _flags(values: NDArray[Any], name: str) -> NDArray[np.bool_]:
+    odd = np.flatnonzero(~np.isin(_numbers(values, name), (0, 1)))
+    if len(odd):
+        raise ValueError(f"{name} must be true or false, but entry {odd[0]:,} is {values[odd[0]]}")
+    return values.astype(bool)
+
+
+def _infer_starts(ends: NDArray[np.bool_], keeps_last_frames: bool, name: str) -> NDArray[np.bool_]:
+    lag = 2 if keeps_last_frames else 1
+    starts = np.zeros_like(ends)
+    starts[lag:] = ends[:-lag]
+    if keeps_last_frames and starts.any():
+        warnings.warn(
+            f"{name} marks episode ends but has no `starts`, so the frame after each end is taken "
+            "as that episode's last. If it is the next episode's first, add `starts`.",
+            stacklevel=2,
+        )
+    return starts
+
+
+def _actions(values: NDArray[Any], used: NDArray[np.bool_], name: str) -> NDArray[np.int64]:
+    numbers = values
+    if values.dtype.kind in "SU":
+        indices = map(action_index, values.astype(str).tolist())
+        numbers = np.array([-1 if index is None else index for index in indices])
+    numbers = np.where(used, _numbers(numbers, name), 0).astype(float)
+    odd = np.flatnonzero(
+        ~((numbers >= 0) & (numbers < MAX_ACTIONS) & (numbers == np.floor(numbers)))
+    )
+    if len(odd):
+        raise ValueError(
+            f"{name} must be whole numbers from 0 to {MAX_ACTIONS - 1:,} or ALE's action names, "
+            f"but entry {odd[0]:,} is {values[odd[0]].item()!r}"
+        )
+    return numbers.astype(np.int64)

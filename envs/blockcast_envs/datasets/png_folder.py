@@ -1,0 +1,106 @@
+"""A folder of PNG frames, with an optional table of actions."""
+
+import itertools
+import re
+import statistics
+import struct
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blockcast_envs.datasets.action_table import find_action_table, read_action_table
+from blockcast_envs.datasets.columns import make_source
+from blockcast_envs.datasets.frames import check_frame_shape
+from blockcast_envs.steps import Source
+
+_PNG_START = struct.Struct(">8s8xII")
+_PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_LOSSY = "JPEG is lossy, and turns a few colours into thousands. Save the frames as PNG."
+
+
+def open_png_folder(folder: Path) -> Source:
+    files = [path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~"]
+    paths = _frame_paths(files, folder)
+    table = find_action_table(files, folder)
+    if table is None:
+        warnings.warn(
+            f"{folder} has no table of actions, such as actions.csv, so every action is taken as 0",
+            stacklevel=2,
+        )
+    columns = {} if table is None else read_action_table(table)
+
+    def read() -> Iterator[NDArray[Any]]:
+        return map(_read_png, paths)
+
+    return make_source(read, len(paths), columns, str(folder))
+
+
+def _frame_paths(files: list[Path], folder: Path) -> list[Path]:
+    """The PNG files whose names differ only in their numbers, in numerical order."""
+    series: dict[str, list[Path]] = {}
+    for path in files:
+        if path.suffix.lower() == ".png":
+            series.setdefault(re.sub(r"\d+", "#", path.stem.lower()), []).append(path)
+    ranked = sorted(series.values(), key=len, reverse=True)
+    if not ranked or len(ranked[0]) < 2:
+        if any(path.suffix.lower() in (".jpg", ".jpeg") for path in files):
+            raise ValueError(f"{folder} holds JPEG frames. {_LOSSY}")
+        raise ValueError(f"{folder} has no numbered PNG frames, such as frame1.png and frame2.png")
+    paths, strays = sorted(ranked[0], key=_numbers), sorted(itertools.chain(*ranked[1:]))
+    if strays and 2 * len(ranked[1]) > len(paths):
+        raise ValueError(
+            f"{folder} holds more than one series of images, such as {paths[0].name} and "
+            f"{min(ranked[1]).name}; keep one"
+        )
+    if strays:
+        warnings.warn(
+            f"ignoring {len(strays)} PNG file(s) named unlike the frames, such as {strays[0].name}",
+            stacklevel=2,
+        )
+    _check_numbering(paths, folder)
+    return paths
+
+
+def _numbers(path: Path) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", path.stem)))
+
+
+def _check_numbering(paths: list[Path], folder: Path) -> None:
+    pairs = list(itertools.pairwise(paths))
+    for before, after in pairs:
+        if _numbers(before) == _numbers(after):
+            raise ValueError(f"{before.name} and {after.name} in {folder} have the same number")
+    gaps = [_numbers(after)[-1] - _numbers(before)[-1] for before, after in pairs]
+    usual = statistics.mode(gaps)
+    for (before, after), gap in zip(pairs, gaps, strict=True):
+        if gap != usual:
+            warnings.warn(
+                f"the numbering jumps from {before.name} to {after.name}; "
+                "they are taken as consecutive frames",
+                stacklevel=2,
+            )
+            return
+
+
+def _read_png(path: Path) -> NDArray[Any]:
+    import cv2  # slow to import, and needed only here
+
+    data = path.read_bytes()
+    if data.startswith(b"\xff\xd8"):
+        raise ValueError(f"{path} is really a JPEG file. {_LOSSY}")
+    if len(data) < _PNG_START.size or not data.startswith(_PNG_SIGNATURE):
+        raise ValueError(f"{path} is not a PNG image")
+    _, width, height = _PNG_START.unpack_from(data)
+    check_frame_shape((height, width), str(path))
+    image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    if image is None:
+        raise ValueError(f"{path} is truncated or damaged")
+    if image.dtype == np.uint16 and image.max() > 255 and not (image % 257).any():
+        image = image // 257  # 8-bit values stretched to 16
+    if image.ndim == 3:
+        image[..., [0, 2]] = image[..., [2, 0]]  # OpenCV has blue first
+    return image

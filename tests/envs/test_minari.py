@@ -1,0 +1,56 @@
+import minari
+import numpy as np
+import pytest
+
+from blockcast_agents import random_play
+from blockcast_envs import Recorder, Recording, make_atari
+from blockcast_envs.datasets import open_dataset
+from blockcast_envs.datasets.minari_io import find_minari_dataset, write_minari
+from tests.helpers import assert_same_steps, play
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(is set to None|env_spec is None)")
+
+
+@pytest.fixture(autouse=True)
+def local_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+
+
+def test_minari_loads_an_export_with_frames_exactly_equal(tmp_path):
+    with Recorder(make_atari("breakout"), tmp_path / "play.rec") as env:
+        steps = list(random_play(env, 320, seed=3))
+    recording = Recording(tmp_path / "play.rec")
+    write_minari(recording, recording, "breakout/random-v0", force=False)
+    with pytest.raises(FileExistsError, match="--force"):
+        write_minari(recording, recording, "breakout/random-v0", force=False)
+    write_minari(recording, recording, "breakout/random-v0", force=True)
+
+    assert list(minari.list_local_datasets()) == ["breakout/random-v0"]
+    episodes = list(minari.load_dataset("breakout/random-v0").iterate_episodes())
+    assert len(episodes) == sum(step.start for step in steps) > 1
+    frames = np.concatenate([episode.observations for episode in episodes])
+    assert np.array_equal(frames, [step.frame for step in steps])
+    actions = np.concatenate([episode.actions for episode in episodes])
+    assert actions.tolist() == [step.action for step in steps if not step.start]
+
+    steps[-1] = steps[-1]._replace(truncated=True)
+    assert_same_steps(open_dataset(find_minari_dataset("breakout/random-v0")).steps, steps)
+
+
+@pytest.mark.parametrize("jpeg", [False, True])
+def test_a_dataset_made_by_minari_is_read_unless_it_is_jpeg(jpeg):
+    steps, env = play("pong", 8), make_atari("pong")
+    episode = minari.data_collector.EpisodeBuffer(
+        observations=np.array([step.frame for step in steps]),
+        actions=[step.action for step in steps[1:]],
+        rewards=[0.0] * 8,
+        terminations=[False] * 8,
+        truncations=[False] * 8,
+    )
+    spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
+    minari.create_dataset_from_buffers("mine-v1", [episode], jpeg_encoding=jpeg, **spaces)
+    if jpeg:
+        with pytest.raises(ValueError, match="jpeg_encoding=False"):
+            open_dataset(find_minari_dataset("mine-v1"))
+    else:
+        assert_same_steps(open_dataset(find_minari_dataset("mine-v1")).steps, steps)
