@@ -1,0 +1,118 @@
+"""Time models beside the bare emulator, on the same frames in the same run.
+
+Each game runs in a process of its own, where the emulator and the models take turns. Peak memory
+is that process's, so give one model to measure it. Run on an otherwise idle machine.
+"""
+
+import argparse
+import csv
+import itertools
+import multiprocessing
+import statistics
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from blockcast import ScreenModel
+from blockcast.files import write_then_rename
+from blockcast_lab.evaluation import Evaluation
+from blockcast_lab.published import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
+from blockcast_lab.results import peak_memory
+from blockcast_lab.sources import game_source
+
+_TURN = 500  # steps
+
+Row = dict[str, Any]
+
+
+def measure(game: str, models: list[str], steps: int, memory: str, every: int) -> list[Row]:
+    """A row for each model after each `every` steps, with the speeds of that stretch."""
+    source = game_source(game, steps)
+    first = next(source.steps)
+    runs = []
+    for name in models:
+        preset, _, skips = name.partition(":")
+        model = ScreenModel(
+            source.frame_shape, source.num_actions, preset, int(skips) if skips else None, memory
+        )
+        model.reset(first.frame)
+        model.log_loss(0, first.frame)  # compiles
+        runs.append(Evaluation(model, source, WINDOW, frozen=False))
+
+    rows = []
+    done, reported, emulator_seconds = 0, 0, 0.0
+    while done < steps:
+        began = time.perf_counter()
+        turn = list(itertools.islice(source.steps, min(_TURN, reported + every - done)))
+        emulator_seconds += time.perf_counter() - began
+        for run, step in itertools.product(runs, turn):
+            run.feed(step)
+        done = len(runs[0].losses)
+        if done in (reported + every, steps):
+            rows += [_row(game, run, done - reported, emulator_seconds) for run in runs]
+            for run in runs:
+                run.model_seconds = 0.0
+            reported, emulator_seconds = done, 0.0
+    return rows
+
+
+def _row(game: str, run: Evaluation, steps: int, emulator_seconds: float) -> Row:
+    return {
+        "game": game,
+        "model": f"{run.model.preset}:{run.model.skips}",
+        "steps": len(run.losses),
+        "bits_per_frame": f"{run.bits_per_frame:.3f}",
+        "model_steps_per_second": round(steps / run.model_seconds),
+        "emulator_steps_per_second": round(steps / emulator_seconds),
+        "speed_ratio": f"{emulator_seconds / run.model_seconds:.3f}",
+        "memory_filled": run.model.memory_filled,
+        "process_peak_mb": round((peak_memory() or 0) / 1e6),
+    }
+
+
+def summarise(rows: list[Row]) -> None:
+    published = published_losses()
+    for model in dict.fromkeys(row["model"] for row in rows):
+        own = [row for row in rows if row["model"] == model]
+        speed = statistics.geometric_mean(float(row["speed_ratio"]) for row in own)
+        line = f"{model}: {speed:.2f} times the emulator's speed"
+        last = {row["game"]: float(row["bits_per_frame"]) for row in own}
+        column = int(model[-1]) if model.startswith("paper") else 1
+        if gains := [published[g][column] / bits for g, bits in last.items() if g in published]:
+            line += f"; published loss over ours {statistics.geometric_mean(gains):.2f}"
+        print(line)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--games", nargs="+", default=DEVELOPMENT_GAMES)
+    parser.add_argument("--models", nargs="+", default=["default", "paper:0", "paper:1"])
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--every", type=int, help="report after each stretch of this many steps")
+    parser.add_argument("--memory", default="2GB")
+    parser.add_argument("--out", type=Path, help="a CSV file; games already in it are not rerun")
+    options = parser.parse_args()
+
+    rows: list[Row] = []
+    if options.out and options.out.exists():
+        rows = list(csv.DictReader(options.out.read_text().splitlines()))
+    settings = (options.models, options.steps, options.memory, options.every or options.steps)
+    for game in options.games:
+        if any(row["game"] == game for row in rows):
+            continue
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as worker:
+            new = worker.submit(measure, game, *settings).result()
+        lines = [
+            ",".join(map(str, cells)) + "\n" for cells in (new[0], *map(dict.values, rows + new))
+        ]
+        print(*lines[len(rows) + bool(rows) :], sep="", end="", flush=True)
+        rows += new
+        if options.out:
+            with write_then_rename(options.out) as file:
+                file.write("".join(lines).encode())
+    summarise(rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,3 @@
+from blockcast_lab.cli import main
+
+main()

@@ -1,0 +1,134 @@
+"""The `blockcast` command. Each command imports what it needs, so that `--help` is quick."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from blockcast_lab.published import STEPS, WINDOW
+
+INTERRUPTED = 130  # the exit status of a program ended by Ctrl-C
+
+app = typer.Typer(
+    help="A count-based world model for Atari.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Seed = Annotated[int | None, Option(min=0, help="Fixes the emulator and the actions. [default: 0]")]
+FrameSkip = Annotated[int | None, Option(help="Emulated frames in a step. [default: 4]")]
+StickyActions = Annotated[
+    float | None, Option(help="Chance that a frame repeats the last action. [default: 0]")
+]
+MinimalActions = Annotated[
+    bool, Option("--minimal-actions", help="Use only the actions that matter in the game.")
+]
+Force = Annotated[bool, Option("--force", help="Replace the output if it exists.")]
+
+
+@app.command()
+def games() -> None:
+    """List the games, one to a line."""
+    from blockcast_envs import list_games
+
+    print("\n".join(list_games()))
+
+
+@app.command("eval")
+def evaluate(
+    game_or_data: Annotated[
+        str, Argument(help="A game, recording, .npz file, Minari dataset or folder of PNG frames.")
+    ],
+    preset: Annotated[str | None, Option(help="default or paper.")] = None,
+    skips: Annotated[int | None, Option(help="0, 1 or 2. [default: the preset's]")] = None,
+    steps: Annotated[
+        int | None, Option(min=1, help=f"[default: {STEPS:,} of a game, or all the data]")
+    ] = None,
+    window: Annotated[int, Option(min=1, help="Average the loss over these last steps.")] = WINDOW,
+    seed: Seed = None,
+    memory: Annotated[str | None, Option(help="The model's budget. [default: 2GB]")] = None,
+    load: Annotated[Path | None, Option(help="Start from this saved model.")] = None,
+    save: Annotated[Path | None, Option(help="Save the model here at the end.")] = None,
+    frozen: Annotated[bool, Option("--frozen", help="Do not learn. Needs --load.")] = False,
+    out: Annotated[Path | None, Option(help="A folder for the losses, JSON and pictures.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    frame_skip: FrameSkip = None,
+    sticky_actions: StickyActions = None,
+    minimal_actions: MinimalActions = False,
+) -> None:
+    """Measure the model's log-loss, in bits per frame."""
+    from blockcast_lab.eval_command import check_outputs, prepare_model, run_and_report
+    from blockcast_lab.evaluation import Evaluation
+    from blockcast_lab.sources import open_source
+
+    if frozen and load is None:
+        raise ValueError("--frozen needs --load: a new model has learned nothing")
+    source = open_source(
+        game_or_data,
+        steps,
+        seed=seed,
+        frame_skip=frame_skip,
+        sticky_actions=sticky_actions,
+        minimal_actions=minimal_actions or None,
+    )
+    model = prepare_model(source, load, preset=preset, skips=skips, memory=memory)
+    check_outputs(save, out)
+    evaluation = Evaluation(model, source, window, frozen)
+    if not run_and_report(evaluation, game_or_data, load=load, save=save, out=out, as_json=as_json):
+        raise typer.Exit(INTERRUPTED)
+
+
+@app.command()
+def collect(
+    game: Annotated[str, Argument(help="A name from `blockcast games`.")],
+    out: Annotated[Path, Option(help="The recording to write, such as pong.rec.")],
+    steps: Annotated[int, Option(min=1)] = STEPS,
+    seed: Seed = None,
+    force: Force = False,
+    frame_skip: FrameSkip = None,
+    sticky_actions: StickyActions = None,
+    minimal_actions: MinimalActions = False,
+) -> None:
+    """Record random play, exactly and compactly."""
+    from blockcast_lab.data_commands import collect_recording
+    from blockcast_lab.sources import game_source
+
+    source = game_source(
+        game,
+        steps,
+        seed=seed,
+        frame_skip=frame_skip,
+        sticky_actions=sticky_actions,
+        minimal_actions=minimal_actions,
+    )
+    if not collect_recording(source, out, force):
+        raise typer.Exit(INTERRUPTED)
+
+
+@app.command()
+def export(
+    file: Annotated[Path, Argument(help="A recording.")],
+    out: Annotated[str, Argument(help="A .npz file, or a Minari id such as pong/random-v0.")],
+    force: Force = False,
+) -> None:
+    """Convert a recording to plain .npz or to a Minari dataset."""
+    from blockcast_lab.data_commands import export_recording
+
+    export_recording(file, out, force)
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        app(prog_name="blockcast")
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"error: {where}{error.strerror or error}")
+    except (ValueError, MemoryError, ModuleNotFoundError) as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,84 @@
+"""Progress, notices and Ctrl-C. Everything here goes to standard error."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+_REDRAW_SECONDS = 0.25
+_LOG_SECONDS = 10.0
+
+_Item = TypeVar("_Item")
+
+
+def notice(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def notice_if_slow(text: str, seconds: float = 2.0) -> Iterator[None]:
+    timer = threading.Timer(seconds, notice, [text])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+@contextmanager
+def deferred_interrupt() -> Iterator[threading.Event]:
+    """Turn the first Ctrl-C into a flag, so that work stops between steps. A second one raises."""
+    pressed = threading.Event()
+
+    def handle(*_: object) -> None:
+        pressed.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    previous = signal.signal(signal.SIGINT, handle)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def show_progress(
+    items: Iterable[_Item], total: int, label: str, status: Callable[[], str] = str
+) -> Iterator[_Item]:
+    """A bar on a terminal, and a line every ten seconds in a log."""
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TextColumn("{task.fields[status]}"),
+        TimeRemainingColumn(),
+        TextColumn("left"),
+    )
+    live = console.is_terminal
+    pause = _REDRAW_SECONDS if live else _LOG_SECONDS
+    with Progress(
+        *columns,
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        disable=not live,
+    ) as progress:
+        task = progress.add_task(label, total=total, status="")
+        began = shown = time.monotonic()
+        for done, item in enumerate(items, start=1):
+            yield item
+            if (now := time.monotonic()) - shown < pause:
+                continue
+            shown = now
+            if live:
+                progress.update(task, completed=done, status=status(), refresh=True)
+            else:
+                left = (now - began) * max(total - done, 0) / done
+                notice(f"{label}  {done:,}/{total:,}  {status()}  {left:,.0f} s left")
