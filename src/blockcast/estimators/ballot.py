@@ -102,6 +102,17 @@ def tally(ballot: Ballot, voters: int) -> None:
 
 
 @kernel
+def handicap(ballot: Ballot, choice: int, factor: float) -> None:
+    """After a tally, multiply one choice's odds by `factor`."""
+    choices, total = ballot.choices, 0.0
+    choices[choice].share *= factor
+    for seat in span(0, ballot.settings[0].standing):
+        total += choices[ballot.standing[seat]].share
+    for seat in span(0, ballot.settings[0].standing):
+        choices[ballot.standing[seat]].share /= total
+
+
+@kernel
 def is_worth_learning(ballot: Ballot, chance: float) -> bool:
     return bool(chance < ballot.settings[0].learn_below)
 

@@ -1,10 +1,9 @@
 """Predicting one pixel that the gate has passed on.
 
 Each context votes for the colour that it recalls, and each *copy* for the colour at its offset.
-Colours that nobody names share the escape.
+Colours that nobody names share the escape, which counts for less the fewer likely ones are left.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from blockcast.estimators.ballot import (
     Ballot,
     cast,
     draw_choice,
+    handicap,
     learn_votes,
     make_ballot,
     tally,
@@ -23,14 +23,14 @@ from blockcast.estimators.recall import Recall, look_up
 from blockcast.hashing import uniform
 from blockcast.intrinsics import count_ones, differing_lanes
 from blockcast.screen.config import PixelConfig
+from blockcast.screen.escapes import COLOURS, Escapes, escape_chance, learn_escape, make_escapes
 from blockcast.screen.history import BLOCK, History
 from blockcast.screen.pixel_contexts import window_offsets
 
-COLOURS = 256
-_ESCAPE = _ALL = COLOURS
+_ESCAPE = COLOURS
 _RELATIONS = 16
 _FEATURES = 256 * _RELATIONS  # of each voter
-_BACK_OFF = 2.0  # pseudo-counts that an escape row takes from the counts of all rows
+_ROUNDING = 1e-12
 
 COPY = fields(
     offset=np.int64,
@@ -44,10 +44,10 @@ COPY = fields(
 class PixelBallot(NamedTuple):
     ballot: Ballot
     copies: Array
-    escapes: Array  # counts by (colour above, colour that escaped); the last of each is their sum
+    escapes: Escapes
 
     def contents(self) -> Contents:
-        yield "escapes", self.escapes
+        yield from named("escapes", self.escapes.contents())
         yield from named("ballot", self.ballot.contents())
 
 
@@ -58,7 +58,7 @@ def make_pixel_ballot(config: PixelConfig, history: History) -> PixelBallot:
         copy["moves"] = plane == "moved"
     voters = len(config.contexts) + len(copies) + 1
     ballot = make_ballot(config.ballot, voters, COLOURS + 1, voters * _FEATURES)
-    return PixelBallot(ballot, copies, np.zeros((COLOURS + 1, COLOURS + 1)))
+    return PixelBallot(ballot, copies, make_escapes())
 
 
 @kernel
@@ -100,6 +100,7 @@ def hold_ballot(
         voter += 1
     cast(ballot, voter, _ESCAPE, voter * _FEATURES + (ruled_out >= 0))
     tally(ballot, len(ballot.votes))
+    handicap(ballot, _ESCAPE, _unclaimed(pixel, near[2]))
 
 
 @kernel
@@ -125,8 +126,8 @@ def colour_chance(pixel: PixelBallot, colour: int, above: int) -> float:
     choices = pixel.ballot.choices
     if choices[colour].share > 0:
         return float(choices[colour].share)
-    weight = _escape_weight(pixel, above, colour)
-    return float(choices[_ESCAPE].share * weight / _escape_total(pixel, above))
+    chance = escape_chance(pixel.escapes, above, colour) / _unclaimed(pixel, above)
+    return float(choices[_ESCAPE].share * chance)
 
 
 @kernel
@@ -136,9 +137,7 @@ def learn_colour(pixel: PixelBallot, colour: int, above: int) -> None:
         ballot.choices[colour].credit = 1.0
     else:
         ballot.choices[_ESCAPE].credit = 1.0
-        for row in (signed(above), _ALL):
-            pixel.escapes[row, colour] += 1.0
-            pixel.escapes[row, _ALL] += 1.0
+        learn_escape(pixel.escapes, signed(above), colour)
     learn_votes(ballot, len(ballot.votes))
 
 
@@ -146,11 +145,11 @@ def learn_colour(pixel: PixelBallot, colour: int, above: int) -> None:
 def draw_colour(pixel: PixelBallot, above: int, stream: Array) -> int:
     drawn = signed(draw_choice(pixel.ballot, stream))
     if drawn == _ESCAPE:
-        left = uniform(stream) * _escape_total(pixel, above)
+        left = uniform(stream) * _unclaimed(pixel, above)
         for colour in range(COLOURS):
             if left >= 0 and pixel.ballot.choices[colour].share == 0:
                 drawn = signed(colour)
-                left -= _escape_weight(pixel, above, colour)
+                left -= escape_chance(pixel.escapes, above, colour)
     return drawn
 
 
@@ -164,25 +163,11 @@ def _copy_record(copy: Record, x: int) -> int:
 
 
 @kernel
-def _escape_weight(pixel: PixelBallot, above: int, colour: int) -> float:
-    return _blend(pixel, pixel.escapes[above, colour], pixel.escapes[_ALL, colour], 1)
-
-
-@kernel
-def _escape_total(pixel: PixelBallot, above: int) -> float:
-    """The weight of all the colours that have no vote."""
-    here, anywhere, colours = pixel.escapes[above, _ALL], pixel.escapes[_ALL, _ALL], COLOURS
+def _unclaimed(pixel: PixelBallot, above: int) -> float:
+    """The escape's chance of a colour that has no vote."""
+    chance = 1.0
     for seat in span(0, pixel.ballot.settings[0].standing):
         colour = pixel.ballot.standing[seat]
         if colour != _ESCAPE:
-            here -= pixel.escapes[above, colour]
-            anywhere -= pixel.escapes[_ALL, colour]
-            colours -= 1
-    return _blend(pixel, here, anywhere, colours)
-
-
-@kernel
-def _blend(pixel: PixelBallot, here: float, anywhere: float, colours: int) -> float:
-    overall = (anywhere + colours / 16) / (pixel.escapes[_ALL, _ALL] + COLOURS / 16)
-    variety = _BACK_OFF + math.sqrt(pixel.escapes[_ALL, _ALL]) / 8
-    return float(here + variety * overall)
+            chance -= escape_chance(pixel.escapes, above, colour)
+    return max(chance, _ROUNDING)
