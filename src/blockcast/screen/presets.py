@@ -79,7 +79,7 @@ _PIXELS = PixelConfig(
     ),
     copies=(("guess", 0, 0), ("moved", 0, 0), ("previous", 0, 0), ("now", -1, 0)),
     motion=True,
-    gate=GateConfig(contexts=3, miss_rate=0.003),
+    gate=GateConfig(contexts=3, miss_rate=0.01),
     ballot=BallotConfig(rate=0.25, damping=0.1, learn_below=0.997),
 )
 
@@ -112,10 +112,10 @@ DEFAULT = ScreenConfig(
             f"{_SURROUNDINGS} previous@NE previous@NW previous@SE previous@SW"
             " earlier@N earlier@S earlier@E earlier@W",
         ),
-        gate=GateConfig(contexts=2, miss_rate=0.002),
-        ballot=BallotConfig(rate=0.25, damping=0.1, learn_below=0.9995),
+        gate=GateConfig(contexts=2, miss_rate=0.006),
+        ballot=BallotConfig(rate=0.25, damping=0.1, learn_below=0.99),
         pixels=_PIXELS,
-        pixels_below=0.6,
+        pixels_below=0.3,
     ),
 )
 
