@@ -1,7 +1,7 @@
-"""The recall table, gate and ballot, each beside a version made of dicts."""
+"""The recall table, gate, ballot and escapes, each beside a version made of dicts."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from blockcast.compiled import entry_kernel
 from blockcast.estimators import ballot as ballots
 from blockcast.estimators import gate as gates
 from blockcast.estimators import recall as recalls
+from blockcast.screen import escapes
 
 
 @entry_kernel
@@ -37,6 +38,21 @@ def vote_then_learn(ballot, choices, features, outcome):
     ballots.tally(ballot, len(choices))
     ballot.choices[outcome].credit = 1.0
     ballots.learn_votes(ballot, len(choices))
+
+
+@entry_kernel
+def vote_with_handicap(ballot, choices, handicapped, factor):
+    for voter in range(len(choices)):
+        ballots.cast(ballot, voter, choices[voter], voter)
+    ballots.tally(ballot, len(choices))
+    ballots.handicap(ballot, handicapped, factor)
+
+
+@entry_kernel
+def predict_then_learn_escape(table, above, colour):
+    chance = escapes.escape_chance(table, above, colour)
+    escapes.learn_escape(table, above, colour)
+    return chance
 
 
 class SlowSlot:
@@ -121,3 +137,29 @@ def test_a_ballot_is_a_softmax_trained_by_adagrad():
             for weight in weights[choice]:
                 energies[weight] += gradient**2
                 values[weight] += 0.3 * gradient / math.sqrt(energies[weight] + 0.2)
+
+
+def test_a_handicap_scales_the_odds_of_one_choice():
+    config = ballots.BallotConfig(rate=0.3, damping=0.2, learn_below=1.0)
+    ballot = ballots.make_ballot(config, voters=3, choices=4, features=3)
+    ballot.weights["value"] = np.log([2, 3, 5])
+    vote_with_handicap(ballot, np.array([0, 1, 3]), 3, 0.2)
+    assert ballot.choices["share"] == pytest.approx(np.array([2, 3, 0, 1]) / 6)
+
+
+def test_escapes_lean_on_the_counts_of_all_colours():
+    rng = np.random.default_rng(4)
+    table, pairs, colours, lean = escapes.make_escapes(), defaultdict(Counter), Counter(), 4.0
+
+    def slow(above, colour, lean):
+        overall = (colours[colour] + 1 / 16) / (colours.total() + 256 / 16)
+        return (pairs[above][colour] + lean * overall) / (pairs[above].total() + lean)
+
+    for above in rng.integers(5, size=500):
+        colour = above + 1 if rng.random() < 0.8 else rng.integers(256)
+        chance = slow(above, colour, lean)
+        assert predict_then_learn_escape(table, above, colour) == pytest.approx(chance, rel=1e-4)
+        slope = math.log(slow(above, colour, lean * math.exp(1e-6)) / chance) / 1e-6
+        lean *= math.exp(0.05 * slope)
+        pairs[above][colour] += 1
+        colours[colour] += 1

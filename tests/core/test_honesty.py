@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from blockcast import ScreenModel
-from tests.helpers import crop, learn, play
+from tests.helpers import PRESETS, crop, learn, play
 
 
 def every_frame(shape, colours):
@@ -59,6 +59,29 @@ def test_the_losses_of_update_sum_to_at_most_one_too():
     wander(model, 2000, [0, 1, 2], np.random.default_rng(2))
     frames = every_frame((2, 3), [0, 1, 2])
     assert 0.7 < sum(2 ** -copy.deepcopy(model).update(1, frame) for frame in frames) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("method", ["log_loss", "update"])
+def test_a_blocks_loss_ignores_the_blocks_after_it(preset, method):
+    *past, last = play("seaquest", 400)
+    model = ScreenModel(preset=preset, memory="100MB")
+    learn(model, past)
+
+    def block_losses(frame):
+        twin = copy.deepcopy(model)
+        getattr(twin, method)(last.action, frame)
+        return twin.block_losses.ravel()
+
+    real = block_losses(last.frame)
+    for first_changed in (1, 35, 64, 107):
+        row, column = divmod(first_changed, 10)
+        frame = last.frame.copy()
+        frame[16 * row : 16 * row + 16, 16 * column :] += 1
+        frame[16 * row + 16 :] += 1
+        losses = block_losses(frame)
+        assert np.array_equal(losses[:first_changed], real[:first_changed])
+        assert losses[first_changed:].sum() > real[first_changed:].sum() + 100
 
 
 def assert_samples_match_losses(model, action, draws, covering):
