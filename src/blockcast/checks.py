@@ -2,8 +2,16 @@
 
 import operator
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_SEED = 2**63 - 1
+MIN_MEMORY = 10**6
+MAX_MEMORY = 64 * 2**30
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
 
@@ -19,6 +27,33 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
         allowed = f"at least {least:,}" if most is None else f"from {least:,} to {most:,}"
         raise ValueError(f"{name} must be {allowed}, not {number:,}")
     return number
+
+
+def whole_numbers(name: str, values: Any, limit: int) -> NDArray[np.int64]:
+    """A sequence of integers from 0 to `limit` − 1, or bytes, as a fresh array."""
+    is_bytes = isinstance(values, bytes | bytearray)
+    array = np.frombuffer(values, np.uint8) if is_bytes else np.asarray(values)
+    if array.ndim != 1 or (array.dtype.kind not in "iu" and array.size):
+        found = f"{array.dtype} of shape {array.shape}"
+        raise TypeError(f"{name} must be bytes or a flat sequence of integers, not {found}")
+    for extreme in (array.min(), array.max()) if array.size else ():
+        whole_number(f"each of the {name}", extreme, 0, limit - 1)
+    return array.astype(np.int64)
+
+
+def memory_budget(memory: int | str) -> int:
+    budget = byte_count("memory", memory)
+    if not MIN_MEMORY <= budget <= MAX_MEMORY:
+        raise ValueError(f"memory must be from '1MB' to '64GiB', not {memory!r}")
+    return budget
+
+
+@contextmanager
+def reserving(memory: int | str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise MemoryError(f"this machine cannot reserve a budget of {memory!r}") from None
 
 
 def byte_count(name: str, size: int | str) -> int:

@@ -33,6 +33,11 @@ def large_kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def view_kernel(function: _Function) -> _Function:
+    """A helper that returns part of an array, which is only allowed if it is never a real call."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def entry_kernel(function: _Function) -> _Function:
     """A kernel that Python calls: compiled on first use, and cached on disk where possible."""
     # numba names the cache after the function, and would miss a change to a callee's file.

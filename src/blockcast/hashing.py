@@ -34,6 +34,12 @@ def uniform(stream: Array) -> float:
     return float(scramble(stream[0]) >> np.uint64(11)) * 2.0**-53
 
 
+def stream_from(rng: np.random.Generator) -> Array:
+    if not isinstance(rng, np.random.Generator):
+        raise TypeError(f"rng must come from numpy.random.default_rng(), not be {rng!r}")
+    return rng.integers(2**64, size=1, dtype=np.uint64)
+
+
 def odd_constants(count: int) -> Array:
     """Unrelated odd multipliers, the same on every machine."""
     values = np.arange(1, count + 1, dtype=np.uint64) * GOLDEN

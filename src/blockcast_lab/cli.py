@@ -30,6 +30,8 @@ MinimalActions = Annotated[
     bool, Option("--minimal-actions", help="Use only the actions that matter in the game.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace the output if it exists.")]
+InStream = Annotated[str, Argument(metavar="IN", help="A file, or - for standard input.")]
+OutStream = Annotated[str, Argument(metavar="OUT", help="A file, or - for standard output.")]
 
 
 @app.command()
@@ -47,6 +49,9 @@ def evaluate(
     ],
     preset: Annotated[str | None, Option(help="default or paper.")] = None,
     skips: Annotated[int | None, Option(help="0, 1 or 2. [default: the preset's]")] = None,
+    estimator: Annotated[
+        str | None, Option(help="sad, sparse_dirichlet, budget_sad or kt. [default: sad]")
+    ] = None,
     steps: Annotated[
         int | None, Option(min=1, help=f"[default: {STEPS:,} of a game, or all the data]")
     ] = None,
@@ -77,7 +82,9 @@ def evaluate(
         sticky_actions=sticky_actions,
         minimal_actions=minimal_actions or None,
     )
-    model = prepare_model(source, load, preset=preset, skips=skips, memory=memory)
+    model = prepare_model(
+        source, load, preset=preset, skips=skips, memory=memory, estimator=estimator
+    )
     check_outputs(save, out)
     evaluation = Evaluation(model, source, window, frozen)
     if not run_and_report(evaluation, game_or_data, load=load, save=save, out=out, as_json=as_json):
@@ -121,6 +128,39 @@ def export(
     from blockcast_lab.data_commands import export_recording
 
     export_recording(file, out, force)
+
+
+@app.command()
+def compress(
+    source: InStream,
+    target: OutStream,
+    method: Annotated[str, Option(help="ctw, skipctw, cts, skipcts or deplump.")] = "skipcts",
+    memory: Annotated[str, Option(help="The model's budget, here and when decompressing.")] = "2GB",
+    skip_step: Annotated[
+        int | None, Option(help="Skips cover multiples of 8, 4 or 2 bits. [default: 8]")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Compress any file with a context tree or with Deplump."""
+    import blockcast
+    from blockcast_lab.stream_commands import open_streams
+
+    if target == "-" and sys.stdout.isatty() and not force:
+        raise ValueError("compressed data is not written to a terminal without --force")
+    with open_streams(source, target, force) as (reader, writer, report):
+        blockcast.compress(
+            reader, writer, method, memory=memory, skip_step=skip_step, progress=report
+        )
+
+
+@app.command()
+def decompress(source: InStream, target: OutStream, force: Force = False) -> None:
+    """Restore a file made by `blockcast compress`."""
+    import blockcast
+    from blockcast_lab.stream_commands import open_streams
+
+    with open_streams(source, target, force) as (reader, writer, report):
+        blockcast.decompress(reader, writer, progress=report)
 
 
 def main() -> None:

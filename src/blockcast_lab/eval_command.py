@@ -6,7 +6,7 @@ from pathlib import Path
 from blockcast import ScreenModel
 from blockcast.checks import byte_count
 from blockcast.files import check_destination
-from blockcast.screen.model_file import is_model_file
+from blockcast.model_file import is_model_file
 from blockcast_envs.steps import Source
 from blockcast_lab.evaluation import Evaluation
 from blockcast_lab.results import describe, summarise

@@ -24,6 +24,7 @@ def summarise(evaluation: Evaluation, name: str, loaded: str | None) -> dict[str
         "data": None if live else name,
         "preset": model.preset,
         "skips": model.skips,
+        "estimator": model.estimator,
         "seed": about.get("seed"),
         "steps": len(evaluation.losses),
         "window": evaluation.window,
@@ -55,6 +56,8 @@ def peak_memory() -> int | None:
 
 def title(result: dict[str, Any]) -> str:
     model = f"{result['preset']} preset, {_skips(result['skips'])}"
+    if result["estimator"] != "sad":
+        model += f", {result['estimator']} estimator"
     return f"{result['data'] or result['game']}: {model}{', frozen' if result['frozen'] else ''}"
 
 

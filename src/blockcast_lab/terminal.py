@@ -50,35 +50,49 @@ def deferred_interrupt() -> Iterator[threading.Event]:
 def show_progress(
     items: Iterable[_Item], total: int, label: str, status: Callable[[], str] = str
 ) -> Iterator[_Item]:
+    with progress_reporter(total, label, status) as report:
+        for done, item in enumerate(items, start=1):
+            yield item
+            report(done)
+
+
+@contextmanager
+def progress_reporter(
+    total: int | None, label: str, status: Callable[[], str] = str
+) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, and a line every ten seconds in a log."""
     console = Console(stderr=True)
-    columns = (
+    columns = [
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         MofNCompleteColumn(),
         TextColumn("{task.fields[status]}"),
-        TimeRemainingColumn(),
-        TextColumn("left"),
-    )
+        *([TimeRemainingColumn(), TextColumn("left")] if total else []),
+    ]
     live = console.is_terminal
-    pause = _REDRAW_SECONDS if live else _LOG_SECONDS
-    with Progress(
+    progress = Progress(
         *columns,
         console=console,
         auto_refresh=False,
         transient=True,
         redirect_stdout=False,
         disable=not live,
-    ) as progress:
-        task = progress.add_task(label, total=total, status="")
-        began = shown = time.monotonic()
-        for done, item in enumerate(items, start=1):
-            yield item
-            if (now := time.monotonic()) - shown < pause:
-                continue
-            shown = now
-            if live:
-                progress.update(task, completed=done, status=status(), refresh=True)
-            else:
-                left = (now - began) * max(total - done, 0) / done
-                notice(f"{label}  {done:,}/{total:,}  {status()}  {left:,.0f} s left")
+    )
+    task = progress.add_task(label, total=total, status="")
+    began = shown = time.monotonic()
+
+    def report(done: int) -> None:
+        nonlocal shown
+        if (now := time.monotonic()) - shown < (_REDRAW_SECONDS if live else _LOG_SECONDS):
+            return
+        shown = now
+        if live:
+            progress.update(task, completed=done, status=status(), refresh=True)
+        elif total and done:
+            left = (now - began) * max(total - done, 0) / done
+            notice(f"{label}  {done:,}/{total:,}  {status()}  {left:,.0f} s left")
+        else:
+            notice(f"{label}  {done:,}  {status()}")
+
+    with progress:
+        yield report

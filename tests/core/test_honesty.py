@@ -54,6 +54,15 @@ def test_no_block_or_pixel_sees_its_own_future(shape):
     assert 0.7 < total <= 1 + 1e-9
 
 
+@pytest.mark.parametrize("estimator", ["sparse_dirichlet", "budget_sad", "kt"])
+def test_other_estimators_keep_the_loss_honest(estimator):
+    model = ScreenModel((3, 3), 2, memory="1MB", estimator=estimator)
+    wander(model, 20_000, [0, 1], np.random.default_rng(1))
+    total = sum(2 ** -model.log_loss(1, frame) for frame in every_frame((3, 3), [0, 1]))
+    assert 0.7 < total <= 1 + 1e-9
+    assert_samples_match_losses(model, 1, 3000, covering=0.5)
+
+
 def test_the_losses_of_update_sum_to_at_most_one_too():
     model = ScreenModel((2, 3), 2, memory="1MB")
     wander(model, 2000, [0, 1, 2], np.random.default_rng(2))

@@ -8,8 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from blockcast import ScreenModel
-from blockcast.screen import model_file
+from blockcast import ScreenModel, model_file
 from tests.golden.make import GOLDEN_STEPS, made_up_steps
 from tests.helpers import GOLDEN, PRESETS, crop, learn, play
 

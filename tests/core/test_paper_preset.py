@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from blockcast import ScreenModel
+from blockcast import ScreenModel, SkipCTS
 from blockcast.trees.plan import TreeConfig
 from tests.core.slow_tree import SlowTree
 from tests.helpers import crop, learn, play
@@ -96,3 +96,19 @@ def test_a_model_that_has_seen_nothing_repeats_the_frame_and_charges_32_bits_a_b
     model.reset(frame)
     assert np.array_equal(model.sample(0, np.random.default_rng(0)), frame)
     assert model.log_loss(0, frame) == pytest.approx(32 * 140)
+
+
+@pytest.mark.parametrize("estimator", ["sparse_dirichlet", "budget_sad", "kt"])
+def test_other_estimators_give_the_losses_of_the_general_tree(estimator):
+    """Both charge about 2⁻³² of the escape for an unseen symbol."""
+    frames = [step.frame for step in crop(play("boxing", 600), 48, 32, 16, 16)]
+    model = ScreenModel((16, 16), 1, "paper", estimator=estimator)
+    tree, symbols = SkipCTS(2**32, 11, estimator=estimator), {}
+    model.reset(frames[0])
+    previous = earlier = symbols.setdefault(frames[0].tobytes(), 0)
+    for frame in frames:
+        symbol = symbols.setdefault(frame.tobytes(), len(symbols))
+        expected = tree.update(symbol, [previous, earlier] + [0] * 9)
+        assert model.update(0, frame) == pytest.approx(expected, rel=1e-5)
+        previous, earlier = symbol, previous
+    assert len(symbols) > 20

@@ -21,6 +21,10 @@ CONFIGS = [
     TreeConfig(skips=2, back_off=True, discount=0.5, stop_prior=0.3),
     TreeConfig(skips=1, back_off=True, discount=0.5, skip_spans=((0, 2), (1, 3))),
 ]
+OTHER_ESTIMATORS = [
+    TreeConfig(skips=1, back_off=True, discount=0.5, estimator="sparse_dirichlet"),
+    TreeConfig(skips=1, back_off=True, discount=0.5, estimator="budget_sad", growth=1),
+]
 
 
 def step(tree, symbol, unseen_weight, learning, stream, may_escape):
@@ -84,7 +88,7 @@ def test_tree_matches_the_equations_whether_or_not_it_learns(config):
 
 
 @pytest.mark.parametrize("memory", [20_000, 10**7])
-@pytest.mark.parametrize("config", CONFIGS)
+@pytest.mark.parametrize("config", CONFIGS + OTHER_ESTIMATORS)
 def test_draws_follow_the_probabilities_even_when_full(config, memory):
     symbols, draws = 30, 4000
     tree = make_tree(DEPTH, config, 1, memory)

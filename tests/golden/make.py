@@ -1,12 +1,16 @@
 """Writes any golden file that is missing: `python -m tests.golden.make`. Never replace one."""
 
+import io
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
 
-from blockcast import ScreenModel
-from blockcast.screen import model_file
+import blockcast
+from blockcast import ScreenModel, model_file
+from blockcast.compression import streams
+from blockcast.compression.settings import METHODS
 from blockcast_envs import Step
 from blockcast_envs.recording import layout
 from blockcast_envs.recording.writer import RecordingWriter
@@ -14,6 +18,20 @@ from tests.helpers import GOLDEN, PRESETS, learn
 
 GOLDEN_STEPS = 20
 SHAPE = (20, 36, 3)
+PREDICTORS = {
+    "kt": lambda: blockcast.Dirichlet(30),
+    "adaptive": lambda: blockcast.Dirichlet(30, "adaptive"),
+    "sad": lambda: blockcast.SAD(30),
+    "sparse": lambda: blockcast.SparseDirichlet(30),
+    "weighting": lambda: blockcast.SubAlphabetWeighting(30),
+    "budget": lambda: blockcast.BudgetSAD(30, growth=1),
+    "skipcts": lambda: blockcast.SkipCTS(30, 3, memory="1MB"),
+    "ctw": lambda: blockcast.SkipCTS(30, 3, skips=0, switching=False, estimator="kt"),
+    "pruned": lambda: blockcast.SkipCTS(
+        30, 3, skips=0, estimator="budget_sad", growth=1, branch_growth=1
+    ),
+    "deplump": lambda: blockcast.Deplump(nodes=500, window=2049, count_limit=50),
+}
 
 
 def made_up_steps():
@@ -27,6 +45,36 @@ def made_up_steps():
         start = time % 50 == 0
         steps.append(Step(frame, start=True) if start else Step(frame, action, x / 4, time == 49))
     return steps
+
+
+def made_up_text(size):
+    words = b"the block tree counts each frame and skips what it cannot use\n".split(b" ")
+    text, state = b"", 1
+    while len(text) < size:
+        state = state * 48271 % (2**31 - 1)
+        text += words[state % len(words)] + (b" " if state % 7 else b" %d, " % (state % 1000))
+    return text[:size]
+
+
+def golden_content():
+    """Two blocks that outgrow a budget of 1 MB, yet compress to little."""
+    return made_up_text(9000) + bytes(streams.BLOCK - 9000) + made_up_text(300)
+
+
+def write_compressed(path: Path):
+    method, target = path.name.partition("-")[0], io.BytesIO()
+    blockcast.compress(io.BytesIO(golden_content()), target, method, memory="1MB")
+    path.write_bytes(target.getvalue())
+
+
+def write_predictors(path: Path):
+    predictors = {name: make() for name, make in PREDICTORS.items()}
+    symbols = np.frombuffer(made_up_text(300), np.uint8) % 30
+    for predictor in predictors.values():
+        predictor.update_many(symbols[:100])
+    path.write_bytes(pickle.dumps(predictors))
+    losses = {name: each.update_many(symbols).sum() for name, each in predictors.items()}
+    (GOLDEN / f"predictor-losses-v{model_file.VERSION}.json").write_text(json.dumps(losses) + "\n")
 
 
 def write_models(losses_path: Path):
@@ -50,6 +98,8 @@ if __name__ == "__main__":
     for write, name in (
         (write_models, f"losses-v{model_file.VERSION}.json"),
         (write_recording, f"square-v{layout.VERSION}.rec"),
+        (write_predictors, f"predictors-v{model_file.VERSION}.pickle"),
+        *((write_compressed, f"{method}-v{streams.VERSION}.bcz") for method in METHODS),
     ):
         if not (GOLDEN / name).exists():
             write(GOLDEN / name)

@@ -16,8 +16,8 @@ BLOCK = 16
 EDGE = 4  # pixels in the strip along a block's side
 
 # Planes of pixels. Each has a border of one block.
-NOW, PREVIOUS, EARLIER, INCOMING, COLUMN, ROW, GUESS = range(7)
-PLANES = 7
+NOW, PREVIOUS, EARLIER, INCOMING, COLUMN, ROW, GUESS, ON_SCREEN = range(8)
+PLANES = 8
 
 # Layers of the grid. The first are the facets of a block at the times NOW, PREVIOUS and EARLIER.
 WHOLE, TOP, BOTTOM, LEFT, RIGHT = range(5)
@@ -54,6 +54,7 @@ def make_history(height: int, width: int) -> History:
     rows, columns = -(-height // BLOCK), -(-width // BLOCK)
     pixels = np.zeros((PLANES, (rows + 2) * BLOCK, (columns + 2) * BLOCK), np.uint8)
     pixels[ROW], pixels[COLUMN] = np.indices(pixels.shape[1:]) % 256
+    pixels[ON_SCREEN, BLOCK : BLOCK + height, BLOCK : BLOCK + width] = 1
     grid = np.zeros((SHARED + 1, rows + 2, columns + 2), np.uint64)
     grid[POSITION].flat = np.arange(grid[POSITION].size, dtype=np.uint64)
     return History(

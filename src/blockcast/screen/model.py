@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from blockcast.arrays import Contents, named
-from blockcast.checks import byte_count, whole_number
+from blockcast.checks import memory_budget, reserving, whole_number
 from blockcast.files import PathLike, write_then_rename
+from blockcast.hashing import stream_from
+from blockcast.model_file import read_model, write_model
 from blockcast.screen.config import ScreenConfig, config_from_json
 from blockcast.screen.history import (
     INCOMING,
@@ -22,15 +24,12 @@ from blockcast.screen.history import (
     start_episode,
 )
 from blockcast.screen.mixture_coder import make_mixture_coder
-from blockcast.screen.model_file import read_model, write_model
 from blockcast.screen.palette import BITS_PER_NEW_COLOUR, Palette
 from blockcast.screen.presets import find_preset
 from blockcast.screen.tree_coder import make_tree_coder
 
 MAX_SIDE = 2048
 MAX_ACTIONS = 65_536
-MIN_MEMORY = 10**6
-MAX_MEMORY = 64 * 2**30
 
 
 class ScreenModel:
@@ -44,6 +43,8 @@ class ScreenModel:
             Veness and Talvitie (2014).
         skips: 0, 1 or 2 runs of context variables that the tree may ignore. None is the preset's.
         memory: the most that the model's tables may use, in bytes or as text.
+        estimator: at the tree's nodes: "sad", "sparse_dirichlet", "budget_sad" or "kt". None is the
+            preset's, which is "sad".
 
     Losses are in bits. A model is not safe to use from two threads at once.
     """
@@ -55,8 +56,11 @@ class ScreenModel:
         preset: str = "default",
         skips: int | None = None,
         memory: int | str = "2GB",
+        *,
+        estimator: str | None = None,
     ) -> None:
-        self._build(frame_shape, num_actions, find_preset(preset, skips), memory)
+        config = find_preset(preset, skips=skips, estimator=estimator)
+        self._build(frame_shape, num_actions, config, memory)
 
     @property
     def frame_shape(self) -> tuple[int, ...]:
@@ -73,6 +77,10 @@ class ScreenModel:
     @property
     def skips(self) -> int:
         return self._config.tree.skips
+
+    @property
+    def estimator(self) -> str:
+        return self._config.tree.estimator
 
     @property
     def memory(self) -> int:
@@ -124,10 +132,9 @@ class ScreenModel:
     def sample(self, action: int | np.integer[Any], rng: np.random.Generator) -> NDArray[np.uint8]:
         """Draw the frame that follows `action`. Changes nothing but `rng`."""
         index = self._check_action(action)
-        if not isinstance(rng, np.random.Generator):
-            raise TypeError(f"rng must come from numpy.random.default_rng(), not be {rng!r}")
+        stream = stream_from(rng)
         self._incoming[:] = self._coder.history.screen(PREVIOUS)
-        self._coder.draw(index, rng.integers(2**64, size=1, dtype=np.uint64))
+        self._coder.draw(index, stream)
         if self._palette is not None:
             return self._palette.decode(self._incoming, rng)
         return self._incoming.copy().reshape(self._frame_shape)
@@ -157,7 +164,8 @@ class ScreenModel:
     def __repr__(self) -> str:
         return (
             f"ScreenModel(frame_shape={self.frame_shape}, num_actions={self.num_actions}, "
-            f"preset={self.preset!r}, skips={self.skips}, memory={self.memory})"
+            f"preset={self.preset!r}, skips={self.skips}, memory={self.memory}, "
+            f"estimator={self.estimator!r})"
         )
 
     def _build(
@@ -166,15 +174,11 @@ class ScreenModel:
         self._frame_shape = _check_shape(frame_shape)
         self._num_actions = whole_number("num_actions", num_actions, 1, MAX_ACTIONS)
         self._config = config
-        self._memory = byte_count("memory", memory)
-        if not MIN_MEMORY <= self._memory <= MAX_MEMORY:
-            raise ValueError(f"memory must be from '1MB' to '64GiB', not {memory!r}")
+        self._memory = memory_budget(memory)
         history = make_history(*self._frame_shape[:2])
         make_coder = make_tree_coder if config.mixture is None else make_mixture_coder
-        try:
+        with reserving(memory):
             self._coder = make_coder(config, history, self._num_actions, self._memory)
-        except MemoryError:
-            raise MemoryError(f"this machine cannot reserve a budget of {memory!r}") from None
         self._incoming = history.screen(INCOMING)
         self._palette = Palette() if self._frame_shape[2:] == (3,) else None
         self._block_losses = np.zeros((history.rows, history.columns))

@@ -24,7 +24,7 @@ from blockcast.hashing import uniform
 from blockcast.intrinsics import count_ones, differing_lanes
 from blockcast.screen.config import PixelConfig
 from blockcast.screen.escapes import COLOURS, Escapes, escape_chance, learn_escape, make_escapes
-from blockcast.screen.history import BLOCK, History
+from blockcast.screen.history import BLOCK, ON_SCREEN, History
 from blockcast.screen.pixel_contexts import window_offsets
 
 _ESCAPE = COLOURS
@@ -34,6 +34,7 @@ _ROUNDING = 1e-12
 
 COPY = fields(
     offset=np.int64,
+    on_screen=np.int64,  # the same offset, into the plane of that name
     moves=np.int64,  # 1 if the offset follows the estimated motion
     errors=np.int64,  # in this block's finished rows, halved at each row
     wrong_here=np.int64,  # a bit for each lane of this row
@@ -55,6 +56,7 @@ def make_pixel_ballot(config: PixelConfig, history: History) -> PixelBallot:
     copies = np.zeros(len(config.copies), COPY)
     for copy, (plane, down, across) in zip(copies, config.copies, strict=True):
         (copy["offset"],) = window_offsets((plane, down, down, across, across), history)
+        copy["on_screen"] = ON_SCREEN * history.plane_size + down * history.stride + across
         copy["moves"] = plane == "moved"
     voters = len(config.contexts) + len(copies) + 1
     ballot = make_ballot(config.ballot, voters, COLOURS + 1, voters * _FEATURES)
@@ -91,9 +93,12 @@ def hold_ballot(
         cast(ballot, voter, _ESCAPE if abstains else colour, voter * _FEATURES + feature)
     voter = contexts
     for copy in pixel.copies:
-        colour = signed(pixels[np.uint64(at + copy.offset + copy.moves * moved)])
-        if colour == ruled_out:
-            cast(ballot, voter, _ESCAPE, (len(ballot.votes) - 1) * _FEATURES + 2 + voter)
+        source = at + copy.moves * moved
+        colour = signed(pixels[np.uint64(source + copy.offset)])
+        on_screen = signed(pixels[np.uint64(source + copy.on_screen)])
+        if colour == ruled_out or not on_screen:
+            feature = 2 * (voter + 1) + on_screen
+            cast(ballot, voter, _ESCAPE, (len(ballot.votes) - 1) * _FEATURES + feature)
         else:
             feature = _copy_record(copy, x) * _RELATIONS + relation(colour, near)
             cast(ballot, voter, colour, voter * _FEATURES + feature)

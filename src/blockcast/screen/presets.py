@@ -1,6 +1,7 @@
 """The named configs. docs/method.md explains them."""
 
 import dataclasses
+from typing import Any
 
 from blockcast.estimators.ballot import BallotConfig
 from blockcast.estimators.gate import GateConfig
@@ -80,7 +81,7 @@ _PIXELS = PixelConfig(
     copies=(("guess", 0, 0), ("moved", 0, 0), ("previous", 0, 0), ("now", -1, 0)),
     motion=True,
     gate=GateConfig(contexts=3, miss_rate=0.01),
-    ballot=BallotConfig(rate=0.25, damping=0.1, learn_below=0.997),
+    ballot=BallotConfig(rate=0.2, damping=0.1, learn_below=0.997),
 )
 
 DEFAULT = ScreenConfig(
@@ -122,11 +123,11 @@ DEFAULT = ScreenConfig(
 PRESETS = {config.name: config for config in (DEFAULT, PAPER)}
 
 
-def find_preset(name: str, skips: int | None = None) -> ScreenConfig:
+def find_preset(name: str, **tree_options: Any) -> ScreenConfig:
+    """Options that are None keep the preset's value."""
     if not isinstance(name, str) or name not in PRESETS:
         names = " and ".join(map(repr, PRESETS))
         raise ValueError(f"no preset named {name!r}; the presets are {names}")
     config = PRESETS[name]
-    if skips is None:
-        return config
-    return dataclasses.replace(config, tree=dataclasses.replace(config.tree, skips=skips))
+    changes = {option: value for option, value in tree_options.items() if value is not None}
+    return dataclasses.replace(config, tree=dataclasses.replace(config.tree, **changes))

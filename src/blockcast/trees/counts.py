@@ -2,16 +2,19 @@
 
 The latest symbol's count lives in the node. From the second symbol on, a small hash table on the
 heap has an entry for each; the latest symbol's entry there is stale until another takes over.
+Budget SAD keeps a reservoir there instead.
 """
 
 import numpy as np
 
 from blockcast.compiled import Record, kernel
+from blockcast.estimators.reservoir import MAX_STREAM, draw_seat, seated_count
+from blockcast.estimators.rules import BUDGET_SAD
 from blockcast.hashing import GOLDEN, bucket
-from blockcast.trees.store import allocate
+from blockcast.trees.reservoirs import add_to_budget, reservoir_at
+from blockcast.trees.store import allocate, heap_has_room
 from blockcast.trees.tree import NO_SYMBOL, Tree
 
-MAX_TOTAL = 2**32 - 1
 _MAX_STREAK = 2**16 - 1
 
 
@@ -21,16 +24,21 @@ def count_of(tree: Tree, node: Record, symbol: int) -> int:
         return int(node.latest_count)
     if node.spill == 0 or symbol == NO_SYMBOL:
         return 0
+    if tree.settings[0].rule == BUDGET_SAD:
+        return seated_count(reservoir_at(tree, node.spill), symbol)
     entry = _find_entry(tree, node.spill, symbol)
     return int(entry.count) if entry.symbol == symbol else 0
 
 
 @kernel
 def add_count(tree: Tree, node: Record, symbol: int) -> None:
-    if node.total == MAX_TOTAL:
+    if node.total == MAX_STREAM:
         return
     if node.total == 0:
         node.latest, node.distinct = symbol, 1
+    elif tree.settings[0].rule == BUDGET_SAD and (node.spill != 0 or symbol != node.latest):
+        if not add_to_budget(tree, node, symbol):
+            return
     elif symbol != node.latest and not _make_latest(tree, node, symbol):
         return
     node.total += 1
@@ -43,7 +51,7 @@ def copy_spill(tree: Tree, node: Record) -> None:
     """Give a copied node a table of its own, or failing that, only its latest symbol."""
     shared = node.spill
     size = tree.headers[shared - 1].size
-    if _heap_has_room(tree, size):
+    if heap_has_room(tree, size):
         node.spill = allocate(tree, size)
         for cell in range(size):
             tree.words[node.spill + cell] = tree.words[shared + cell]
@@ -52,15 +60,20 @@ def copy_spill(tree: Tree, node: Record) -> None:
 
 
 @kernel
-def symbol_at(tree: Tree, node: Record, position: float) -> int:
-    """The symbol found `position` of the way, from 0 to 1, through the discounted counts."""
-    discount = tree.settings[0].discount
-    left = position * (node.total - discount * node.distinct) - (node.latest_count - discount)
+def symbol_at(tree: Tree, node: Record, position: float, least: float) -> int:
+    """The symbol found `position` of the way, from 0 to 1, through the offset counts.
+
+    Budget SAD raises each count to `least`.
+    """
+    offset = tree.settings[0].offset
+    if tree.settings[0].rule == BUDGET_SAD and node.spill != 0:
+        return draw_seat(reservoir_at(tree, node.spill), offset, least, position)
+    left = position * (node.total + offset * node.distinct) - (node.latest_count + offset)
     if left >= 0 and node.spill != 0:
         for cell in range(node.spill, node.spill + tree.headers[node.spill - 1].size):
             entry = tree.counts[cell]
             if entry.count != 0 and entry.symbol != node.latest:
-                left -= entry.count - discount
+                left -= entry.count + offset
                 if left < 0:
                     return int(entry.symbol)
     return int(node.latest)
@@ -97,7 +110,7 @@ def _make_latest(tree: Tree, node: Record, symbol: int) -> bool:
 @kernel
 def _grow_spill(tree: Tree, node: Record, old_size: int) -> bool:
     size = max(2, 2 * old_size)
-    if not _heap_has_room(tree, size):
+    if not heap_has_room(tree, size):
         return False
     spill = allocate(tree, size)
     for cell in range(node.spill, node.spill + old_size):
@@ -107,11 +120,3 @@ def _grow_spill(tree: Tree, node: Record, old_size: int) -> bool:
             tree.words[cell] = 0
     node.spill = spill
     return True
-
-
-@kernel
-def _heap_has_room(tree: Tree, size: int) -> bool:
-    fits: bool = tree.sizes[0].heap + size + 1 + tree.settings[0].headroom <= len(tree.words)
-    if not fits:
-        tree.sizes[0].filled = 1
-    return fits

@@ -7,10 +7,17 @@ import numpy as np
 from blockcast.arrays import fields
 from blockcast.checks import whole_number
 from blockcast.compiled import Array
+from blockcast.estimators import rules
 
 MAX_DEPTH = 64
 MAX_SKIPS = 2
 MAX_PLAN_NODES = 20_000
+ESTIMATORS = {  # each one's rule, and what it adds to a seen symbol's count
+    "sad": (rules.SAD, 0.0),
+    "sparse_dirichlet": (rules.SPARSE_DIRICHLET, 0.5),
+    "budget_sad": (rules.BUDGET_SAD, 0.0),
+    "kt": (rules.DIRICHLET, 0.5),
+}
 
 PLAN_NODE = fields(
     stop_prior=np.float64,
@@ -36,8 +43,20 @@ class TreeConfig:
     # With back-off, a node's escape goes to its parent's estimate, and its switching rate follows
     # its own count. A node has children only once it has met two different contexts.
     back_off: bool = False
+    switching: bool = True  # False is weighting: a Bayesian mixture that never shifts weight
+    estimator: str = "sad"
+    growth: float = 4.0  # R of Budget SAD
+    branch_growth: float | None = None  # R of each node's reservoir of children; None keeps all
+    seed: int = 0  # of the reservoirs
 
     def __post_init__(self) -> None:
+        if not isinstance(self.estimator, str) or self.estimator not in ESTIMATORS:
+            names = ", ".join(map(repr, ESTIMATORS))
+            raise ValueError(f"estimator must be one of {names}, not {self.estimator!r}")
+        if self.branch_growth is not None and self.skips != 0:
+            raise ValueError("branch pruning needs skips=0")
+        if self.back_off and not self.switching:
+            raise ValueError("back_off needs switching")
         object.__setattr__(self, "skips", whole_number("skips", self.skips, 0, MAX_SKIPS))
         for name in ("stop_prior", "skip_share"):
             if not 0 < getattr(self, name) < 1:
@@ -71,7 +90,7 @@ def make_plan(depth: int, config: TreeConfig) -> Array:
     plan = plan[:index].copy()
     for node in plan[::-1]:
         uneven = node["children"] > 1 or (node["children"] == 1 and config.stop_prior != 0.5)
-        node["drifts"] |= uneven
+        node["drifts"] |= uneven and config.switching
         plan[node["parent"]]["drifts"] |= node["drifts"]
     return plan
 

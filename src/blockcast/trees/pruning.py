@@ -39,7 +39,7 @@ def _prune(tree: Tree) -> None:
     # Each round drops at least one node, and an empty tree fits, so this ends.
     while _is_full(tree, _HEAP_AFTER_PRUNING):
         _drop_least_useful(tree)
-        _compact_heap(tree)
+        compact_heap(tree)
     tree.settings[0].index_size = 0
     # The addresses just vacated still hold copies, which a route would mistake for the real nodes.
     for route in tree.routes:
@@ -75,7 +75,7 @@ def _drop_least_useful(tree: Tree) -> None:
 
 
 @kernel
-def _compact_heap(tree: Tree) -> None:
+def compact_heap(tree: Tree) -> None:
     """Mark the chunks that nodes point to, give them new addresses, repoint, and slide."""
     sizes, headers = tree.sizes[0], tree.headers
     for address in span(1, sizes.nodes):

@@ -73,6 +73,36 @@ def _index_node(tree: Tree, address: int) -> None:
 
 
 @kernel
+def remove_node(tree: Tree, address: int) -> None:
+    """The last node moves into its place."""
+    index, size = tree.node_index, tree.settings[0].index_size
+    hole = _slot_of(tree, address)
+    slot = (hole + 1) % size
+    # Pull back each later entry that the hole would cut off from its home.
+    while index[slot].node != ABSENT:
+        home = bucket(tree.nodes[index[slot].node].key, size)
+        if (slot - home) % size >= (slot - hole) % size:
+            index[hole], hole = index[slot], slot
+        slot = (slot + 1) % size
+    index[hole].tag = index[hole].node = ABSENT
+
+    last = tree.sizes[0].nodes = tree.sizes[0].nodes - 1
+    if last != address:
+        index[_slot_of(tree, last)].node = address
+        tree.nodes[address] = tree.nodes[last]
+    tree.nodes[last].key = 0  # or a route would take the copy for the node
+
+
+@kernel
+def _slot_of(tree: Tree, address: int) -> int:
+    size = tree.settings[0].index_size
+    slot = bucket(tree.nodes[address].key, size)
+    while tree.node_index[slot].node != address:
+        slot = (slot + 1) % size
+    return slot
+
+
+@kernel
 def current_epoch(tree: Tree) -> int:
     """Time in the units by which nodes age: 256 epochs create a full tree's worth."""
     return int(tree.sizes[0].created * (256 / len(tree.nodes))) & 0xFFFF
@@ -87,3 +117,11 @@ def allocate(tree: Tree, size: int) -> int:
         tree.words[cell] = 0
     tree.headers[chunk - 1].size = size
     return chunk
+
+
+@kernel
+def heap_has_room(tree: Tree, size: int) -> bool:
+    fits: bool = tree.sizes[0].heap + size + 1 + tree.settings[0].headroom <= len(tree.words)
+    if not fits:
+        tree.sizes[0].filled = 1
+    return fits

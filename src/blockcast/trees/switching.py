@@ -8,16 +8,18 @@ from blockcast.trees.counts import add_count, count_of, symbol_at
 from blockcast.trees.store import current_epoch
 from blockcast.trees.tree import ESCAPE, NO_SYMBOL, PER_COUNT, Tree
 
+_WEIGHTING_RATE = 2.0**-50  # not 0, so that rounding never takes a weight to nothing
+
 
 @kernel
 def predict(tree: Tree, length: int, symbol: int, unseen_weight: float) -> float:
     """The symbol's probability, where SAD's escape gives it `unseen_weight`."""
     visits, shares = tree.visits, tree.shares
-    discount, back_off = tree.settings[0].discount, tree.settings[0].back_off
+    offset, back_off = tree.settings[0].offset, tree.settings[0].back_off
     for index in span(0, length):
         visit = visits[index]
         count = count_of(tree, tree.nodes[visit.node], symbol)
-        estimate = (count - discount) * shares[PER_COUNT, index] if count != 0 else 0.0
+        estimate = (count + offset) * shares[PER_COUNT, index] if count != 0 else 0.0
         if back_off:
             inherited = visits[visit.parent].estimate if index else unseen_weight
             estimate += shares[ESCAPE, index] * inherited
@@ -25,6 +27,13 @@ def predict(tree: Tree, length: int, symbol: int, unseen_weight: float) -> float
             estimate = shares[ESCAPE, index] * unseen_weight
         visit.estimate = estimate
         visit.prediction = visit.stop * estimate
+    return mix(tree, length)
+
+
+@kernel
+def mix(tree: Tree, length: int) -> float:
+    """Add the children's part to each prediction, which starts as the weighted estimate."""
+    visits = tree.visits
     for back in range(1, length):
         visit = visits[np.uint64(length - back)]
         visits[visit.parent].prediction += visit.weight * visit.prediction
@@ -35,7 +44,7 @@ def predict(tree: Tree, length: int, symbol: int, unseen_weight: float) -> float
 def learn(tree: Tree, length: int, symbol: int) -> None:
     """Follows a learning walk, and a `predict` whose `unseen_weight` was above zero."""
     tree.sizes[0].updates += 1
-    rate = 1.0 / (tree.sizes[0].updates + 1.0)
+    rate = 1.0 / (tree.sizes[0].updates + 1.0) if tree.settings[0].switching else _WEIGHTING_RATE
     epoch = current_epoch(tree)
     for index in span(0, length):
         visit = tree.visits[index]
@@ -83,5 +92,5 @@ def draw(tree: Tree, length: int, stream: Array, may_escape: bool) -> int:
         visit = visits[index]
         left -= visit.estimate * (1.0 - tree.shares[ESCAPE, index])
         if left < 0:
-            return symbol_at(tree, tree.nodes[visit.node], uniform(stream))
+            return symbol_at(tree, tree.nodes[visit.node], uniform(stream), 0.0)
     return NO_SYMBOL

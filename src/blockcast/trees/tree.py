@@ -13,7 +13,9 @@ import numpy as np
 
 from blockcast.arrays import Contents, fields, record
 from blockcast.compiled import Array
-from blockcast.trees.plan import TreeConfig, make_plan
+from blockcast.estimators.reservoir import most_seats
+from blockcast.estimators.rules import MAX_ALPHABET
+from blockcast.trees.plan import ESTIMATORS, TreeConfig, make_plan
 
 NO_SYMBOL = -1
 ABSENT = 0  # the address of a node that stays empty
@@ -31,8 +33,9 @@ NODE = fields(
     distinct=np.uint32,
     latest=np.uint32,  # the symbol seen last
     latest_count=np.uint32,
-    spill=np.uint32,  # heap chunk with a table of counts, once there are two symbols
-    link=np.uint32,  # heap chunk with a leaf's context, or with the weights of several children
+    spill=np.uint32,  # heap chunk with the counts, once there are two symbols
+    # Heap chunk with a leaf's context, the weights of several children, or a reservoir of branches.
+    link=np.uint32,
     streak=np.uint16,  # times running that `latest` was seen
     epoch=np.uint16,  # of the last visit
 )
@@ -49,6 +52,7 @@ VISIT = fields(
     parent=np.uint32,
     first_child=np.uint32,
     children=np.uint32,
+    opened_from=np.uint32,  # the stored context of a leaf that this visit opened
 )
 SIZES = fields(
     nodes=np.int64,  # addresses in use, ABSENT included
@@ -58,8 +62,17 @@ SIZES = fields(
     filled=np.int64,  # whether anything was ever dropped for lack of memory
 )
 SETTINGS = fields(
+    rule=np.int64,
+    alphabet=np.float64,
+    prior=np.float64,
     discount=np.float64,
+    offset=np.float64,  # added to a seen symbol's count: the prior less the discount
     back_off=np.int64,
+    switching=np.int64,
+    growth=np.float64,
+    branch_growth=np.float64,  # 0 without branch pruning
+    seed=np.uint64,
+    compacted_heap=np.int64,  # cells in use when branch pruning last compacted the heap
     headroom=np.int64,  # heap cells that one walk can need, tables of counts aside
     index_size=np.int64,  # entries in use; 0 until the index is built
 )
@@ -88,6 +101,7 @@ class Tree(NamedTuple):
     visits: Array
     shares: Array
     histogram: Array
+    trail: Array
 
     def contents(self) -> Contents:
         yield "sizes", self.sizes
@@ -95,18 +109,34 @@ class Tree(NamedTuple):
         yield "heap", self.words[: self.sizes["heap"][0]]
 
 
-def make_tree(depth: int, config: TreeConfig, places: int, memory: int) -> Tree:
+def make_tree(
+    depth: int, config: TreeConfig, places: int, memory: int, alphabet: int = MAX_ALPHABET
+) -> Tree:
     plan = make_plan(depth, config)
     capacity = int(memory * _NODE_SHARE / (NODE.itemsize + INDEX_ENTRY.itemsize / INDEX_LOAD))
     heap = np.zeros(int(memory * _HEAP_SHARE) // 8, np.uint64)
     routes = min(places, int(memory * _ROUTE_SHARE) // (4 * len(plan)))
     headroom = 2 * len(plan) + depth + 2
+    if config.branch_growth is not None:
+        headroom += depth * (2 * most_seats(config.branch_growth) + 1)
     if capacity < 4 * len(plan) or len(heap) < 4 * headroom or routes == 0:
         raise ValueError(f"the memory budget is too small for a tree with {config.skips} skips")
+    rule, prior = ESTIMATORS[config.estimator]
     return Tree(
         plan=plan,
         settings=record(
-            SETTINGS, discount=config.discount, back_off=config.back_off, headroom=headroom
+            SETTINGS,
+            rule=rule,
+            alphabet=alphabet,
+            prior=prior,
+            discount=config.discount,
+            offset=prior - config.discount,
+            back_off=config.back_off,
+            switching=config.switching,
+            growth=config.growth,
+            branch_growth=config.branch_growth or 0.0,
+            seed=config.seed,
+            headroom=headroom,
         ),
         sizes=record(SIZES, nodes=1),
         nodes=np.zeros(capacity, NODE),
@@ -123,4 +153,5 @@ def make_tree(depth: int, config: TreeConfig, places: int, memory: int) -> Tree:
         visits=np.zeros(len(plan), VISIT),
         shares=np.ones((4, len(plan) + 8), np.float64),
         histogram=np.zeros(256, np.int64),
+        trail=np.zeros(depth + 1, np.uint64),
     )

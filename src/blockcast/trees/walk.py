@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from blockcast.compiled import Array, Record, kernel, span
+from blockcast.compiled import Array, Record, kernel, large_kernel, span
+from blockcast.estimators.rules import BUDGET_SAD, MAX_ALPHABET, SAD, rule_shares
 from blockcast.estimators.sad import sad_shares
 from blockcast.hashing import GOLDEN, combine
 from blockcast.intrinsics import prefetch
@@ -14,6 +15,7 @@ from blockcast.trees.leaves import (
     open_leaf,
 )
 from blockcast.trees.pruning import make_room
+from blockcast.trees.reservoirs import budget_node_shares
 from blockcast.trees.store import find_node, prefetch_index, prefetch_node
 from blockcast.trees.tree import ABSENT, DISTINCT, ESCAPE, PER_COUNT, TOTAL, Tree
 
@@ -53,10 +55,14 @@ def walk(tree: Tree, place: int, learning: bool) -> int:
                 route[visit.plan] = visit.node
         elif not is_leaf(node) or needs_children(tree, node, shape):
             if learning and is_leaf(node):
+                visit.opened_from = node.link
                 open_leaf(tree, visit.node, shape)
             length = _queue_children(tree, visit, index, length)
         index += 1
-    _compute_shares(tree, length)
+    if tree.settings[0].rule == SAD and tree.settings[0].alphabet == MAX_ALPHABET:
+        _compute_sad_shares(tree, length)
+    else:
+        _compute_shares(tree, length)
     return length
 
 
@@ -149,7 +155,7 @@ def _queue_children(tree: Tree, visit: Record, index: int, length: int) -> int:
 
 
 @kernel
-def _compute_shares(tree: Tree, length: int) -> None:
+def _compute_sad_shares(tree: Tree, length: int) -> None:
     """A loop of its own, in whole groups of eight, so that it compiles to vector instructions."""
     shares, discount = tree.shares, tree.settings[0].discount
     for column in span(0, (length + 7) & -8):
@@ -157,3 +163,19 @@ def _compute_shares(tree: Tree, length: int) -> None:
         per_count, escape = sad_shares(total, max(distinct, 1.0))
         shares[PER_COUNT, column] = per_count
         shares[ESCAPE, column] = escape + discount * distinct * per_count
+
+
+@large_kernel
+def _compute_shares(tree: Tree, length: int) -> None:
+    settings = tree.settings[0]
+    for column in range(length):
+        total, distinct = tree.shares[TOTAL, column], tree.shares[DISTINCT, column]
+        node = tree.nodes[tree.visits[column].node]
+        if settings.rule == BUDGET_SAD and total != 0:
+            per_count, escape = budget_node_shares(tree, node)
+        else:
+            _, per_count, escape = rule_shares(
+                settings.rule, settings.prior, total, distinct, settings.alphabet
+            )
+        tree.shares[PER_COUNT, column] = per_count
+        tree.shares[ESCAPE, column] = escape + settings.discount * distinct * per_count
