@@ -71,6 +71,10 @@ def _row(game: str, run: Evaluation, steps: int, emulator_seconds: float) -> Row
     }
 
 
+def csv_text(rows: list[Row]) -> str:
+    return "".join(",".join(map(str, cells)) + "\n" for cells in (rows[0], *map(dict.values, rows)))
+
+
 def summarise(rows: list[Row]) -> None:
     published = published_losses()
     for model in dict.fromkeys(row["model"] for row in rows):
@@ -103,14 +107,11 @@ def main() -> None:
             continue
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as worker:
             new = worker.submit(measure, game, *settings).result()
-        lines = [
-            ",".join(map(str, cells)) + "\n" for cells in (new[0], *map(dict.values, rows + new))
-        ]
-        print(*lines[len(rows) + bool(rows) :], sep="", end="", flush=True)
+        print(csv_text(new).partition("\n")[2] if rows else csv_text(new), end="", flush=True)
         rows += new
         if options.out:
             with write_then_rename(options.out) as file:
-                file.write("".join(lines).encode())
+                file.write(csv_text(rows).encode())
     summarise(rows)
 
 

@@ -1,0 +1,77 @@
+"""What each part of the model contributes: presets with one thing changed, on the same frames.
+
+All variants take turns in one process, so their speeds can be compared with each other.
+"""
+
+import argparse
+import dataclasses
+import statistics
+from pathlib import Path
+from typing import Any
+
+from benchmark import csv_text, measure
+
+from blockcast.files import write_then_rename
+from blockcast.screen.presets import DEFAULT, PAPER, PRESETS
+
+
+def changed(config: Any, **changes: Any) -> Any:
+    """A copy of a config. `a__b=x` sets the field b of its field a."""
+    for path, value in changes.items():
+        field, _, rest = path.partition("__")
+        inner = changed(getattr(config, field), **{rest: value}) if rest else value
+        config = dataclasses.replace(config, **{field: inner})
+    return config
+
+
+assert DEFAULT.mixture is not None
+PARTS = {
+    "default": DEFAULT,
+    "0 skips": changed(DEFAULT, tree__skips=0),
+    "2 skips": changed(DEFAULT, tree__skips=2),
+    "tree of one variable": changed(DEFAULT, tree__skips=0, variables=("previous",)),
+    "no back-off": changed(DEFAULT, tree__discount=0.0, tree__back_off=False),
+    "no block gate": changed(DEFAULT, mixture__gate__miss_rate=0.0),
+    "only the gate's hints": changed(DEFAULT, mixture__hints=DEFAULT.mixture.hints[:2]),
+    "no pixel gate": changed(DEFAULT, mixture__pixels__gate__miss_rate=0.0),
+    "no motion": changed(DEFAULT, mixture__pixels__motion=False),
+    "only the gate's pixel contexts": changed(
+        DEFAULT, mixture__pixels__contexts=DEFAULT.mixture.pixels.contexts[:3]
+    ),
+    "tree alone": changed(DEFAULT, mixture=None),
+}
+ESTIMATORS = {
+    f"{preset.name} {estimator}": changed(preset, tree__estimator=estimator, tree__skips=skips)
+    for preset, skips in ((PAPER, 0), (DEFAULT, 1))
+    for estimator in ("sad", "sparse_dirichlet", "budget_sad")
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=["parts", "estimators"])
+    parser.add_argument("--games", nargs="+", default=["pong", "seaquest", "beam_rider"])
+    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--out", type=Path, help="a CSV file")
+    options = parser.parse_args()
+
+    variants = PARTS if options.table == "parts" else ESTIMATORS
+    PRESETS.update({name: changed(config, name=name) for name, config in variants.items()})
+    by_game = [
+        measure(game, list(variants), options.steps, "2GB", options.steps) for game in options.games
+    ]
+    print("variant; bits per frame in each game; loss and speed over the first variant's")
+    for index, name in enumerate(variants):
+        loss, speed = (
+            statistics.geometric_mean(float(r[index][key]) / float(r[0][key]) for r in by_game)
+            for key in ("bits_per_frame", "model_steps_per_second")
+        )
+        bits = " ".join(f"{rows[index]['bits_per_frame']:>8}" for rows in by_game)
+        print(f"{name:<32}{bits} {loss:6.2f} {speed:6.2f}")
+    if options.out:
+        with write_then_rename(options.out) as file:
+            file.write(csv_text([row for rows in by_game for row in rows]).encode())
+
+
+if __name__ == "__main__":
+    main()
