@@ -118,6 +118,17 @@ def test_a_full_tree_keeps_what_is_used_often():
     assert probability(tree, [1] * DEPTH, 5, 1e-6) > 0.99
 
 
+def test_a_full_tree_keeps_short_contexts_before_skips_and_long_ones():
+    tree = make_tree(DEPTH, TreeConfig(skips=1), 1, 200_000)
+    rng = np.random.default_rng(4)
+    for first in range(500):
+        for _ in range(2):
+            context = [first, *rng.integers(10**6, size=DEPTH - 1)]
+            probability(tree, context, first, 1e-9, learning=True)
+    assert tree.sizes["created"][0] > 3 * len(tree.nodes)
+    assert all(probability(tree, [first, 0, 0, 0, 0], first, 1e-9) > 0.3 for first in range(500))
+
+
 def test_more_symbols_than_the_heap_can_count_leave_a_valid_distribution():
     tree = make_tree(DEPTH, TreeConfig(skips=0), 1, 20_000)
     for symbol in range(3000):

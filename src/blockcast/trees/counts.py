@@ -15,7 +15,7 @@ from blockcast.trees.reservoirs import add_to_budget, reservoir_at
 from blockcast.trees.store import allocate, heap_has_room
 from blockcast.trees.tree import NO_SYMBOL, Tree
 
-_MAX_STREAK = 2**16 - 1
+_MAX_STREAK = 255
 
 
 @kernel

@@ -27,6 +27,7 @@ def create_leaf(tree: Tree, plan_index: int, stored_context: int) -> tuple[int, 
     shape = tree.plan[plan_index]
     address = add_node(tree, tree.keys[plan_index], ABSENT)
     tree.nodes[address].stop = _context_fingerprint(tree, shape)
+    tree.nodes[address].rarity = shape.rarity
     if shape.children != 0:
         if stored_context == 0:
             stored_context = allocate(tree, len(tree.hashes))
@@ -74,6 +75,7 @@ def open_leaf(tree: Tree, address: int, shape: Record) -> None:
         if find_node(tree, key, True) == ABSENT:
             child = tree.nodes[add_node(tree, key, address)]
             child.stop = _stored_fingerprint(tree, stored_context, child_shape)
+            child.rarity = child_shape.rarity
             if child_shape.children == 0:
                 child.link = 0
             if child.spill != 0:

@@ -12,6 +12,8 @@ from blockcast.estimators import rules
 MAX_DEPTH = 64
 MAX_SKIPS = 2
 MAX_PLAN_NODES = 20_000
+MAX_RARITY = 255
+_TEST_RARITY, _SKIP_RARITY = 6, 20  # 5 halves a node's usefulness
 ESTIMATORS = {  # each one's rule, and what it adds to a seen symbol's count
     "sad": (rules.SAD, 0.0),
     "sparse_dirichlet": (rules.SPARSE_DIRICHLET, 0.5),
@@ -26,7 +28,8 @@ PLAN_NODE = fields(
     first_child=np.uint32,
     children=np.uint32,  # r in the paper
     depth=np.uint16,  # variables tested or skipped; the one tested last is depth - 1
-    drifts=np.uint16,  # whether switching alone moves any weight at or below this node
+    rarity=np.uint8,  # how much less useful than the root such a node tends to be
+    drifts=np.uint8,  # whether switching alone moves any weight at or below this node
 )
 
 
@@ -84,7 +87,10 @@ def make_plan(depth: int, config: TreeConfig) -> Array:
         for variable, prior in zip(tested, _edge_priors(len(tested), config), strict=True):
             child = plan[len(skips_left)]
             child["parent"], child["depth"], child["edge_prior"] = index, variable + 1, prior
-            skips_left.append(skips_left[index] - (variable != tested[0]))
+            skipped = variable != tested[0]
+            rarity = int(node["rarity"]) + _TEST_RARITY + _SKIP_RARITY * skipped
+            child["rarity"] = min(rarity, MAX_RARITY)
+            skips_left.append(skips_left[index] - skipped)
         index += 1
 
     plan = plan[:index].copy()

@@ -2,7 +2,8 @@
 
 import math
 
-from blockcast.compiled import Record, kernel, large_kernel, span
+from blockcast.compiled import Record, kernel, large_kernel, signed, span
+from blockcast.trees.plan import MAX_RARITY
 from blockcast.trees.store import current_epoch, rebuild_index
 from blockcast.trees.tree import ABSENT, INDEX_LOAD, Tree
 
@@ -49,9 +50,10 @@ def _prune(tree: Tree) -> None:
 
 @kernel
 def _usefulness(node: Record, epoch: int) -> int:
-    """Visits over age, on a log scale from 0 to 255. No child outranks its parent."""
+    """Visits over age, on a log scale, less its rarity. No child outranks its parent."""
     age = (epoch - node.epoch) & 0xFFFF
-    return int(5.0 * math.log2((node.total + 0.5) * 2.0**17 / (age + 1.0)))
+    rate = int(5.0 * math.log2((node.total + 0.5) * 2.0**17 / (age + 1.0)))
+    return rate + MAX_RARITY - signed(node.rarity)
 
 
 @kernel

@@ -15,7 +15,7 @@ from blockcast.arrays import Contents, fields, record
 from blockcast.compiled import Array
 from blockcast.estimators.reservoir import most_seats
 from blockcast.estimators.rules import MAX_ALPHABET
-from blockcast.trees.plan import ESTIMATORS, TreeConfig, make_plan
+from blockcast.trees.plan import ESTIMATORS, MAX_RARITY, TreeConfig, make_plan
 
 NO_SYMBOL = -1
 ABSENT = 0  # the address of a node that stays empty
@@ -36,7 +36,8 @@ NODE = fields(
     spill=np.uint32,  # heap chunk with the counts, once there are two symbols
     # Heap chunk with a leaf's context, the weights of several children, or a reservoir of branches.
     link=np.uint32,
-    streak=np.uint16,  # times running that `latest` was seen
+    streak=np.uint8,  # times running that `latest` was seen
+    rarity=np.uint8,
     epoch=np.uint16,  # of the last visit
 )
 INDEX_ENTRY = fields(tag=np.uint32, node=np.uint32)
@@ -152,6 +153,6 @@ def make_tree(
         keys=np.zeros(len(plan), np.uint64),
         visits=np.zeros(len(plan), VISIT),
         shares=np.ones((4, len(plan) + 8), np.float64),
-        histogram=np.zeros(256, np.int64),
+        histogram=np.zeros(256 + MAX_RARITY, np.int64),
         trail=np.zeros(depth + 1, np.uint64),
     )
