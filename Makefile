@@ -29,5 +29,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,minari]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,dask,minari]'
 	@touch $@ .venv/.product

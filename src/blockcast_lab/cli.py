@@ -131,6 +131,31 @@ def export(
 
 
 @app.command()
+def sweep(
+    config: Annotated[Path, Argument(help="A TOML file of games, seeds and models.")],
+    out: Annotated[Path, Option(help="The folder of results. Finished trials are not run again.")],
+    workers: Annotated[
+        int | None, Option(min=1, help="Most trials at once. [default: one for each core]")
+    ] = None,
+    scheduler: Annotated[str | None, Option(help="Run on the Dask cluster at this URL.")] = None,
+) -> None:
+    """Evaluate every model on every game and seed."""
+    from blockcast_lab.sweep.command import run_sweep
+
+    if workers is not None and scheduler is not None:
+        raise ValueError("--workers is for this machine; with --scheduler, the cluster's are used")
+    run_sweep(config, out, workers, scheduler)
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(help="The --out folder of a sweep.")]) -> None:
+    """Print a sweep's table, and write it as CSV, Markdown and plots."""
+    from blockcast_lab.report.command import run_report
+
+    run_report(folder)
+
+
+@app.command()
 def compress(
     source: InStream,
     target: OutStream,

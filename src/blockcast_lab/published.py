@@ -3,6 +3,7 @@
 import csv
 from importlib import resources
 
+CREDIT = "Bellemare, Veness and Talvitie, 2014"
 STEPS = 100_000
 WINDOW = 4_500
 # The only games that presets are tuned on. The others are the test.

@@ -85,19 +85,21 @@ def describe(result: dict[str, Any]) -> str:
     return "\n".join([title(result)] + [f"  {label:<10} {text}" for label, text in rows.items()])
 
 
-def _published(result: dict[str, Any]) -> str:
-    figure = result["published"]
-    text = (
-        f"{figure['bits_per_frame']:.2f} with {_skips(figure['skips'])} "
-        "(Bellemare, Veness and Talvitie, 2014)"
-    )
+def is_comparable(result: dict[str, Any]) -> bool:
+    """Whether it was run as the published figures were."""
     standard = {
         "steps": published.STEPS,
         "window": published.WINDOW,
         "protocol": dataclasses.asdict(Protocol()),
         "loaded": None,
     }
-    if any(result[key] != value for key, value in standard.items()):
+    return all(result[key] == value for key, value in standard.items())
+
+
+def _published(result: dict[str, Any]) -> str:
+    figure = result["published"]
+    text = f"{figure['bits_per_frame']:.2f} with {_skips(figure['skips'])} ({published.CREDIT})"
+    if not is_comparable(result):
         text += f"; not comparable: it is for {published.STEPS:,} steps of the default protocol"
     return text
 

@@ -18,6 +18,7 @@ _Item = TypeVar("_Item")
 
 
 def notice(text: str) -> None:
+    """While a bar is showing, rich stands in for standard error and prints this above it."""
     print(text, file=sys.stderr, flush=True)
 
 

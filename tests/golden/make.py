@@ -14,6 +14,8 @@ from blockcast.compression.settings import METHODS
 from blockcast_envs import Step
 from blockcast_envs.recording import layout
 from blockcast_envs.recording.writer import RecordingWriter
+from blockcast_lab.sweep import store
+from blockcast_lab.sweep.command import run_sweep
 from tests.helpers import GOLDEN, PRESETS, learn
 
 GOLDEN_STEPS = 20
@@ -77,6 +79,11 @@ def write_predictors(path: Path):
     (GOLDEN / f"predictor-losses-v{model_file.VERSION}.json").write_text(json.dumps(losses) + "\n")
 
 
+def write_sweep(folder: Path):
+    config = GOLDEN / "sweep.toml"
+    run_sweep(config, folder, workers=None, scheduler=None)
+
+
 def write_models(losses_path: Path):
     steps, losses = made_up_steps(), {}
     for preset in PRESETS:
@@ -99,6 +106,7 @@ if __name__ == "__main__":
         (write_models, f"losses-v{model_file.VERSION}.json"),
         (write_recording, f"square-v{layout.VERSION}.rec"),
         (write_predictors, f"predictors-v{model_file.VERSION}.pickle"),
+        (write_sweep, f"sweep-v{store.VERSION}"),
         *((write_compressed, f"{method}-v{streams.VERSION}.bcz") for method in METHODS),
     ):
         if not (GOLDEN / name).exists():

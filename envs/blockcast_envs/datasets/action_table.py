@@ -1,6 +1,5 @@
 """The text table that goes with a folder of frames, as people and spreadsheets save it."""
 
-import codecs
 import csv
 import math
 import re
@@ -12,18 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockcast_envs.datasets.columns import action_index, assign_roles, role_of
+from blockcast_envs.text import decode_text
 
 _SUFFIXES = (".csv", ".tsv", ".txt", "")
 _MAX_BYTES = 1 << 28
 _MAX_TITLE_LINES = 10
 _ORDER_HEADINGS = ("step", "t", "index", "timestep", "frame", "file", "filename", "image")
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class _Row(NamedTuple):
@@ -80,23 +74,11 @@ def _has_header(path: Path) -> bool:
         return False
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
-    # Only titles and notes can be outside ASCII, so an old code page changes no value.
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
-
-
 def _read_rows(path: Path) -> list[_Row]:
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path} is past the limit of 256 MiB for a table")
-    text = unicodedata.normalize("NFKC", _decode(path.read_bytes()))
+    # Only titles and notes can be outside ASCII, so an old code page changes no value.
+    text = unicodedata.normalize("NFKC", decode_text(path.read_bytes(), fallback="latin-1"))
     lines = re.split(r"\r\n|\r|\n", re.sub("[\ufeff\u200b\x1a]", "", text))
     # numpy.savetxt writes its header as a comment.
     lines = [line.lstrip("# ") if _is_commented_header(line) else line for line in lines]

@@ -1,0 +1,123 @@
+"""The figures of a report, as tables."""
+
+import itertools
+import statistics
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from blockcast_lab.published import DEVELOPMENT_GAMES
+from blockcast_lab.results import is_comparable
+from blockcast_lab.sweep.trial import Result
+
+LEAST_PAIRS = 6  # with fewer, the two-sided signed-rank test cannot reach p < 0.05
+_TRIAL_KEYS = (
+    "game", "seed", "preset", "skips", "estimator", "steps", "window", "bits_per_frame",
+    "model_steps_per_second", "emulator_steps_per_second", "peak_memory_bytes",
+    "memory_budget_bytes", "memory_filled",
+)  # fmt: skip
+
+Row = dict[str, Any]
+Results = dict[str, list[Result]]  # by the model's name
+
+
+def by_game(trials: list[Result]) -> dict[str, list[Result]]:
+    games = defaultdict(list)
+    for trial in sorted(trials, key=lambda trial: trial["game"]):
+        games[trial["game"]].append(trial)
+    return games
+
+
+def trial_rows(results: Results) -> list[Row]:
+    return [
+        {"model": name} | {key: trial[key] for key in _TRIAL_KEYS}
+        for name, trials in results.items()
+        for trial in trials
+    ]
+
+
+def game_rows(results: Results) -> list[Row]:
+    """Means over seeds. `interval` is half the width of the 95% t interval."""
+    rows = []
+    for name, trials in results.items():
+        for game, runs in by_game(trials).items():
+            losses, published = [run["bits_per_frame"] for run in runs], runs[0]["published"]
+            interval = None
+            if len(runs) > 1:
+                interval = float(stats.t.ppf(0.975, len(runs) - 1) * stats.sem(losses))
+            speeds = [
+                (run["model_steps_per_second"], run["emulator_steps_per_second"]) for run in runs
+            ]
+            rows.append(
+                {
+                    "game": game,
+                    "model": name,
+                    "seeds": len(runs),
+                    "bits_per_frame": statistics.fmean(losses),
+                    "interval": interval,
+                    "published": published and published["bits_per_frame"],
+                    "steps_per_second": statistics.fmean(model for model, _ in speeds),
+                    "times_emulator": statistics.fmean(model / bare for model, bare in speeds),
+                    "memory_filled": any(run["memory_filled"] for run in runs),
+                }
+            )
+    return sorted(rows, key=lambda row: row["game"])
+
+
+def published_rows(results: Results) -> list[Row]:
+    """Each model beside the published figures, where it ran the published protocol."""
+    rows = []
+    for name in (name for name, trials in results.items() if is_comparable(trials[0])):
+        known = [row for row in game_rows({name: results[name]}) if row["published"]]
+        held_out = [row for row in known if row["game"] not in DEVELOPMENT_GAMES]
+        groups = {"all": known} | ({"held out": held_out} if len(held_out) < len(known) else {})
+        for group, games in (item for item in groups.items() if item[1]):
+            ours, theirs = np.array([(row["bits_per_frame"], row["published"]) for row in games]).T
+            rows.append(
+                {
+                    "model": name,
+                    "group": group,
+                    "games": len(games),
+                    "ours_over_published": statistics.geometric_mean(ours / theirs),
+                    "games_below": int((ours < theirs).sum()),
+                    "rank_correlation": stats.spearmanr(ours, theirs)[0] if games[2:] else None,
+                }
+            )
+    return rows
+
+
+def comparison_rows(results: Results) -> list[Row]:
+    """Wilcoxon's signed-rank test for each pair of models, on the trials that both have."""
+    return [
+        {"model": second, "against": first} | row
+        for first, second in itertools.combinations(results, 2)
+        for row in _compare(results[first], results[second])
+    ]
+
+
+def _compare(firsts: list[Result], seconds: list[Result]) -> Iterator[Row]:
+    against = {(trial["game"], trial["seed"]): trial["bits_per_frame"] for trial in firsts}
+    means, over_seeds = [], []
+    for game, runs in by_game([t for t in seconds if (t["game"], t["seed"]) in against]).items():
+        pairs = np.array([(run["bits_per_frame"], against[game, run["seed"]]) for run in runs])
+        means.append(pairs.mean(axis=0))
+        if len(pairs) >= LEAST_PAIRS:
+            over_seeds.append(_signed_rank(f"seeds of {game}", pairs, np.subtract(*pairs.T)))
+    if means:
+        # Games differ in scale a hundredfold, so they are compared by ratio.
+        yield _signed_rank("games", np.array(means), np.subtract(*np.log(means).T))
+    yield from over_seeds
+
+
+def _signed_rank(over: str, pairs: Any, differences: Any) -> Row:
+    testable = np.count_nonzero(differences) >= LEAST_PAIRS
+    return {
+        "over": over,
+        "pairs": len(pairs),
+        "lower_in": int((differences < 0).sum()),
+        "loss_ratio": statistics.geometric_mean(pairs[:, 0] / pairs[:, 1]),
+        "p": float(stats.wilcoxon(differences).pvalue) if testable else None,
+    }

@@ -1,0 +1,1 @@
+"""Running many evaluations from one config."""

@@ -1,0 +1,76 @@
+"""Trials on this machine. Each has a process of its own, so one that dies harms no other."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Generator
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+import psutil
+
+from blockcast_lab.sweep.trial import Outcome, Trial, run_trial
+
+PROCESS_OVERHEAD = 500 * 10**6  # bytes beyond the model's budget
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def usable_memory() -> int:
+    texts = [path.read_text().strip() for path in map(Path, _CONTAINER_LIMITS) if path.is_file()]
+    return min([psutil.virtual_memory().available, *(int(t) for t in texts if t.isdigit())])
+
+
+def run_locally(trials: list[Trial], workers: int, memory: int) -> Generator[Outcome]:
+    """Start trials in order while cores and memory allow. One runs even if it may not fit."""
+    spawn = multiprocessing.get_context("spawn")  # forked processes can die in numba
+    waiting = trials[::-1]
+    running: dict[Connection, tuple[Trial, BaseProcess]] = {}
+
+    def has_room(trial: Trial) -> bool:
+        together = [trial, *(other for other, _ in running.values())]
+        needed = sum(each.memory + PROCESS_OVERHEAD for each in together)
+        return not running or (len(together) <= workers and needed <= memory)
+
+    try:
+        while waiting or running:
+            while waiting and has_room(waiting[-1]):
+                receiver, sender = spawn.Pipe(duplex=False)
+                process = spawn.Process(target=_work, args=(waiting[-1], sender), daemon=True)
+                with sender:
+                    process.start()
+                running[receiver] = waiting.pop(), process
+            for ready in wait(running):
+                assert isinstance(ready, Connection)
+                yield _collect(ready, *running.pop(ready))
+    finally:
+        for _, stray in running.values():
+            stray.kill()
+            stray.join()
+
+
+def _work(trial: Trial, sender: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the sweep ends its workers itself
+    try:
+        sender.send(run_trial(trial, trial.file_stem()))
+    except BrokenPipeError:
+        pass  # the sweep was killed
+    except Exception as error:
+        sender.send(f"{type(error).__name__}: {error}")
+
+
+def _collect(receiver: Connection, trial: Trial, process: BaseProcess) -> Outcome:
+    try:
+        with receiver:
+            return trial, receiver.recv()
+    except EOFError:
+        process.join()
+        killed = process.exitcode == -9
+        cause = "was killed, perhaps for lack of memory" if killed else "ended without a result"
+        return trial, f"its process {cause} (status {process.exitcode})"
+    finally:
+        process.join()
