@@ -9,7 +9,7 @@ eval: .venv/.product
 	@$(BIN)/blockcast eval $(GAME) $(ARGS)
 
 test: .venv/.tools
-	$(BIN)/pytest -q $(ARGS)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
