@@ -59,8 +59,9 @@ class SlowTree:
         return mixture
 
     def _may_test(self, first, variable, skips):
-        spans = self.config.skip_spans
-        return variable == first or (skips > 0 and (spans is None or (first, variable) in spans))
+        spans, has_skipped = self.config.skip_spans, skips < self.config.skips
+        allowed = spans is None or has_skipped or (first, variable) in spans
+        return variable == first or (skips > 0 and allowed)
 
     def _priors(self, r):
         stop, share = self.config.stop_prior, self.config.skip_share

@@ -5,6 +5,7 @@ import pytest
 
 from blockcast.compiled import entry_kernel
 from blockcast.estimators.sad import log_ratio
+from blockcast.screen.presets import PRESETS, find_preset
 from blockcast.trees.plan import TreeConfig, make_plan
 from blockcast.trees.switching import draw, learn, predict
 from blockcast.trees.tree import NO_SYMBOL, make_tree
@@ -20,6 +21,7 @@ CONFIGS = [
     TreeConfig(skips=0, back_off=True),
     TreeConfig(skips=2, back_off=True, discount=0.5, stop_prior=0.3),
     TreeConfig(skips=1, back_off=True, discount=0.5, skip_spans=((0, 2), (1, 3))),
+    TreeConfig(skips=2, back_off=True, discount=0.5, skip_spans=((0, 2), (1, 3))),
 ]
 OTHER_ESTIMATORS = [
     TreeConfig(skips=1, back_off=True, discount=0.5, estimator="sparse_dirichlet"),
@@ -59,6 +61,13 @@ def examples(count, values, symbols, seed):
 @pytest.mark.parametrize(("skips", "nodes"), [(0, 12), (1, 232), (2, 1024)])
 def test_plan_has_the_papers_number_of_nodes(skips, nodes):
     assert len(make_plan(11, TreeConfig(skips=skips))) == nodes
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_every_further_skip_adds_nodes_to_a_preset(preset):
+    configs = [find_preset(preset, skips=skips) for skips in (0, 1, 2)]
+    none, one, two = (len(make_plan(len(c.variables), c.tree)) for c in configs)
+    assert none < one < two
 
 
 @pytest.mark.parametrize(("depth", "skips", "cause"), [(65, 0, "depth"), (48, 2, "20,000 nodes")])

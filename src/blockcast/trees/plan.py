@@ -38,7 +38,8 @@ class TreeConfig:
     """The defaults are the paper's algorithm."""
 
     skips: int = 1
-    # The runs of variables that one skip may cover, as (first, one past the last). None allows all.
+    # The runs of variables that a path's first skip may cover, as (first, one past the last).
+    # None allows all. A second skip may cover any run.
     skip_spans: tuple[tuple[int, int], ...] | None = None
     stop_prior: float = 0.5
     skip_share: float = 0.5  # of the rest of the prior, where a node can skip
@@ -102,7 +103,7 @@ def make_plan(depth: int, config: TreeConfig) -> Array:
 
 
 def _next_variables(first: int, depth: int, skips_left: int, config: TreeConfig) -> list[int]:
-    spans = config.skip_spans
+    spans = config.skip_spans if skips_left == config.skips else None
     return [
         variable
         for variable in range(first, depth)
