@@ -105,9 +105,9 @@ def branch_pruning(calgary: Path) -> Rows:
 
 
 def long_stream(calgary: Path) -> Rows:
-    """Deplump with a million nodes, on the words of book1 in random order."""
+    """Deplump with 100,000 nodes, on the words of book1 in random order."""
     words, rng = (calgary / "book1").read_bytes().split(), np.random.default_rng(0)
-    predictor, stretch = Deplump(nodes=10**6, window=10**6), 750_000
+    predictor, stretch = Deplump(nodes=10**5, window=10**6), 750_000
     predictor.update(0)
     for done in range(stretch, 13 * stretch, stretch):
         text = b" ".join(words[i] for i in rng.integers(len(words), size=stretch // 4))[:stretch]
