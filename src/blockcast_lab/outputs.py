@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from blockcast.files import write_then_rename
 from blockcast.screen.history import BLOCK
 from blockcast_lab.evaluation import Evaluation
+from blockcast_lab.log_axes import label_plainly
 from blockcast_lab.results import title
 
 _CURVE_POINTS = 200
@@ -47,6 +48,7 @@ def _learning_curve(losses: NDArray[np.float64], result: dict[str, Any]) -> Figu
         label = "published, after 100,000 steps"
         axes.axhline(result["published"]["bits_per_frame"], color="grey", ls="--", label=label)
     axes.set(xlabel="step", ylabel="bits per frame", yscale="log")
+    label_plainly(axes.yaxis)
     axes.grid(which="both", alpha=0.2)
     axes.legend()
     return figure

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from blockcast_lab.log_axes import label_plainly
 from blockcast_lab.report.analysis import Results, Row, by_game
 
 
@@ -41,6 +42,7 @@ def learning_curves(results: Results) -> Figure:
             panels[game].plot(runs[0]["curve_steps"], bits, color=f"C{index}", linewidth=1)
     for game, axes in panels.items():
         axes.set(title=game, yscale="log")
+        label_plainly(axes.yaxis)
         axes.tick_params(which="both", labelsize="x-small")
     figure.supxlabel("step")
     figure.supylabel("bits per frame, mean of seeds")
@@ -52,6 +54,7 @@ def _games_down(rows: list[Row], label: str) -> tuple[Figure, Any, dict[str, int
     figure = Figure(figsize=(7, 1.6 + 0.2 * len(heights)), layout="constrained")
     axes = figure.subplots()
     axes.set(xscale="log", xlabel=label, ylim=(0.2 - len(heights), 0.8))
+    label_plainly(axes.xaxis)
     axes.set_yticks(list(heights.values()), list(heights), fontsize="small")
     axes.grid(alpha=0.2)
     return figure, axes, heights
