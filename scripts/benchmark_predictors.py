@@ -105,15 +105,21 @@ def branch_pruning(calgary: Path) -> Rows:
 
 
 def long_stream(calgary: Path) -> Rows:
-    """Deplump with 100,000 nodes, on the words of book1 in random order."""
-    words, rng = (calgary / "book1").read_bytes().split(), np.random.default_rng(0)
-    predictor, stretch = Deplump(nodes=10**5, window=10**6), 750_000
+    """Deplump far past its node limit, on the words of book1 in random order."""
+    for limit in (10**5, 10**6):  # the smaller first, as peak memory is the process's
+        yield from _stretches((calgary / "book1").read_bytes().split(), limit)
+
+
+def _stretches(words: list[bytes], limit: int) -> Rows:
+    rng = np.random.default_rng(0)
+    predictor, stretch = Deplump(nodes=limit, window=10**6), 750_000
     predictor.update(0)
     for done in range(stretch, 13 * stretch, stretch):
         text = b" ".join(words[i] for i in rng.integers(len(words), size=stretch // 4))[:stretch]
         began = time.perf_counter()
         loss = bits(predictor, text) / stretch
         yield {
+            "node_limit": limit,
             "bytes": done,
             "nodes": predictor.nodes,
             "bits_per_byte": round(loss, 3),
