@@ -29,7 +29,7 @@ def learn(model, steps):
         if step.start:
             model.reset(step.frame)
         else:
-            losses.append(model.update(step.action, step.frame))
+            losses.append(model.update(step.action, step.frame, step.reward, step.terminated))
     return losses
 
 

@@ -1,9 +1,10 @@
-"""Sources of frames: the emulator, recordings, and users' own data."""
+"""Sources of frames: the emulator, recordings, dreams, and users' own data."""
 
 from blockcast_envs.atari import make_atari
+from blockcast_envs.dream import DreamEnv
 from blockcast_envs.games import list_games
 from blockcast_envs.recording.reader import Recording
 from blockcast_envs.recording.recorder import Recorder
 from blockcast_envs.steps import Step
 
-__all__ = ["Recorder", "Recording", "Step", "list_games", "make_atari"]
+__all__ = ["DreamEnv", "Recorder", "Recording", "Step", "list_games", "make_atari"]

@@ -29,14 +29,20 @@ def check_destination(path: PathLike, *, force: bool) -> None:
 
 @contextmanager
 def write_then_rename(path: PathLike, *, force: bool = True) -> Iterator[BinaryIO]:
+    with draft_of(path, ".part", force=force) as draft, draft.open("xb") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def draft_of(path: PathLike, suffix: str, *, force: bool = True) -> Iterator[Path]:
+    """A name to write under, which becomes `path` on success."""
     check_destination(path, force=force)
     target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}{suffix}")
     try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
+        yield draft
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

@@ -5,6 +5,7 @@ import numpy as np
 from blockcast.compiled import Array, Hash, kernel, signed
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+NO_STREAM = np.zeros(0, np.uint64)  # asks a kernel for the likeliest choice, not a random one
 
 
 @kernel

@@ -13,7 +13,9 @@ from blockcast.compiled import Array
 from blockcast.files import PathLike
 
 FORMAT = "blockcast-model"
-VERSION = 1
+VERSION = 2
+_ADDED_IN = {"outcomes": 2}  # parts that older files lack, and which then start empty
+_UNNAMED_KIND = "ScreenModel"  # version 1 does not say
 _MANIFEST = "model.json"
 _MAX_MANIFEST_BYTES = 1 << 20
 _PIECE = 1 << 20  # words
@@ -44,6 +46,7 @@ def read_model(
     name: str,
     build: Callable[[dict[str, Any]], _Model],
     contents_of: Callable[[_Model], Contents],
+    kind: str = _UNNAMED_KIND,
 ) -> _Model:
     """Build an empty model from the file's description, and fill it with the file's arrays."""
     if file.read(2) != b"PK":
@@ -58,11 +61,14 @@ def read_model(
                     f"has format version {manifest['version']}, and this Blockcast reads up to "
                     f"version {VERSION}. Upgrade Blockcast to open it."
                 )
+            elif manifest.get("kind", _UNNAMED_KIND) != kind:
+                problem = f"holds a {manifest.get('kind', _UNNAMED_KIND)}, not a {kind}"
             else:
                 model = build(manifest)
                 for member_name, array in contents_of(model):
-                    with archive.open(member_name) as member:
-                        _read_array(member, array)
+                    if _ADDED_IN.get(member_name.partition("/")[0], 1) <= manifest["version"]:
+                        with archive.open(member_name) as member:
+                            _read_array(member, array)
                 return model
     except _DAMAGE as error:
         raise ValueError(f"{name} is truncated or damaged ({error})") from error
@@ -70,11 +76,16 @@ def read_model(
 
 
 def is_model_file(path: PathLike) -> bool:
+    return peek(path).get("format") == FORMAT
+
+
+def peek(path: PathLike) -> dict[str, Any]:
+    """A file's manifest, or nothing if it has none that can be read."""
     try:
         with zipfile.ZipFile(path) as archive:
-            return _read_manifest(archive).get("format") == FORMAT
+            return _read_manifest(archive)
     except _DAMAGE:
-        return False
+        return {}
 
 
 def _read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:

@@ -47,8 +47,7 @@ class Evaluation:
         self._waiting.append(first)
         self.model.reset(first.frame)
         self.model.log_loss(0, first.frame)
-        if self.frozen:
-            self.model.observe(0, first.frame)
+        self.model.outcome(0, first.frame)
 
     def run(self) -> Iterator[None]:
         """Yields after each scored step."""

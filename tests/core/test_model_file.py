@@ -62,10 +62,14 @@ def test_the_file_is_as_small_as_what_was_learned(preset, tmp_path):
     assert (tmp_path / "model").stat().st_size < 500_000
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("preset", PRESETS)
-def test_golden_files_open_and_carry_on(preset):
-    model = ScreenModel.load(GOLDEN / f"{preset}-v1.model")
-    expected = json.loads((GOLDEN / "losses-v1.json").read_text())[preset]
+def test_golden_files_open_and_carry_on(preset, version):
+    model = ScreenModel.load(GOLDEN / f"{preset}-v{version}.model")
+    expected = json.loads((GOLDEN / f"losses-v{version}.json").read_text())[preset]
+    step = made_up_steps()[GOLDEN_STEPS]
+    knows_rewards = model.outcome(step.action, step.frame)[0] > 0
+    assert knows_rewards == (version > 1)
     assert learn(model, made_up_steps()[GOLDEN_STEPS:]) == pytest.approx(expected, rel=1e-4)
 
 

@@ -53,9 +53,10 @@ def test_a_copy_carries_on_exactly(name, learned):
         assert np.array_equal(twin.update_many(later), expected)
 
 
-def test_golden_pickles_open_and_carry_on():
-    predictors = pickle.loads((GOLDEN / "predictors-v1.pickle").read_bytes())
-    expected = json.loads((GOLDEN / "predictor-losses-v1.json").read_text())
+@pytest.mark.parametrize("version", [1, 2])
+def test_golden_pickles_open_and_carry_on(version):
+    predictors = pickle.loads((GOLDEN / f"predictors-v{version}.pickle").read_bytes())
+    expected = json.loads((GOLDEN / f"predictor-losses-v{version}.json").read_text())
     later = np.frombuffer(made_up_text(300), np.uint8) % 30
     losses = {name: predictor.update_many(later).sum() for name, predictor in predictors.items()}
     assert losses == pytest.approx(expected, rel=1e-6)

@@ -8,15 +8,17 @@ from pathlib import Path
 import numpy as np
 
 import blockcast
-from blockcast import ScreenModel, model_file
+from blockcast import ScreenModel, SpriteModel, model_file
 from blockcast.compression import streams
 from blockcast.compression.settings import METHODS
+from blockcast_agents import ValueAgent, evaluate, train
 from blockcast_envs import Step
 from blockcast_envs.recording import layout
 from blockcast_envs.recording.writer import RecordingWriter
 from blockcast_lab.sweep import store
 from blockcast_lab.sweep.command import run_sweep
 from tests.helpers import GOLDEN, PRESETS, learn
+from tests.toy_games import Catch
 
 GOLDEN_STEPS = 20
 SHAPE = (20, 36, 3)
@@ -94,6 +96,20 @@ def write_models(losses_path: Path):
     losses_path.write_text(json.dumps(losses) + "\n")
 
 
+def write_agent(path: Path):
+    agent = ValueAgent(SpriteModel(Catch.SHAPE, 3))
+    list(train(agent, Catch(), 600))
+    agent.save(path)
+    path.with_suffix(".json").write_text(json.dumps(agent_behaviour(agent)) + "\n")
+
+
+def agent_behaviour(agent):
+    """The scores of some play, and what the model then expects."""
+    scores = [move.score for move in evaluate(agent, Catch(), 3)]
+    agent.reset(Catch().reset(seed=0)[0])
+    return [*scores, *agent.model.rollout(agent.model.state, [[0] * 12]).rewards[0]]
+
+
 def write_recording(path: Path):
     header = layout.Header(frame_shape=SHAPE, num_actions=3, about={"game": "square"})
     with RecordingWriter(path, header) as writer:
@@ -104,6 +120,7 @@ def write_recording(path: Path):
 if __name__ == "__main__":
     for write, name in (
         (write_models, f"losses-v{model_file.VERSION}.json"),
+        (write_agent, f"catch-v{model_file.VERSION}.agent"),
         (write_recording, f"square-v{layout.VERSION}.rec"),
         (write_predictors, f"predictors-v{model_file.VERSION}.pickle"),
         (write_sweep, f"sweep-v{store.VERSION}"),

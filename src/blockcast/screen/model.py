@@ -1,38 +1,39 @@
 """`ScreenModel`: checks its arguments, and hands frames to the compiled coders."""
 
 import dataclasses
-import io
 from collections.abc import Sequence
-from numbers import Real
-from pathlib import Path
-from typing import IO, Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from blockcast.arrays import Contents, named
-from blockcast.checks import memory_budget, reserving, whole_number
-from blockcast.files import PathLike, write_then_rename
-from blockcast.hashing import stream_from
-from blockcast.model_file import read_model, write_model
+from blockcast.checks import memory_budget, reserving
+from blockcast.compiled import Array
+from blockcast.estimators.outcomes import make_outcomes
+from blockcast.hashing import NO_STREAM, stream_from
 from blockcast.screen.config import ScreenConfig, config_from_json
 from blockcast.screen.history import (
     INCOMING,
     PREVIOUS,
+    History,
     make_history,
     observe_frame,
     start_episode,
 )
 from blockcast.screen.mixture_coder import make_mixture_coder
+from blockcast.screen.outcomes import make_feature_list, read_outcome
 from blockcast.screen.palette import BITS_PER_NEW_COLOUR, Palette
 from blockcast.screen.presets import find_preset
+from blockcast.screen.states import ScreenState, capture, frame_of, restore
 from blockcast.screen.tree_coder import make_tree_coder
+from blockcast.world_model import Action, WorldModel, check_outcome
 
 MAX_SIDE = 2048
-MAX_ACTIONS = 65_536
+_OUTCOME_SHARE, _MOST_OUTCOME_MEMORY = 1 / 16, 1 << 24  # on top of the budget
 
 
-class ScreenModel:
+class ScreenModel(WorldModel[ScreenState]):
     """Predicts the next frame from past frames and the action, and learns as it goes.
 
     Args:
@@ -49,6 +50,8 @@ class ScreenModel:
     Losses are in bits. A model is not safe to use from two threads at once.
     """
 
+    _KIND = "ScreenModel"
+
     def __init__(
         self,
         frame_shape: Sequence[int] = (210, 160),
@@ -61,14 +64,6 @@ class ScreenModel:
     ) -> None:
         config = find_preset(preset, skips=skips, estimator=estimator)
         self._build(frame_shape, num_actions, config, memory)
-
-    @property
-    def frame_shape(self) -> tuple[int, ...]:
-        return self._frame_shape
-
-    @property
-    def num_actions(self) -> int:
-        return self._num_actions
 
     @property
     def preset(self) -> str:
@@ -104,13 +99,13 @@ class ScreenModel:
         start_episode(self._coder.history)
         self._started = True
 
-    def log_loss(self, action: int | np.integer[Any], frame: ArrayLike) -> float:
+    def log_loss(self, action: Action, frame: ArrayLike) -> float:
         """Score `frame` as the result of `action`. Changes nothing."""
         return self._score(action, frame, learning=False)
 
     def update(
         self,
-        action: int | np.integer[Any],
+        action: Action,
         frame: ArrayLike,
         reward: float = 0.0,
         terminated: bool = False,
@@ -118,18 +113,21 @@ class ScreenModel:
         """Score `frame` as the result of `action`, learn from it, and advance to it.
 
         Each block is learned before the next is scored, so the loss can differ from `log_loss`.
-        Only frames are modelled: `reward` and `terminated` do not affect the loss.
+        `reward` and `terminated` are learned for `imagine`, and do not affect the loss.
         """
-        _check_outcome(reward, terminated)
-        return self._score(action, frame, learning=True)
+        outcome = check_outcome(reward, terminated)
+        bits = self._score(action, frame, learning=True)
+        grid = self._coder.history.grid
+        read_outcome(self._outcomes, grid, self._features, NO_STREAM, True, *outcome)
+        return bits
 
-    def observe(self, action: int | np.integer[Any], frame: ArrayLike) -> None:
+    def observe(self, action: Action, frame: ArrayLike) -> None:
         """Advance to `frame` without learning."""
         index = self._check_action(action)
         self._receive(frame, keep_colours=True)
         observe_frame(self._coder.history, index)
 
-    def sample(self, action: int | np.integer[Any], rng: np.random.Generator) -> NDArray[np.uint8]:
+    def sample(self, action: Action, rng: np.random.Generator) -> NDArray[np.uint8]:
         """Draw the frame that follows `action`. Changes nothing but `rng`."""
         index = self._check_action(action)
         stream = stream_from(rng)
@@ -139,27 +137,41 @@ class ScreenModel:
             return self._palette.decode(self._incoming, rng)
         return self._incoming.copy().reshape(self._frame_shape)
 
-    def save(self, path: PathLike) -> None:
-        """Write the model, history included. An existing file is replaced only on success."""
-        with write_then_rename(path) as file:
-            write_model(file, self._description(), self._contents())
+    def outcome(self, action: Action, frame: ArrayLike) -> tuple[float, bool]:
+        """The likeliest `reward` and `terminated` if `action` led to `frame`. Changes nothing."""
+        index = self._check_action(action)
+        self._receive(frame, keep_colours=False)
+        real, dream = self._coder.history, self._dreamer.history
+        dream.pixels[:], dream.grid[:] = real.pixels, real.grid
+        observe_frame(dream, index)
+        return self._draw_outcome(dream, NO_STREAM)
 
-    @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Read a saved model, which carries on exactly as the original would."""
-        with Path(path).open("rb") as file:
-            return cls._read(file, str(path))
+    @property
+    def state(self) -> ScreenState:
+        self._check_started()
+        return capture(self._identity, self._coder.history)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        file = io.BytesIO()
-        write_model(file, self._description(), self._contents())
-        return type(self)._from_bytes, (file.getvalue(),)
+    def imagine(
+        self, state: ScreenState, action: Action, rng: np.random.Generator
+    ) -> tuple[ScreenState, float, bool]:
+        """Draw the next state as `sample` would, then the reward and end. Changes only `rng`."""
+        self._check_state(state)
+        index, stream, dream = self._check_action(action), stream_from(rng), self._dreamer.history
+        restore(state, dream)
+        self._dreamer.draw(index, stream)
+        if self._palette is not None:
+            # An index past the palette's end would change its colour when the palette grows.
+            drawn = dream.screen(INCOMING)
+            np.copyto(drawn, dream.screen(PREVIOUS), where=drawn >= len(self._palette))
+        observe_frame(dream, index)
+        return capture(self._identity, dream, state), *self._draw_outcome(dream, stream)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = self._from_description(self._description())
-        for (_, source), (_, target) in zip(self._contents(), twin._contents(), strict=True):
-            target.view(np.uint8)[...] = source.view(np.uint8)
-        return twin
+    def render(self, state: ScreenState) -> NDArray[np.uint8]:
+        self._check_state(state)
+        pixels = frame_of(state, self._coder.history)
+        if self._palette is not None:
+            return self._palette.decode_known(pixels)
+        return pixels.reshape(self._frame_shape)
 
     def __repr__(self) -> str:
         return (
@@ -171,8 +183,7 @@ class ScreenModel:
     def _build(
         self, frame_shape: Sequence[int], num_actions: int, config: ScreenConfig, memory: int | str
     ) -> None:
-        self._frame_shape = _check_shape(frame_shape)
-        self._num_actions = whole_number("num_actions", num_actions, 1, MAX_ACTIONS)
+        self._set_spaces(frame_shape, num_actions, MAX_SIDE)
         self._config = config
         self._memory = memory_budget(memory)
         history = make_history(*self._frame_shape[:2])
@@ -182,29 +193,25 @@ class ScreenModel:
         self._incoming = history.screen(INCOMING)
         self._palette = Palette() if self._frame_shape[2:] == (3,) else None
         self._block_losses = np.zeros((history.rows, history.columns))
-        self._started = False
+        # The same tables with a history of its own, so that imagining leaves the real one alone.
+        self._dreamer = self._coder._replace(history=make_history(*self._frame_shape[:2]))
+        outcome_memory = min(int(self._memory * _OUTCOME_SHARE), _MOST_OUTCOME_MEMORY)
+        self._outcomes = make_outcomes(outcome_memory)
+        self._features = make_feature_list(history)
 
-    def _score(self, action: int | np.integer[Any], frame: ArrayLike, learning: bool) -> float:
+    def _score(self, action: Action, frame: ArrayLike, learning: bool) -> float:
         index = self._check_action(action)
         new_colours = self._receive(frame, keep_colours=learning)
         bits = self._coder.score(index, learning, self._block_losses)
         # The paper's flat charge for a new block covers its colours too.
         return bits if self._config.mixture is None else bits + BITS_PER_NEW_COLOUR * new_colours
 
-    def _check_action(self, action: int | np.integer[Any]) -> int:
-        if not self._started:
-            raise RuntimeError("call reset(frame) with the episode's first frame first")
-        return whole_number("action", action, 0, self._num_actions - 1)
+    def _draw_outcome(self, history: History, stream: Array) -> tuple[float, bool]:
+        return read_outcome(self._outcomes, history.grid, self._features, stream, False, 0.0, False)
 
     def _receive(self, frame: ArrayLike, keep_colours: bool) -> int:
         """Make `frame` the incoming one, and return how many of its colours are new."""
-        if isinstance(frame, tuple):
-            raise TypeError("frame must be an array, not a tuple; env.reset() gives (frame, info)")
-        pixels = np.asarray(frame)
-        if pixels.dtype != np.uint8:
-            raise TypeError(f"frame must have dtype uint8, not {pixels.dtype}")
-        if pixels.shape != self._frame_shape:
-            raise ValueError(f"frame must have shape {self._frame_shape}, not {pixels.shape}")
+        pixels = self._check_frame(frame)
         if self._palette is None:
             self._incoming[:] = pixels if pixels.ndim == 2 else pixels[..., 0]
             return 0
@@ -215,53 +222,14 @@ class ScreenModel:
 
     def _contents(self) -> Contents:
         yield from self._coder.contents()
+        yield from named("outcomes", self._outcomes.contents())
         if self._palette is not None:
             yield from named("palette", self._palette.contents())
 
     def _description(self) -> dict[str, Any]:
-        return {
-            "frame_shape": self._frame_shape,
-            "num_actions": self._num_actions,
-            "memory": self._memory,
-            "started": self._started,
-            "config": dataclasses.asdict(self._config),
-        }
+        config = dataclasses.asdict(self._config)
+        return super()._description() | {"memory": self._memory, "config": config}
 
-    @classmethod
-    def _from_description(cls, saved: dict[str, Any]) -> Self:
-        model = cls.__new__(cls)
+    def _rebuild(self, saved: dict[str, Any]) -> None:
         config = config_from_json(saved["config"])
-        model._build(saved["frame_shape"], saved["num_actions"], config, saved["memory"])
-        model._started = saved["started"]
-        return model
-
-    @classmethod
-    def _read(cls, file: IO[bytes], name: str) -> Self:
-        return read_model(file, name, cls._from_description, cls._contents)
-
-    @classmethod
-    def _from_bytes(cls, data: bytes) -> Self:
-        """Pickles name this method, so it must stay."""
-        return cls._read(io.BytesIO(data), "the pickled model")
-
-
-def _check_shape(frame_shape: Sequence[int]) -> tuple[int, ...]:
-    if (
-        np.ndim(frame_shape) != 1
-        or tuple(frame_shape[2:]) not in ((), (1,), (3,))
-        or len(frame_shape) < 2
-    ):
-        raise ValueError(
-            f"frame_shape must be (H, W), (H, W, 1) or (H, W, 3), not {frame_shape!r}. "
-            "Pass single frames, channels last: the model keeps its own history."
-        )
-    return tuple(
-        whole_number("each side of frame_shape", side, 1, MAX_SIDE) for side in frame_shape
-    )
-
-
-def _check_outcome(reward: object, terminated: object) -> None:
-    if not isinstance(reward, float | int | Real):
-        raise TypeError(f"reward must be a number, not {reward!r}")
-    if not isinstance(terminated, int | np.bool_ | Real) or terminated not in (0, 1):
-        raise TypeError(f"terminated must be True or False, not {terminated!r}")
+        self._build(saved["frame_shape"], saved["num_actions"], config, saved["memory"])

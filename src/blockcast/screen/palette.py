@@ -18,13 +18,16 @@ class Palette:
         self._trial_size = 0
         self._recent = np.zeros(1024, np.uint8)  # by hash, where a colour was last found
 
+    def __len__(self) -> int:
+        return int(self._size[0])
+
     def contents(self) -> Contents:
         yield "size", self._size
         yield "colours", self._colours
 
     def encode(self, frame: Array, history: History) -> int:
         """Make `frame` the incoming one, and count its new colours, which only `keep` adds."""
-        known = int(self._size[0])
+        known = len(self)
         self._trial[:] = self._colours
         # One array type for every caller, so that the kernel compiles once.
         channels = np.ascontiguousarray(frame).reshape(-1)
@@ -44,12 +47,19 @@ class Palette:
 
     def decode(self, indices: Array, rng: np.random.Generator) -> Array:
         """An index past the palette's end stands for a new colour, which is drawn uniformly."""
-        known = int(self._size[0])
+        known = len(self)
         colours = self._colours.copy()
         if indices.max() >= known:
             drawn = rng.choice(2**24, MAX_COLOURS, replace=False)
             colours[known:] = drawn[~np.isin(drawn, colours[:known])][: MAX_COLOURS - known]
-        return colours.astype("<u4").view(np.uint8).reshape(-1, 4)[:, :3].take(indices, axis=0)
+        return _look_up(colours, indices)
+
+    def decode_known(self, indices: Array) -> Array:
+        return _look_up(self._colours, indices)
+
+
+def _look_up(colours: Array, indices: Array) -> Array:
+    return colours.astype("<u4").view(np.uint8).reshape(-1, 4)[:, :3].take(indices, axis=0)
 
 
 @entry_kernel

@@ -1,0 +1,63 @@
+"""Running an agent in a Gymnasium env. It is shown frames, rewards, lost lives and ends alone."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+
+from blockcast.checks import whole_number
+from blockcast_agents.agent import Agent
+
+MAX_NO_OPS = 30
+
+
+class Move(NamedTuple):
+    """Where an episode stands after one decision."""
+
+    score: float
+    finished: bool
+
+
+def train(agent: Agent, env: gymnasium.Env[Any, Any], steps: int, seed: int = 0) -> Iterator[Move]:
+    """Learn for `steps` decisions, restarting finished episodes. Yields after each."""
+    steps, seed = whole_number("steps", steps, 0), whole_number("seed", seed, 0)
+    agent.learning = True
+    seeds = itertools.chain([seed], itertools.repeat(None))
+    moves = (move for start in seeds for move in _episode(agent, env, start, no_ops=0))
+    return itertools.islice(moves, steps)
+
+
+def evaluate(
+    agent: Agent, env: gymnasium.Env[Any, Any], episodes: int, seed: int = 0
+) -> Iterator[Move]:
+    """Play with learning off, after 1 to 30 steps of action 0. Yields after each decision.
+
+    The seed fixes the env, the no-ops and the agent's choices, whatever the agent did before.
+    """
+    episodes, seed = whole_number("episodes", episodes, 0), whole_number("seed", seed, 0)
+    agent.learning, agent.rng = False, np.random.default_rng([seed, 3])
+    rng = np.random.default_rng([seed, 4])
+    starts = [
+        (int(rng.integers(2**31)), int(rng.integers(MAX_NO_OPS)) + 1) for _ in range(episodes)
+    ]
+    return (move for start, no_ops in starts for move in _episode(agent, env, start, no_ops))
+
+
+def _episode(
+    agent: Agent, env: gymnasium.Env[Any, Any], seed: int | None, no_ops: int
+) -> Iterator[Move]:
+    frame, info = env.reset(seed=seed)
+    agent.reset(frame)
+    score, lives = 0.0, info.get("lives", 0)
+    for time in itertools.count():
+        action = 0 if time < no_ops else agent.act()
+        frame, reward, terminated, truncated, info = env.step(action)
+        agent.observe(action, frame, float(reward), terminated, info.get("lives", 0) < lives)
+        score, lives = score + float(reward), info.get("lives", 0)
+        if terminated or truncated:
+            yield Move(score, True)
+            return
+        if time >= no_ops:
+            yield Move(score, False)

@@ -1,0 +1,101 @@
+"""Linear values over the model's features, learned by replaying recent play.
+
+A state's value V regresses on its λ-return (Sutton, 1988). An action's advantage regresses on the
+part of that return which V leaves unexplained.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcast.arrays import Contents, fields
+from blockcast.compiled import Array, entry_kernel, kernel
+from blockcast.hashing import uniform
+from blockcast.sprites.features import MAX_ACTIVE
+
+_CAPACITY = 1 << 16  # steps
+_RUN = 32  # steps replayed in a row
+_RECENCY = 3  # a run's age is a uniform number to this power
+_TRACE = 0.7  # λ
+_RATE, _ADVANTAGE_RATE = 0.04, 0.01  # shares of the error that one update removes
+
+STEP = fields(
+    features=np.int32,  # how many
+    action=np.int32,
+    gain=np.float32,
+    discount=np.float32,  # 0 at an end
+    has_sequel=np.bool_,  # false for an episode's last state, and for the newest
+)
+
+
+class Values(NamedTuple):
+    added: Array  # how many states, ever
+    weights: Array
+    advantages: Array
+    steps: Array  # a ring
+    features: Array
+
+    def contents(self) -> Contents:
+        yield "weights", self.weights
+        yield "advantages", self.advantages
+
+    def add_state(self, features: Array) -> None:
+        place = self.added[0] % _CAPACITY
+        self.steps[place] = len(features), 0, 0.0, 0.0, False
+        self.features[place, : len(features)] = features
+        self.added[0] += 1
+
+    def add_step(self, action: int, gain: float, discount: float, features: Array) -> None:
+        """Leave the newest state for another."""
+        place = (self.added[0] - 1) % _CAPACITY
+        self.steps[place] = self.steps["features"][place], action, gain, discount, True
+        self.add_state(features)
+
+    def advantages_of(self, features: Array) -> Array:
+        return np.asarray(self.advantages[features].sum(axis=0))
+
+
+def make_values(num_features: int, num_actions: int) -> Values:
+    return Values(
+        added=np.zeros(1, np.int64),
+        weights=np.zeros(num_features, np.float32),
+        advantages=np.zeros((num_features, num_actions), np.float32),
+        steps=np.zeros(_CAPACITY, STEP),
+        features=np.zeros((_CAPACITY, MAX_ACTIVE), np.uint32),
+    )
+
+
+@entry_kernel
+def replay(values: Values, stream: Array, runs: int) -> None:
+    """Learn backwards along runs of steps, chosen at random but mostly recent."""
+    count = values.added[0]
+    held = min(count, len(values.steps))
+    for _ in range(runs):
+        age = int(held * uniform(stream) ** _RECENCY)
+        newest = count - 1 - age
+        _replay_run(values, newest, max(newest - _RUN, count - held))
+
+
+@kernel
+def _replay_run(values: Values, newest: int, oldest: int) -> None:
+    onward = 0.0
+    for time in range(newest, oldest - 1, -1):
+        place = time % len(values.steps)
+        step = values.steps[place]
+        features = values.features[place, : step.features]
+        value = 0.0
+        for feature in features:
+            value += values.weights[feature]
+        if time == newest or not step.has_sequel:
+            onward = value
+            continue
+        target = step.gain + step.discount * onward
+        onward = _TRACE * target + (1 - _TRACE) * value
+        advantage = 0.0
+        for feature in features:
+            advantage += values.advantages[feature, step.action]
+        change = _RATE * (target - value) / len(features)
+        correction = _ADVANTAGE_RATE * (target - value - advantage) / len(features)
+        for feature in features:
+            values.weights[feature] += change
+            values.advantages[feature, step.action] += correction

@@ -1,0 +1,158 @@
+import json
+
+import gymnasium
+import numpy as np
+import pytest
+
+from blockcast import SpriteModel
+from blockcast_agents import RandomAgent, RolloutAgent, UCTAgent, ValueAgent, evaluate, train
+from blockcast_agents import values as module
+from blockcast_agents.values import make_values, replay
+from tests.golden.make import agent_behaviour
+from tests.helpers import GOLDEN
+from tests.toy_games import Catch, Corridor, PerfectCorridorModel
+
+PLANNERS = (RolloutAgent, UCTAgent, ValueAgent)
+
+
+def scores(agent, env, episodes=10, seed=0):
+    return [move.score for move in evaluate(agent, env, episodes, seed) if move.finished]
+
+
+def play_once(agent, env, seed=0):
+    """Without no-ops, which would decide these short games."""
+    agent.learning, total, over = False, 0, False
+    agent.reset(env.reset(seed=seed)[0])
+    while not over:
+        action = agent.act()
+        frame, reward, terminated, truncated, _ = env.step(action)
+        agent.observe(action, frame, reward, terminated)
+        total, over = total + reward, terminated or truncated
+    return total
+
+
+@pytest.mark.parametrize("planner", PLANNERS)
+def test_with_a_perfect_model_planners_pass_the_lure_if_they_see_far_enough(planner):
+    def results(depth):
+        agents = [planner(PerfectCorridorModel(), seed, depth=depth) for seed in range(5)]
+        return {play_once(agent, Corridor()) for agent in agents}
+
+    assert results(depth=1) == {1}
+    assert results(depth=6) == {Corridor.BEST}
+
+
+def test_learned_values_see_past_the_horizon():
+    agent = ValueAgent(PerfectCorridorModel(), depth=1)
+    list(train(agent, Corridor(), 4000))
+    assert play_once(agent, Corridor()) == Corridor.BEST
+
+
+class Cliff(Corridor):
+    """Here the lure costs a life."""
+
+    def reset(self, **options):
+        return super().reset(**options)[0], {"lives": 1}
+
+    def step(self, action):
+        return *super().step(action)[:4], {"lives": int(self.place != 0)}
+
+
+def test_a_lost_life_cancels_a_reward():
+    agent = RolloutAgent(PerfectCorridorModel(), depth=1)
+    list(train(agent, Cliff(), 300))
+    lure = agent._returns(agent.model.rollout(Corridor.START, [[0]])).item()
+    assert 0 < lure == 1 - agent._progress["lives_lost"] / agent._progress["ends"] < 0.5
+
+
+@pytest.mark.parametrize("planner", PLANNERS)
+def test_with_a_learned_model_planners_catch_every_ball(planner):
+    agent, env = planner(SpriteModel(Catch.SHAPE, 3)), Catch()
+    list(train(agent, env, 5000))
+    for seed in range(3):
+        play_once(agent, env, seed)
+        assert env.caught == Catch.BALLS
+
+
+def test_an_agent_that_sees_one_frame_too_often_tries_other_actions():
+    agent, frame = ValueAgent(PerfectCorridorModel(), depth=0), np.ones((1, 1), np.uint8)
+    agent.learning, actions = False, []
+    agent.reset(frame)
+    for _ in range(40):
+        actions.append(agent.act())
+        agent.observe(actions[-1], frame, 0.0, False)
+    assert (set(actions[:8]), set(actions)) == ({0}, {0, 1, 2})
+
+
+def test_replay_matches_its_equations():
+    rng, values = np.random.default_rng(0), make_values(20, 2)
+    states = [rng.choice(20, 4, replace=False).astype(np.uint32) for _ in range(10)]
+    steps = [(rng.integers(2), rng.normal(), 0.0 if t == 6 else 0.9) for t in range(9)]
+    values.add_state(states[0])
+    for time, step in enumerate(steps):
+        # The step out of state 3 is cut off by a new episode.
+        values.add_state(states[4]) if time == 3 else values.add_step(*step, states[time + 1])
+    values.weights[:], values.advantages[:] = rng.normal(size=20), rng.normal(size=(20, 2))
+    weights, advantages = values.weights.copy(), values.advantages.copy()
+
+    onward = weights[states[9]].sum()
+    for time in reversed(range(9)):
+        (action, gain, discount), state = steps[time], states[time]
+        value, target = weights[state].sum(), gain + discount * onward
+        onward = value if time == 3 else module._TRACE * target + (1 - module._TRACE) * value
+        if time != 3:
+            surprise = target - value - advantages[state, action].sum()
+            weights[state] += module._RATE * (target - value) / 4
+            advantages[state, action] += module._ADVANTAGE_RATE * surprise / 4
+    from_the_newest = np.array([2**64 - 0x9E3779B97F4A7C15], np.uint64)  # its first number is 0
+    replay(values, from_the_newest, 1)
+    assert values.weights == pytest.approx(weights, abs=1e-5)
+    assert values.advantages == pytest.approx(advantages, abs=1e-5)
+
+
+def test_evaluation_learns_nothing_and_a_saved_agent_repeats_it(tmp_path):
+    agent = ValueAgent(SpriteModel(Catch.SHAPE, 3), depth=4)
+    list(train(agent, Catch(), 500))
+    agent.save(tmp_path / "agent")
+    first, loaded = agent_behaviour(agent), ValueAgent.load(tmp_path / "agent")
+    scores(agent, Catch(), seed=1)
+    assert agent_behaviour(agent) == agent_behaviour(loaded) == first
+    assert (agent.steps, loaded.steps, loaded.depth) == (500, 500, 4)
+    assert np.array_equal(agent._values.weights, loaded._values.weights)
+    assert agent._values.weights.any()
+
+
+def test_the_golden_agent_plays_as_it_did():
+    expected = json.loads((GOLDEN / "catch-v2.json").read_text())
+    assert agent_behaviour(ValueAgent.load(GOLDEN / "catch-v2.agent")) == pytest.approx(
+        expected, rel=1e-3
+    )
+
+
+def test_files_without_what_the_agent_needs_are_refused(tmp_path):
+    agent = UCTAgent.load(GOLDEN / "catch-v2.agent")
+    agent.save(tmp_path / "uct")
+    agent.model.save(tmp_path / "model")
+    with pytest.raises(ValueError, match="no values: the uct agent"):
+        ValueAgent.load(tmp_path / "uct")
+    with pytest.raises(ValueError, match="no agent"):
+        UCTAgent.load(tmp_path / "model")
+
+
+def test_evaluation_starts_with_random_no_ops_and_training_counts_its_steps():
+    class Log(gymnasium.Wrapper):
+        def reset(self, **options):
+            actions.append([])
+            return super().reset(**options)
+
+        def step(self, action):
+            actions[-1].append(action)
+            frame, *_ = super().step(1)
+            return frame, 0.0, False, len(actions[-1]) == 40, {}
+
+    agent, actions = RandomAgent(3), []
+    agent.act = lambda: 2
+    assert len(scores(agent, Log(Corridor()), 200)) == 200
+    assert {episode.index(2) for episode in actions} == set(range(1, 31))
+    actions.clear()
+    assert len(list(train(agent, Log(Corridor()), 100))) == 100
+    assert actions == [[2] * 40, [2] * 40, [2] * 20]

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from scipy.special import expit, softmax
+
+from blockcast.compiled import entry_kernel
+from blockcast.estimators import outcomes as module
+from blockcast.estimators.outcomes import (
+    END,
+    MAX_SIZES,
+    draw_outcome,
+    learn_outcome,
+    make_outcomes,
+    predict_outcome,
+)
+
+
+@entry_kernel
+def predict_then_learn(outcomes, features, reward, ended, stream):
+    mean, sign = predict_outcome(outcomes, features)
+    end_chance, drawn = outcomes.chances[END], draw_outcome(outcomes, stream)
+    learn_outcome(outcomes, features, reward, ended)
+    return mean, sign, end_chance, drawn
+
+
+def test_the_regressions_match_their_equations():
+    outcomes, rng, stream = make_outcomes(4096), np.random.default_rng(0), np.ones(1, np.uint64)
+    sizes, weights, energy = [0.0], np.zeros((64, 4)), np.zeros(64)
+
+    def chances(features):
+        scores = weights[features].sum(axis=0) + np.array([0, 1, 1, 1]) * module._PRIOR_SCORE
+        return softmax(scores[: len(sizes)]), expit(scores[3])
+
+    for _ in range(300):
+        features = rng.choice(64, 5, replace=False).astype(np.uint32)
+        reward, ended = rng.choice([0, 0, -1, 2.5]), bool(rng.random() < 0.2)
+        by_size, end_chance = chances(features)
+        got = predict_then_learn(outcomes, features, reward, ended, stream)
+        assert got[:3] == pytest.approx(
+            (by_size @ sizes, by_size @ np.sign(sizes), end_chance), abs=1e-4
+        )
+
+        sizes += [reward] * (reward not in sizes)
+        by_size, end_chance = chances(features)
+        gradient = np.zeros(4)
+        gradient[: len(sizes)], gradient[3] = by_size - np.equal(sizes, reward), end_chance - ended
+        energy[features] += gradient[sizes.index(reward)] ** 2 + gradient[3] ** 2
+        steps = module._RATE / np.sqrt((energy[features] + module._DAMPING) * 5)
+        weights[features] -= steps[:, None] * gradient
+
+
+def test_draws_follow_the_frequencies():
+    outcomes, rng, stream = make_outcomes(4096), np.random.default_rng(0), np.ones(1, np.uint64)
+    features = np.arange(4, dtype=np.uint32)
+    draws = [
+        predict_then_learn(outcomes, features, reward, bool(rng.random() < 0.25), stream)[3]
+        for reward in rng.choice([0.0, 3.0, -2.0], 6000, p=[0.6, 0.3, 0.1])
+    ]
+    rewards, ends = np.transpose(draws)
+    shares = [np.mean(rewards == 3), np.mean(rewards == -2), ends.mean()]
+    assert shares == pytest.approx([0.3, 0.1, 0.25], abs=0.03)
+
+
+def test_sizes_beyond_the_limit_join_the_nearest():
+    outcomes, stream = make_outcomes(4096), np.ones(1, np.uint64)
+    for reward in [*range(10, 10 * MAX_SIZES, 10), 22, 1]:
+        predict_then_learn(outcomes, np.zeros(1, np.uint32), float(reward), False, stream)
+    assert outcomes.sizes["reward"][:4].tolist() == [0, 5.5, 21, 30]

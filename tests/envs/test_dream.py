@@ -1,0 +1,59 @@
+import functools
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+from blockcast import ScreenModel, SpriteModel
+from blockcast_agents import random_play
+from blockcast_envs import DreamEnv, make_atari
+from tests.helpers import PRESETS, learn
+from tests.toy_games import Catch
+
+
+@functools.cache
+def catcher(kind):
+    if kind == "sprites":
+        model = SpriteModel(Catch.SHAPE, 3)
+    else:
+        model = ScreenModel(Catch.SHAPE, 3, kind, memory="5MB")
+    learn(model, random_play(Catch(), 500))
+    model.reset(Catch().reset(seed=0)[0])
+    return model
+
+
+@pytest.mark.filterwarnings("ignore:.*not having a spec")
+@pytest.mark.parametrize("kind", [*PRESETS, "sprites"])
+def test_gymnasium_accepts_it(kind):
+    env = DreamEnv(catcher(kind), render_mode="rgb_array")
+    check_env(env)
+    assert env.render().shape == (*Catch.SHAPE, 3)
+
+
+@pytest.mark.parametrize("source", ["default", "sprites", "atari"])
+def test_vector_envs_in_one_process_and_in_several_agree(source):
+    if source == "atari":
+        makers = [functools.partial(make_atari, "pong", max_episode_frames=40)] * 2
+    else:
+        makers = [functools.partial(DreamEnv, catcher(source), max_episode_steps=10)] * 2
+    runs = []
+    for envs in gymnasium.vector.SyncVectorEnv(makers), gymnasium.vector.AsyncVectorEnv(makers):
+        envs.reset(seed=0)
+        runs.append([envs.step(np.array([1, 2]))[:4] for _ in range(25)])
+        envs.close()
+    np.testing.assert_equal(*runs)
+    assert any((terminated | truncated).any() for _, _, terminated, truncated in runs[0])
+
+
+def test_episodes_start_from_the_models_state_or_a_given_one_and_are_cut_off():
+    model = catcher("sprites")
+    env, start = DreamEnv(model, max_episode_steps=2), model.state
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step(0)
+    assert np.array_equal(env.reset(seed=0)[0], model.render(start))
+    frame, _, _, truncated, _ = env.step(1)
+    middle = env.state
+    assert (truncated, env.step(1)[3]) == (False, True)
+    assert np.array_equal(env.reset(options={"state": middle})[0], frame)
+    assert model.state == start != middle
