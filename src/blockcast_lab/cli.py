@@ -21,6 +21,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+Game = Annotated[str, Argument(help="A name from `blockcast games`.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int | None, Option(min=0, help="Fixes the emulator and the actions. [default: 0]")]
 FrameSkip = Annotated[int | None, Option(help="Emulated frames in a step. [default: 4]")]
 StickyActions = Annotated[
@@ -62,7 +64,7 @@ def evaluate(
     save: Annotated[Path | None, Option(help="Save the model here at the end.")] = None,
     frozen: Annotated[bool, Option("--frozen", help="Do not learn. Needs --load.")] = False,
     out: Annotated[Path | None, Option(help="A folder for the losses, JSON and pictures.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
     frame_skip: FrameSkip = None,
     sticky_actions: StickyActions = None,
     minimal_actions: MinimalActions = False,
@@ -93,7 +95,7 @@ def evaluate(
 
 @app.command()
 def collect(
-    game: Annotated[str, Argument(help="A name from `blockcast games`.")],
+    game: Game,
     out: Annotated[Path, Option(help="The recording to write, such as pong.rec.")],
     steps: Annotated[int, Option(min=1)] = STEPS,
     seed: Seed = None,
@@ -128,6 +130,65 @@ def export(
     from blockcast_lab.data_commands import export_recording
 
     export_recording(file, out, force)
+
+
+@app.command()
+def dream(
+    game: Game,
+    out: Annotated[Path, Option(help="The video to write: .mp4, .webm or .gif.")],
+    model: Annotated[
+        str | None, Option(help="sprites, or a preset: default or paper. [default: sprites]")
+    ] = None,
+    load: Annotated[Path | None, Option(help="Start from this saved model or agent.")] = None,
+    steps: Annotated[
+        int | None, Option(min=0, help="Of random play, to learn. [default: 20,000; 0 with --load]")
+    ] = None,
+    dreams: Annotated[int, Option(min=1, max=10_000, help="Measure this many, of 30 steps.")] = 50,
+    clips: Annotated[int, Option(min=1, max=50, help="Put this many in the video.")] = 5,
+    seed: Seed = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Film the real game beside the imagined one, and measure how soon they part."""
+    from blockcast_lab.dream_command import open_dreamer, run_dream
+    from blockcast_lab.video import check_video
+
+    check_video(out, force)
+    dreamer = open_dreamer(game, model, load)
+    steps = (0 if load else 20_000) if steps is None else steps
+    run_dream(
+        dreamer, out, steps=steps, dreams=dreams, clips=clips, seed=seed or 0, as_json=as_json
+    )
+
+
+@app.command()
+def play(
+    game: Game,
+    agent: Annotated[
+        str | None, Option(help="value, rollout, uct or random. [default: value]")
+    ] = None,
+    steps: Annotated[
+        int | None,
+        Option(min=0, help=f"To learn from. [default: {STEPS:,}; 0 with --load or for random]"),
+    ] = None,
+    episodes: Annotated[int, Option(min=0, help="To play afterwards, with learning off.")] = 10,
+    depth: Annotated[int | None, Option(help="Steps imagined ahead. [default: 6]")] = None,
+    seed: Seed = None,
+    load: Annotated[Path | None, Option(help="Start from this saved agent.")] = None,
+    save: Annotated[Path | None, Option(help="Save the agent here once it has learned.")] = None,
+    video: Annotated[Path | None, Option(help="Film an episode: .mp4, .webm or .gif.")] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Learn to play by planning in the world model, and report the scores."""
+    from blockcast_lab.play_command import check_play_outputs, open_player, run_play
+
+    player = open_player(game, agent, depth, seed or 0, load)
+    check_play_outputs(player, episodes, save, video, force)
+    if steps is None:
+        steps = 0 if load or player.name == "random" else STEPS
+    if not run_play(player, steps, episodes, save=save, video=video, as_json=as_json):
+        raise typer.Exit(INTERRUPTED)
 
 
 @app.command()

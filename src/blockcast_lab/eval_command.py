@@ -10,7 +10,13 @@ from blockcast.model_file import is_model_file
 from blockcast_envs.steps import Source
 from blockcast_lab.evaluation import Evaluation
 from blockcast_lab.results import describe, summarise
-from blockcast_lab.terminal import deferred_interrupt, notice, notice_if_slow, show_progress
+from blockcast_lab.terminal import (
+    COMPILING,
+    deferred_interrupt,
+    notice,
+    notice_if_slow,
+    show_progress,
+)
 
 _STATUS_STEPS = 1_000
 
@@ -58,7 +64,7 @@ def run_and_report(
     as_json: bool,
 ) -> bool:
     """Returns whether the run was complete."""
-    with notice_if_slow("Compiling the model. This happens once, and takes under a minute."):
+    with notice_if_slow(COMPILING):
         evaluation.warm_up()
 
     def status() -> str:

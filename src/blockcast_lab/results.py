@@ -39,9 +39,12 @@ def summarise(evaluation: Evaluation, name: str, loaded: str | None) -> dict[str
         "frozen": evaluation.frozen,
         "interrupted": len(evaluation.losses) < evaluation.source.transitions,
         "protocol": about.get("protocol"),
-        "versions": {"python": platform.python_version()}
-        | {name: version(name) for name in _PACKAGES},
+        "versions": versions(),
     }
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
 def peak_memory() -> int | None:
@@ -82,7 +85,11 @@ def describe(result: dict[str, Any]) -> str:
     if isinstance(result["protocol"], dict):
         settings = {"seed": result["seed"]} | result["protocol"]
         rows["Protocol"] = ", ".join(f"{name}={value}" for name, value in settings.items())
-    return "\n".join([title(result)] + [f"  {label:<10} {text}" for label, text in rows.items()])
+    return as_text(title(result), rows)
+
+
+def as_text(heading: str, rows: dict[str, str]) -> str:
+    return "\n".join([heading] + [f"  {label:<10} {text}" for label, text in rows.items()])
 
 
 def is_comparable(result: dict[str, Any]) -> bool:

@@ -1,0 +1,61 @@
+"""Scores after 100,000 steps, as rows added to a CSV file. Rows that exist are not run again."""
+
+import argparse
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+from blockcast.files import write_then_rename
+
+GAMES = ("pong", "breakout", "freeway", "boxing", "seaquest", "qbert", "asterix", "ms_pacman")
+# The two textbook planners borrow the default agent's model, so that only the planning differs.
+RUNS = {
+    "value": ("--save", "{saved}"),
+    "random": ("--agent", "random"),
+    "trained_at_depth_0": ("--depth", "0"),
+    "played_at_depth_0": ("--load", "{saved}", "--depth", "0"),
+    "rollout": ("--load", "{saved}", "--agent", "rollout"),
+    "uct": ("--load", "{saved}", "--agent", "uct"),
+}
+HEADER = "game,run,seed,steps,mean,interval,scores"
+
+
+def play(game: str, run: str, seed: int, episodes: int, agents: Path) -> str:
+    options = [word.format(saved=agents / f"{game}-{seed}.agent") for word in RUNS[run]]
+    command = [sys.executable, "-m", "blockcast_lab", "play", game, "--json", *options]
+    command += ["--seed", str(seed), "--episodes", str(episodes)]
+    result = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    scores, steps = result["scores"], result["steps"] + result["earlier_steps"]
+    interval = stats.t.ppf(0.975, len(scores) - 1) * stats.sem(scores)
+    listed = " ".join(f"{score:g}" for score in scores)
+    return f"{game},{run},{seed},{steps},{np.mean(scores):.1f},{interval:.1f},{listed}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--games", nargs="+", default=GAMES)
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--episodes", type=int, default=10)
+    parser.add_argument("--agents", type=Path, default=Path("runs/agents"))
+    parser.add_argument("--out", type=Path, default=Path("results/scores.csv"))
+    options = parser.parse_args()
+    options.agents.mkdir(parents=True, exist_ok=True)
+    lines = options.out.read_text().splitlines() if options.out.exists() else [HEADER]
+    for run in options.runs:
+        for game in options.games:
+            if any(row[:3] == [game, run, str(options.seed)] for row in csv.reader(lines)):
+                continue
+            lines.append(play(game, run, options.seed, options.episodes, options.agents))
+            print(lines[-1], flush=True)
+            with write_then_rename(options.out) as file:
+                file.write("\n".join([*lines, ""]).encode())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,156 @@
+import json
+import signal
+
+import cv2
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+from typer.testing import CliRunner
+
+from blockcast import SpriteModel
+from blockcast_agents import ValueAgent
+from blockcast_envs import Step
+from blockcast_lab import play_command, video
+from blockcast_lab.cli import app
+from blockcast_lab.dreaming import LENGTH, WARM_UP, Tally, make_dreams
+from tests.helpers import GOLDEN
+
+
+def run(*arguments):
+    """In this process, where the kernels are already loaded."""
+    return CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False).stdout
+
+
+def read_video(path):
+    if path.suffix == ".gif":
+        with Image.open(path) as image:
+            return [np.array(frame.convert("RGB")) for frame in ImageSequence.Iterator(image)]
+    reader, frames = cv2.VideoCapture(str(path)), []
+    while (frame := reader.read()[1]) is not None:
+        frames.append(frame[::2, ::2, ::-1])
+    return frames
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("agent") / "qbert.agent"
+    result = run("play", "qbert", "--steps", 300, "--episodes", 1, "--save", path, "--json")
+    return path, json.loads(result)
+
+
+def test_a_loaded_agent_repeats_its_scores_and_is_filmed(saved, tmp_path):
+    path, first = saved
+    assert [first[key] for key in ("game", "agent", "seed", "steps")] == ["qbert", "value", 0, 300]
+    assert first["protocol"]["minimal_actions"]
+    film = tmp_path / "film.mp4"
+    again = json.loads(
+        run("play", "Q*bert", "--load", path, "--episodes", 1, "--video", film, "--json")
+    )
+    assert (again["steps"], again["earlier_steps"], again["scores"]) == (0, 300, first["scores"])
+    assert len(read_video(film)) > 100
+
+
+def test_the_random_agent_reports_a_score_for_each_episode():
+    text = run("play", "breakout", "--agent", "random", "--episodes", 3)
+    assert text.partition("Scores")[2].partition("\n")[0].count(",") == 2
+
+
+def test_ctrl_c_while_learning_saves_the_agent(tmp_path, monkeypatch):
+    def show_then_interrupt(moves, *_):
+        for time, move in enumerate(moves, start=1):
+            if time == 20:
+                signal.raise_signal(signal.SIGINT)
+            yield move
+
+    monkeypatch.setattr(play_command, "show_progress", show_then_interrupt)
+    done = CliRunner().invoke(app, ["play", "pong", "--json", "--save", str(tmp_path / "agent")])
+    result = json.loads(done.stdout)
+    assert (done.exit_code, result["interrupted"], result["scores"]) == (130, True, [])
+    assert ValueAgent.load(tmp_path / "agent").steps == result["steps"] == 20
+
+
+@pytest.mark.parametrize("model", ["sprites", "default"])
+def test_a_dream_beats_standing_still_and_is_filmed(model, tmp_path):
+    options = "--steps", 600, "--dreams", 4, "--clips", 2, "--out", tmp_path / "dream.gif"
+    result = json.loads(run("dream", "freeway", "--model", model, *options, "--json"))
+    imagined, frozen = (result[key]["moving_error"] for key in ("imagined", "nothing_moves"))
+    assert list(imagined) == ["1", "5", "10", "30"]
+    assert imagined["5"] < frozen["5"]
+    frames = read_video(tmp_path / "dream.gif")
+    assert len(frames) == 2 * (LENGTH + 1)
+    assert np.array_equal(frames[0][-210:, :160], frames[0][-210:, -160:])
+
+
+def test_an_agents_model_dreams_with_its_own_actions(saved, tmp_path):
+    text = run("dream", "qbert", "--load", saved[0], "--dreams", 1, "--out", tmp_path / "a.mp4")
+    assert "Moving pixels wrong at step 30" in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("play pong --agent best", "no agent named 'best'"),
+        ("play pong --agent uct --depth 0", "depth must be from 1"),
+        ("play pong --agent random --save x", "learns nothing"),
+        ("play pong --save notes.gif", "not a Blockcast model"),
+        ("play pong --video x.avi", "must end in"),
+        ("play pong --video x.gif --episodes 0", "--episodes is 0"),
+        ("play pong --video notes.gif", "exists"),
+        ("play pong --load {golden}/catch-v2.agent", "but pong has shape"),
+        ("play pong --load {golden}/paper-v2.model", "holds a ScreenModel"),
+        ("dream pong --out notes.gif", "exists"),
+        ("dream pong --out missing/x.gif", "no such folder"),
+        ("dream pong --out x.gif --model best", "no model named 'best'"),
+        ("dream pong --out x.gif --load notes.gif", "not a Blockcast model"),
+        ("dream pong --out x.gif --load {golden}/paper-v1.model", "but pong has shape"),
+        ("dream pong --out x.gif --load {golden}/paper-v1.model --model sprites", "cannot change"),
+    ],
+)
+def test_mistakes_are_named_before_any_work(arguments, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "notes.gif").write_text("mine")
+    with pytest.raises((ValueError, OSError), match=cause):
+        run(*(word.format(golden=GOLDEN) for word in arguments.split()))
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".webm", ".gif"])
+def test_videos_read_back(suffix, tmp_path):
+    frames = [np.full((31, 45, 3), (200, 40 * time, 10), np.uint8) for time in range(5)]
+    with video.video_writer(tmp_path / f"film{suffix}") as add:
+        for frame in frames:
+            add(frame)
+    assert np.abs(np.array(read_video(tmp_path / f"film{suffix}"), int) - frames).max() < 12
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_a_long_gif_is_cut_short_with_a_notice(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(video, "MAX_GIF_FRAMES", 2)
+    with video.video_writer(tmp_path / "film.gif") as add:
+        for time in range(5):
+            add(np.full((4, 4, 3), time * 50, np.uint8))
+    assert len(read_video(tmp_path / "film.gif")) == 2
+    assert "the other 3" in capsys.readouterr().err
+
+
+def test_the_tally_counts_moving_and_still_pixels_apart():
+    real = np.zeros((LENGTH + 1, 1, 5), np.uint8)
+    real[3:, 0, 0] = real[8:, 0, 1] = 1
+    guess = np.zeros_like(real)
+    guess[3:, 0, 0] = guess[10, 0, 4] = 1
+    tally = Tally()
+    tally.add(real, guess)
+    assert tally.summary() == {
+        "exact_steps": 7,
+        "moving_error": {"1": 0, "5": 0, "10": 0.5, "30": 0.5},
+        "still_pixels_wrong": {"1": 0, "5": 0, "10": 1, "30": 0},
+    }
+
+
+def test_a_dream_never_sees_the_frames_that_it_is_set_beside():
+    rng = np.random.default_rng(0)
+    past = [Step(np.zeros((9, 9), np.uint8), start=time == 0) for time in range(WARM_UP)]
+    future = [Step(rng.integers(1, 9, (9, 9), np.uint8)) for _ in range(LENGTH)]
+    [dream] = make_dreams(SpriteModel((9, 9), 1), past + future, rng)
+    assert dream.real[1:].all()
+    assert not dream.imagined.any()
