@@ -19,6 +19,7 @@ RUNS = {
     "random": ("--agent", "random"),
     "trained_at_depth_0": ("--depth", "0"),
     "played_at_depth_0": ("--load", "{saved}", "--depth", "0"),
+    "played_sticky": ("--load", "{saved}", "--sticky-actions", "0.25"),
     "rollout": ("--load", "{saved}", "--agent", "rollout"),
     "uct": ("--load", "{saved}", "--agent", "uct"),
 }

@@ -179,11 +179,12 @@ def play(
     video: Annotated[Path | None, Option(help="Film an episode: .mp4, .webm or .gif.")] = None,
     force: Force = False,
     as_json: AsJson = False,
+    sticky_actions: StickyActions = None,
 ) -> None:
     """Learn to play by planning in the world model, and report the scores."""
     from blockcast_lab.play_command import check_play_outputs, open_player, run_play
 
-    player = open_player(game, agent, depth, seed or 0, load)
+    player = open_player(game, agent, depth, seed or 0, load, sticky_actions or 0.0)
     check_play_outputs(player, episodes, save, video, force)
     if steps is None:
         steps = 0 if load or player.name == "random" else STEPS

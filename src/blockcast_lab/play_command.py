@@ -48,9 +48,9 @@ class Player:
 
 
 def open_player(
-    game: str, name: str | None, depth: int | None, seed: int, load: Path | None
+    game: str, name: str | None, depth: int | None, seed: int, load: Path | None, sticky: float
 ) -> Player:
-    env = make_atari(game, minimal_actions=True, render_mode="rgb_array")
+    env = make_atari(game, sticky_actions=sticky, minimal_actions=True, render_mode="rgb_array")
     actions = len(env.action_names)
     if name is None:
         name = "value" if load is None else str(peek(load).get("agent", "value"))

@@ -55,6 +55,13 @@ def test_the_random_agent_reports_a_score_for_each_episode():
     assert text.partition("Scores")[2].partition("\n")[0].count(",") == 2
 
 
+def test_sticky_actions_reach_the_emulator():
+    arguments = "play", "qbert", "--agent", "random", "--episodes", 2, "--json"
+    plain, stuck = (json.loads(run(*arguments, "--sticky-actions", chance)) for chance in (0, 0.5))
+    assert stuck["protocol"]["sticky_actions"] == 0.5
+    assert stuck["scores"] != plain["scores"]
+
+
 def test_ctrl_c_while_learning_saves_the_agent(tmp_path, monkeypatch):
     def show_then_interrupt(moves, *_):
         for time, move in enumerate(moves, start=1):
@@ -91,6 +98,7 @@ def test_an_agents_model_dreams_with_its_own_actions(saved, tmp_path):
     [
         ("play pong --agent best", "no agent named 'best'"),
         ("play pong --agent uct --depth 0", "depth must be from 1"),
+        ("play pong --sticky-actions 25", "must be a probability"),
         ("play pong --agent random --save x", "learns nothing"),
         ("play pong --save notes.gif", "not a Blockcast model"),
         ("play pong --video x.avi", "must end in"),
