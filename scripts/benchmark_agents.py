@@ -13,21 +13,25 @@ from scipy import stats
 from blockcast.files import write_then_rename
 
 GAMES = ("pong", "breakout", "freeway", "boxing", "seaquest", "qbert", "asterix", "ms_pacman")
+_STICKY = "--sticky-actions 0.25"
 # The two textbook planners borrow the default agent's model, so that only the planning differs.
 RUNS = {
-    "value": ("--save", "{saved}"),
-    "random": ("--agent", "random"),
-    "trained_at_depth_0": ("--depth", "0"),
-    "played_at_depth_0": ("--load", "{saved}", "--depth", "0"),
-    "played_sticky": ("--load", "{saved}", "--sticky-actions", "0.25"),
-    "rollout": ("--load", "{saved}", "--agent", "rollout"),
-    "uct": ("--load", "{saved}", "--agent", "uct"),
+    "value": "--save {stem}.agent",
+    "random": "--agent random",
+    "played_at_depth_0": "--load {stem}.agent --depth 0",
+    "trained_at_depth_0": "--depth 0 --save {stem}-depth0.agent",
+    "rollout": "--load {stem}.agent --agent rollout",
+    "uct": "--load {stem}.agent --agent uct",
+    "sticky_value": "--load {stem}.agent " + _STICKY,
+    "sticky_random": "--agent random " + _STICKY,
+    "sticky_played_at_depth_0": "--load {stem}.agent --depth 0 " + _STICKY,
+    "sticky_trained_at_depth_0": "--load {stem}-depth0.agent " + _STICKY,
 }
 HEADER = "game,run,seed,steps,mean,interval,scores"
 
 
 def play(game: str, run: str, seed: int, episodes: int, agents: Path) -> str:
-    options = [word.format(saved=agents / f"{game}-{seed}.agent") for word in RUNS[run]]
+    options = [word.format(stem=agents / f"{game}-{seed}") for word in RUNS[run].split()]
     command = [sys.executable, "-m", "blockcast_lab", "play", game, "--json", *options]
     command += ["--seed", str(seed), "--episodes", str(episodes)]
     result = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
