@@ -125,6 +125,20 @@ def test_the_outcome_of_a_real_frame_is_read_without_advancing(preset):
         model.observe(step.action, step.frame)
 
 
+def test_an_end_is_read_on_time_although_the_screen_has_stopped():
+    model, rng = make("paper", (16, 32), 1), np.random.default_rng(0)
+    dark, lit, last_life = np.zeros((3, 16, 32), np.uint8)
+    lit[0, 0] = last_life[0, 20] = 1
+    for _ in range(200):
+        model.reset(dark)
+        frames = [lit] * rng.integers(1, 12) + [last_life] * 6
+        truths, guesses = [False] * (len(frames) - 1) + [True], []
+        for frame, ended in zip(frames, truths, strict=True):
+            guesses.append(model.outcome(0, frame)[1])
+            model.update(0, frame, 0.0, ended)
+    assert guesses == truths
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_saved_model_dreams_the_same_but_refuses_the_originals_states(kind):
     model = catcher(kind)

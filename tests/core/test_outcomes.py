@@ -12,6 +12,9 @@ from blockcast.estimators.outcomes import (
     make_outcomes,
     predict_outcome,
 )
+from blockcast.hashing import NO_STREAM
+from blockcast.screen import history as screen
+from blockcast.screen.outcomes import make_outcome_reader, read_outcome
 
 
 @entry_kernel
@@ -65,3 +68,19 @@ def test_sizes_beyond_the_limit_join_the_nearest():
     for reward in [*range(10, 10 * MAX_SIZES, 10), 22, 1]:
         predict_then_learn(outcomes, np.zeros(1, np.uint32), float(reward), False, stream)
     assert outcomes.sizes["reward"][:4].tolist() == [0, 5.5, 21, 30]
+
+
+def test_a_screens_features_are_its_changes_and_for_an_end_its_still_blocks():
+    history, rng = screen.make_history(32, 48), np.random.default_rng(0)
+    frame, has_changed = history.screen(screen.INCOMING), np.zeros((2, 3), bool)
+    screen.start_episode(history)
+    for time in range(1, 12):
+        changed = rng.random((2, 3)) < 0.2
+        frame[::16, ::16][changed] = 6 * time + np.arange(changed.sum())
+        has_changed |= changed
+        screen.observe_frame(history, 5)
+        reader = make_outcome_reader(history, 1 << 23)
+        read_outcome(reader, history.grid, NO_STREAM, True, 1.0, True)
+        for_reward, for_end = (each.weights.any(axis=1).sum() for each in reader[:2])
+        assert for_reward == 4 * changed.sum() + 4
+        assert for_end - for_reward == 2 * (has_changed & ~changed).sum()

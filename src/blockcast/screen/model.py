@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from blockcast.arrays import Contents, named
 from blockcast.checks import memory_budget, reserving
 from blockcast.compiled import Array
-from blockcast.estimators.outcomes import make_outcomes
 from blockcast.hashing import NO_STREAM, stream_from
 from blockcast.screen.config import ScreenConfig, config_from_json
 from blockcast.screen.history import (
@@ -22,7 +21,7 @@ from blockcast.screen.history import (
     start_episode,
 )
 from blockcast.screen.mixture_coder import make_mixture_coder
-from blockcast.screen.outcomes import make_feature_list, read_outcome
+from blockcast.screen.outcomes import make_outcome_reader, read_outcome
 from blockcast.screen.palette import BITS_PER_NEW_COLOUR, Palette
 from blockcast.screen.presets import find_preset
 from blockcast.screen.states import ScreenState, capture, frame_of, restore
@@ -117,8 +116,7 @@ class ScreenModel(WorldModel[ScreenState]):
         """
         outcome = check_outcome(reward, terminated)
         bits = self._score(action, frame, learning=True)
-        grid = self._coder.history.grid
-        read_outcome(self._outcomes, grid, self._features, NO_STREAM, True, *outcome)
+        read_outcome(self._outcomes, self._coder.history.grid, NO_STREAM, True, *outcome)
         return bits
 
     def observe(self, action: Action, frame: ArrayLike) -> None:
@@ -196,8 +194,7 @@ class ScreenModel(WorldModel[ScreenState]):
         # The same tables with a history of its own, so that imagining leaves the real one alone.
         self._dreamer = self._coder._replace(history=make_history(*self._frame_shape[:2]))
         outcome_memory = min(int(self._memory * _OUTCOME_SHARE), _MOST_OUTCOME_MEMORY)
-        self._outcomes = make_outcomes(outcome_memory)
-        self._features = make_feature_list(history)
+        self._outcomes = make_outcome_reader(history, outcome_memory)
 
     def _score(self, action: Action, frame: ArrayLike, learning: bool) -> float:
         index = self._check_action(action)
@@ -207,7 +204,7 @@ class ScreenModel(WorldModel[ScreenState]):
         return bits if self._config.mixture is None else bits + BITS_PER_NEW_COLOUR * new_colours
 
     def _draw_outcome(self, history: History, stream: Array) -> tuple[float, bool]:
-        return read_outcome(self._outcomes, history.grid, self._features, stream, False, 0.0, False)
+        return read_outcome(self._outcomes, history.grid, stream, False, 0.0, False)
 
     def _receive(self, frame: ArrayLike, keep_colours: bool) -> int:
         """Make `frame` the incoming one, and return how many of its colours are new."""

@@ -1,37 +1,66 @@
-"""Reading a step's reward and end from the blocks that it changed."""
+"""Reading a step's reward and end from the grid of blocks.
+
+A reward shows in the blocks that changed. An end often comes a fixed time after some change, such
+as the last life's, so it also reads the blocks that are still. Those would only blur the reward.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from blockcast.arrays import Contents, named
 from blockcast.compiled import Array, Hash, entry_kernel, kernel
-from blockcast.estimators.outcomes import Outcomes, draw_outcome, learn_outcome, predict_outcome
+from blockcast.estimators.outcomes import (
+    Outcomes,
+    draw_outcome,
+    learn_outcome,
+    make_outcomes,
+    predict_outcome,
+)
 from blockcast.hashing import GOLDEN, combine
 from blockcast.screen.history import (
+    AGE,
     EARLIER,
     FACETS,
     LAST_ACTION,
     POSITION,
     PREVIOUS,
+    REPLACED,
     SHARED,
     History,
 )
 
 
-def make_feature_list(history: History) -> Array:
-    return np.zeros(4 * history.rows * history.columns + 4, np.uint32)
+class OutcomeReader(NamedTuple):
+    rewards: Outcomes
+    ends: Outcomes
+    features: Array  # scratch space
+
+    def contents(self) -> Contents:
+        yield from named("rewards", self.rewards.contents())
+        yield from named("ends", self.ends.contents())
+
+
+def make_outcome_reader(history: History, memory: int) -> OutcomeReader:
+    features = np.zeros(4 * history.rows * history.columns + 4, np.uint32)
+    return OutcomeReader(make_outcomes(memory // 2), make_outcomes(memory // 2), features)
 
 
 @entry_kernel
 def read_outcome(
-    outcomes: Outcomes, grid: Array, features: Array, stream: Array,
-    learning: bool, reward: float, ended: bool,
-) -> tuple[float, bool]:  # fmt: skip
+    reader: OutcomeReader, grid: Array, stream: Array, learning: bool, reward: float, ended: bool
+) -> tuple[float, bool]:
     """Draw the outcome of the grid's last step, or else learn the given one."""
-    active = features[: _list_changes(grid, features)]
+    count = _list_changes(grid, reader.features)
+    changes = reader.features[:count]
+    everything = reader.features[: _add_still_blocks(grid, reader.features, count)]
     if learning:
-        learn_outcome(outcomes, active, reward, ended)
+        learn_outcome(reader.rewards, changes, reward, False)
+        learn_outcome(reader.ends, everything, 0.0, ended)
         return reward, ended
-    predict_outcome(outcomes, active)
-    return draw_outcome(outcomes, stream)
+    predict_outcome(reader.rewards, changes)
+    predict_outcome(reader.ends, everything)
+    return draw_outcome(reader.rewards, stream)[0], draw_outcome(reader.ends, stream)[1]
 
 
 @kernel
@@ -52,6 +81,19 @@ def _list_changes(grid: Array, features: Array) -> int:
     count = _add(features, count, action, np.uint64(2))
     count = _add(features, count, action, old_frame)
     return _add(features, count, np.uint64(0), np.uint64(3))
+
+
+@kernel
+def _add_still_blocks(grid: Array, features: Array, count: int) -> int:
+    """Leaves out those that have not changed in this episode."""
+    for row in range(1, grid.shape[1] - 1):
+        for column in range(1, grid.shape[2] - 1):
+            age = grid[AGE, row, column]
+            if age and grid[REPLACED, row, column]:
+                block = combine(grid[POSITION, row, column], grid[PREVIOUS * FACETS, row, column])
+                count = _add(features, count, block, np.uint64(0))
+                count = _add(features, count, block, age)
+    return count
 
 
 @kernel
