@@ -57,8 +57,8 @@ def outcomes(game: str) -> None:
         print(game, name, event, *figures, sep=",", flush=True)
 
 
-def speed(game: str, agents: Path) -> None:
-    env, path = make_atari(game, minimal_actions=True), agents / f"{game}-0.agent"
+def speed(game: str, agents: Path, seed: int) -> None:
+    env, path = make_atari(game, minimal_actions=True), agents / f"{game}-{seed}.agent"
     agent, rng = ValueAgent.load(path), np.random.default_rng(0)
     model = agent.model
     moves = itertools.islice(evaluate(agent, env, 1), TIMED_STEPS)
@@ -106,6 +106,7 @@ def main() -> None:
     parser.add_argument("what", choices=("outcomes", "speed"))
     parser.add_argument("--games", nargs="+", default=GAMES)
     parser.add_argument("--agents", type=Path, default=Path("runs/agents"))
+    parser.add_argument("--seed", type=int, default=0, help="of the saved agents")
     options = parser.parse_args()
     if options.what == "outcomes":
         print("game,model,event,real,predicted,found")
@@ -113,7 +114,10 @@ def main() -> None:
         print("game,emulator,likeliest_batch,sampled_batch,sprites_imagine,screen_imagine", end="")
         print(",value_agent,rollout_agent,uct_agent")
     for game in options.games:
-        outcomes(game) if options.what == "outcomes" else speed(game, options.agents)
+        if options.what == "outcomes":
+            outcomes(game)
+        else:
+            speed(game, options.agents, options.seed)
 
 
 if __name__ == "__main__":
