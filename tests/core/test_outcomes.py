@@ -4,6 +4,7 @@ from scipy.special import expit, softmax
 
 from blockcast.compiled import entry_kernel
 from blockcast.estimators import outcomes as module
+from blockcast.estimators.events import event_chance, learn_event, make_event_weights
 from blockcast.estimators.outcomes import (
     END,
     MAX_SIZES,
@@ -30,7 +31,7 @@ def test_the_regressions_match_their_equations():
     sizes, weights, energy = [0.0], np.zeros((64, 4)), np.zeros(64)
 
     def chances(features):
-        scores = weights[features].sum(axis=0) + np.array([0, 1, 1, 1]) * module._PRIOR_SCORE
+        scores = weights[features].sum(axis=0) + np.array([0, 1, 1, 1]) * module.PRIOR_SCORE
         return softmax(scores[: len(sizes)]), expit(scores[3])
 
     for _ in range(300):
@@ -49,6 +50,22 @@ def test_the_regressions_match_their_equations():
         energy[features] += gradient[sizes.index(reward)] ** 2 + gradient[3] ** 2
         steps = module._RATE / np.sqrt((energy[features] + module._DAMPING) * 5)
         weights[features] -= steps[:, None] * gradient
+
+
+@entry_kernel
+def predict_then_learn_event(weights, features, happened):
+    chance = event_chance(weights, features)
+    learn_event(weights, features, happened)
+    return chance
+
+
+def test_an_event_alone_is_predicted_as_an_end_is():
+    outcomes, weights, rng = make_outcomes(4096), make_event_weights(512), np.random.default_rng(0)
+    for _ in range(300):
+        features = rng.integers(1000, size=5, dtype=np.uint32)
+        ended = bool(features[0] % 4 == 0)
+        expected = predict_then_learn(outcomes, features, 0.0, ended, NO_STREAM)[2]
+        assert predict_then_learn_event(weights, features, ended) == pytest.approx(expected, 1e-3)
 
 
 def test_draws_follow_the_frequencies():
@@ -81,6 +98,7 @@ def test_a_screens_features_are_its_changes_and_for_an_end_its_still_blocks():
         screen.observe_frame(history, 5)
         reader = make_outcome_reader(history, 1 << 23)
         read_outcome(reader, history.grid, NO_STREAM, True, 1.0, True)
-        for_reward, for_end = (each.weights.any(axis=1).sum() for each in reader[:2])
+        for_reward = reader.rewards.weights.any(axis=1).sum()
+        for_end = np.count_nonzero(reader.ends["value"])
         assert for_reward == 4 * changed.sum() + 4
         assert for_end - for_reward == 2 * (has_changed & ~changed).sum()

@@ -12,14 +12,15 @@ import numpy as np
 from blockcast.arrays import Contents, fields
 from blockcast.compiled import Array, kernel, large_kernel, signed, span
 from blockcast.hashing import uniform
+from blockcast.intrinsics import prefetch
 
 # A feature's weights fill one cache line: the sizes of reward, then these two.
 MAX_SIZES = 14
 END, _ENERGY = MAX_SIZES, MAX_SIZES + 1
 _ROW = MAX_SIZES + 2
 _RATE, _DAMPING = 1.0, 0.1
-_NEGLIGIBLE_ERROR = 1e-4
-_PRIOR_SCORE = -5.0  # of an end, and of each reward but zero
+NEGLIGIBLE_ERROR = 1e-4
+PRIOR_SCORE = -5.0  # of an end, and of each reward but zero
 
 SIZE = fields(reward=np.float64, count=np.int64)
 
@@ -38,15 +39,20 @@ def make_outcomes(memory: int) -> Outcomes:
     rows = 1 << (memory // (4 * _ROW)).bit_length() - 1
     sizes = np.zeros(MAX_SIZES, SIZE)
     sizes["count"][0] = 1
-    return Outcomes(sizes, np.zeros((rows, _ROW), np.float32), np.zeros(_ROW, np.float32))
+    room = np.zeros((rows + 1) * _ROW, np.float32)
+    to_cache_line = -room.ctypes.data // room.itemsize % _ROW
+    weights = room[to_cache_line:][: rows * _ROW].reshape(rows, _ROW)
+    return Outcomes(sizes, weights, np.zeros(_ROW, np.float32))
 
 
 @large_kernel
 def predict_outcome(outcomes: Outcomes, features: Array) -> tuple[float, float]:
     """Set the chances, and return the means of the reward and of its sign."""
     chances, mask = outcomes.chances, np.uint64(len(outcomes.weights) - 1)
-    chances[:] = _PRIOR_SCORE
+    chances[:] = PRIOR_SCORE
     chances[0] = 0.0
+    for feature in features:
+        prefetch(outcomes.weights, signed(feature & mask) * _ROW)
     for feature in features:
         for column in span(0, _ROW):
             chances[column] += outcomes.weights[feature & mask, column]
@@ -87,15 +93,21 @@ def learn_outcome(outcomes: Outcomes, features: Array, reward: float, ended: boo
     gradient, mask = outcomes.chances, np.uint64(len(outcomes.weights) - 1)
     gradient[size] -= 1
     gradient[END] -= ended
-    if abs(gradient[size]) + abs(gradient[END]) < _NEGLIGIBLE_ERROR:
+    if abs(gradient[size]) + abs(gradient[END]) < NEGLIGIBLE_ERROR:
         return
     energy = gradient[size] ** 2 + gradient[END] ** 2
     for feature in features:
         row = outcomes.weights[feature & mask]
         row[_ENERGY] += energy
-        step = np.float32(_RATE / math.sqrt((row[_ENERGY] + _DAMPING) * len(features)))
+        step = np.float32(step_size(row[_ENERGY], len(features)))
         for column in span(0, _ENERGY):
             row[column] -= step * gradient[column]
+
+
+@kernel
+def step_size(energy: float, features: int) -> float:
+    """For a feature whose squared errors sum to `energy`."""
+    return _RATE / math.sqrt((energy + _DAMPING) * features)
 
 
 @kernel

@@ -10,6 +10,7 @@ import numpy as np
 
 from blockcast.arrays import Contents, named
 from blockcast.compiled import Array, Hash, entry_kernel, kernel
+from blockcast.estimators.events import event_chance, learn_event, make_event_weights
 from blockcast.estimators.outcomes import (
     Outcomes,
     draw_outcome,
@@ -17,7 +18,7 @@ from blockcast.estimators.outcomes import (
     make_outcomes,
     predict_outcome,
 )
-from blockcast.hashing import GOLDEN, combine
+from blockcast.hashing import GOLDEN, combine, uniform
 from blockcast.screen.history import (
     AGE,
     EARLIER,
@@ -33,17 +34,17 @@ from blockcast.screen.history import (
 
 class OutcomeReader(NamedTuple):
     rewards: Outcomes
-    ends: Outcomes
+    ends: Array
     features: Array  # scratch space
 
     def contents(self) -> Contents:
         yield from named("rewards", self.rewards.contents())
-        yield from named("ends", self.ends.contents())
+        yield "ends", self.ends
 
 
 def make_outcome_reader(history: History, memory: int) -> OutcomeReader:
     features = np.zeros(4 * history.rows * history.columns + 4, np.uint32)
-    return OutcomeReader(make_outcomes(memory // 2), make_outcomes(memory // 2), features)
+    return OutcomeReader(make_outcomes(memory // 2), make_event_weights(memory // 8), features)
 
 
 @entry_kernel
@@ -56,11 +57,11 @@ def read_outcome(
     everything = reader.features[: _add_still_blocks(grid, reader.features, count)]
     if learning:
         learn_outcome(reader.rewards, changes, reward, False)
-        learn_outcome(reader.ends, everything, 0.0, ended)
+        learn_event(reader.ends, everything, ended)
         return reward, ended
     predict_outcome(reader.rewards, changes)
-    predict_outcome(reader.ends, everything)
-    return draw_outcome(reader.rewards, stream)[0], draw_outcome(reader.ends, stream)[1]
+    bar = uniform(stream) if len(stream) else 0.5
+    return draw_outcome(reader.rewards, stream)[0], event_chance(reader.ends, everything) > bar
 
 
 @kernel
