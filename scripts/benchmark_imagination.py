@@ -6,6 +6,7 @@ speed: imagined steps and decisions a second, with the agents that benchmark_age
 
 import argparse
 import itertools
+import statistics
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from blockcast_agents import RolloutAgent, UCTAgent, ValueAgent, evaluate, rando
 from blockcast_envs import make_atari
 
 LEARNED_STEPS, UNSEEN_STEPS = 50_000, 10_000
-TIMED_STEPS = 600
+TIMED_STEPS, REPEATS = 600, 3
 
 
 def outcomes(game: str) -> None:
@@ -66,14 +67,14 @@ def speed(game: str, agents: Path, seed: int) -> None:
     plans = rng.integers(model.num_actions, size=(32, 10))
 
     def decisions(planner: type[ValueAgent | RolloutAgent | UCTAgent]) -> float:
-        moves = evaluate(planner.load(path), env, 1)
+        moves = evaluate(planner.load(path), env, TIMED_STEPS)
         next(moves)
         return rate(lambda: sum(1 for _ in itertools.islice(moves, TIMED_STEPS // 3)))
 
-    steps = random_play(env, TIMED_STEPS + 1)
+    steps = random_play(env, REPEATS * TIMED_STEPS)
     next(steps)
     rates = [
-        rate(lambda: sum(1 for _ in steps)),
+        rate(lambda: sum(1 for _ in itertools.islice(steps, TIMED_STEPS))),
         rate(lambda: sum(model.rollout(state, plans).rewards.size for state in states)),
         rate(lambda: sum(model.rollout(state, plans, rng).rewards.size for state in states)),
         rate(lambda: len([model.imagine(state, 0, rng) for state in states * 5])),
@@ -97,8 +98,11 @@ def screen_rate(game: str) -> float:
 
 
 def rate(work: Callable[[], int]) -> float:
-    began = time.perf_counter()
-    return work() / (time.perf_counter() - began)
+    rates = []
+    for _ in range(REPEATS):
+        began = time.perf_counter()
+        rates.append(work() / (time.perf_counter() - began))
+    return statistics.median(rates)
 
 
 def main() -> None:
