@@ -1,0 +1,62 @@
+"""What users stored with a release carries on exactly, and the headline loss does not rot."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+from blockcast import ScreenModel
+from blockcast.screen.presets import PRESETS
+from blockcast_agents import RolloutAgent, UCTAgent, evaluate
+from blockcast_envs import make_atari
+from blockcast_lab.sweep.trial import Trial
+from tests.golden.real_games import AGENT_GAME, agent_behaviour, screen_behaviour
+from tests.helpers import GOLDEN, learn, play
+
+TRIAL = Trial(
+    game="pong", seed=0, steps=100_000, window=4500, frame_skip=4, sticky_actions=0.0,
+    minimal_actions=False, preset="paper", skips=0, estimator="sad", memory=2 * 10**9,
+)  # fmt: skip
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in GOLDEN.glob("breakout-*.model")))
+def test_a_full_screen_model_gives_its_losses_rewards_ends_and_samples(name):
+    model = ScreenModel.load(GOLDEN / f"{name}.model")
+    expected = json.loads((GOLDEN / f"{name}.json").read_text())
+    assert model.memory_filled
+    found = screen_behaviour(model)
+    # The tolerance is for the last digits of exp and log, which differ between machines.
+    assert found.pop("losses") == pytest.approx(expected.pop("losses"), rel=1e-5)
+    assert found == expected
+
+
+def test_an_agent_gives_its_features_dreams_and_actions():
+    expected = json.loads((GOLDEN / "ms_pacman-v2.json").read_text())
+    found = agent_behaviour(GOLDEN / "ms_pacman-v2.agent")
+    assert found.pop("rewards") == pytest.approx(expected.pop("rewards"), rel=1e-5)
+    assert found == expected
+
+
+@pytest.mark.parametrize(
+    ("planner", "actions"),
+    [(RolloutAgent, "181121711881887510752031"), (UCTAgent, "318521708037605046317878")],
+)
+def test_the_searching_agents_choose_as_they_did(planner, actions):
+    agent = planner.load(GOLDEN / "ms_pacman-v2.agent")
+    moves = evaluate(agent, make_atari(AGENT_GAME, minimal_actions=True), 1)
+    assert "".join(str(agent.act()) for _ in zip(actions, moves, strict=False)) == actions
+
+
+def test_trials_keep_their_file_names(monkeypatch):
+    assert TRIAL.file_stem() == "pong-0-a74288921f7469df"
+    assert dataclasses.replace(TRIAL, skips=1).file_stem() == "pong-0-8ce772b6923cc1fc"
+    released = ScreenModel.load(GOLDEN / "default-v2.model")._config
+    monkeypatch.setitem(PRESETS, "default", released)
+    trial = dataclasses.replace(TRIAL, preset="default", skips=1)
+    assert trial.file_stem() == "pong-0-19bffcf5b29e73d7"
+
+
+@pytest.mark.parametrize(("game", "ceiling"), [("pong", 7.8), ("seaquest", 43.3)])
+def test_a_new_default_model_stays_under_its_ceiling(game, ceiling):
+    assert np.mean(learn(ScreenModel(), play(game, 1500))[-1000:]) < ceiling
