@@ -3,13 +3,18 @@ GAME ?= pong
 ARGS ?=
 BIN := .venv/bin
 
-.PHONY: eval test lint benchmark
+.PHONY: eval test test-bounds lint benchmark
 
 eval: .venv/.product
 	@$(BIN)/blockcast eval $(GAME) $(ARGS)
 
 test: .venv/.tools
 	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+
+# Checked kernels need a cache of their own: numba's does not tell them from the others.
+test-bounds: .venv/.tools
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.bounds_cache $(BIN)/pytest -q \
+		tests/test_released.py tests/test_imagination.py tests/sprites tests/kernels/test_bounds.py
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

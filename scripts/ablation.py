@@ -11,8 +11,8 @@ from typing import Any
 
 from benchmark import csv_text, measure
 
-from blockcast.files import write_then_rename
-from blockcast.screen.presets import DEFAULT, PAPER, PRESETS
+from blockcast import PRESETS
+from blockcast.storage.files import write_then_rename
 
 
 def changed(config: Any, **changes: Any) -> Any:
@@ -24,6 +24,7 @@ def changed(config: Any, **changes: Any) -> Any:
     return config
 
 
+DEFAULT, PAPER = PRESETS["default"], PRESETS["paper"]
 assert DEFAULT.mixture is not None
 PARTS = {
     "default": DEFAULT,
@@ -32,7 +33,9 @@ PARTS = {
     "tree of one variable": changed(DEFAULT, tree__skips=0, variables=("previous",)),
     "no back-off": changed(DEFAULT, tree__discount=0.0, tree__back_off=False),
     "no block gate": changed(DEFAULT, mixture__gate__miss_rate=0.0),
-    "only the gate's hints": changed(DEFAULT, mixture__hints=DEFAULT.mixture.hints[:2]),
+    "only the gate's block contexts": changed(
+        DEFAULT, mixture__contexts=DEFAULT.mixture.contexts[:2]
+    ),
     "no pixel gate": changed(DEFAULT, mixture__pixels__gate__miss_rate=0.0),
     "no motion": changed(DEFAULT, mixture__pixels__motion=False),
     "only the gate's pixel contexts": changed(
@@ -56,9 +59,9 @@ def main() -> None:
     options = parser.parse_args()
 
     variants = PARTS if options.table == "parts" else ESTIMATORS
-    PRESETS.update({name: changed(config, name=name) for name, config in variants.items()})
+    configs = [changed(config, name=name) for name, config in variants.items()]
     by_game = [
-        measure(game, list(variants), options.steps, "2GB", options.steps) for game in options.games
+        measure(game, configs, options.steps, "2GB", options.steps) for game in options.games
     ]
     print("variant; bits per frame in each game; loss and speed over the first variant's")
     for index, name in enumerate(variants):

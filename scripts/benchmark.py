@@ -15,7 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from blockcast import ScreenModel
-from blockcast.files import write_then_rename
+from blockcast.screen.config import ScreenConfig
+from blockcast.screen.presets import find_preset
+from blockcast.storage.files import write_then_rename
 from blockcast_lab.evaluation import Evaluation
 from blockcast_lab.published import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
 from blockcast_lab.results import peak_memory
@@ -26,16 +28,15 @@ _TURN = 500  # steps
 Row = dict[str, Any]
 
 
-def measure(game: str, models: list[str], steps: int, memory: str, every: int) -> list[Row]:
+def measure(
+    game: str, models: list[ScreenConfig], steps: int, memory: str, every: int
+) -> list[Row]:
     """A row for each model after each `every` steps, with the speeds of that stretch."""
     source = game_source(game, steps)
     first = next(source.steps)
     runs = []
-    for name in models:
-        preset, _, skips = name.partition(":")
-        model = ScreenModel(
-            source.frame_shape, source.num_actions, preset, int(skips) if skips else None, memory
-        )
+    for config in models:
+        model = ScreenModel(source.frame_shape, source.num_actions, config, memory=memory)
         model.reset(first.frame)
         model.log_loss(0, first.frame)  # compiles
         runs.append(Evaluation(model, source, WINDOW, frozen=False))
@@ -101,7 +102,9 @@ def main() -> None:
     rows: list[Row] = []
     if options.out and options.out.exists():
         rows = list(csv.DictReader(options.out.read_text().splitlines()))
-    settings = (options.models, options.steps, options.memory, options.every or options.steps)
+    named = [name.partition(":") for name in options.models]
+    models = [find_preset(name, skips=int(skips) if skips else None) for name, _, skips in named]
+    settings = (models, options.steps, options.memory, options.every or options.steps)
     for game in options.games:
         if any(row["game"] == game for row in rows):
             continue

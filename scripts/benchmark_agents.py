@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from blockcast.files import write_then_rename
+from blockcast.storage.files import write_then_rename
 
 GAMES = ("pong", "breakout", "freeway", "boxing", "seaquest", "qbert", "asterix", "ms_pacman")
 _STICKY = "--sticky-actions 0.25"

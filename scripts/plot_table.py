@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from blockcast.files import write_then_rename
+from blockcast.storage.files import write_then_rename
 from blockcast_lab.log_axes import label_plainly
 from blockcast_lab.published import DEVELOPMENT_GAMES, published_losses
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast.checks import whole_number
+from blockcast.kernels.checks import whole_number
 
 Frame = NDArray[np.uint8]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from blockcast.checks import whole_number
+from blockcast.kernels.checks import whole_number
 from blockcast_agents.agent import Agent
 
 MAX_NO_OPS = 30

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockcast import SpriteModel
-from blockcast.arrays import Contents, fields, record
-from blockcast.checks import whole_number
-from blockcast.files import PathLike
-from blockcast.model_file import peek, read_model
+from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.checks import whole_number
 from blockcast.sprites.model import Rollouts
+from blockcast.storage.files import PathLike
+from blockcast.storage.model_file import peek, read_model
 from blockcast.world_model import check_outcome, save_with_extras
 from blockcast_agents.agent import Agent, Frame
 

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from blockcast.checks import whole_number
+from blockcast.kernels.checks import whole_number
 from blockcast_envs import Step
 
 
@@ -22,7 +22,7 @@ def random_play(env: gymnasium.Env[Any, Any], steps: int, seed: int = 0) -> Iter
 
 
 def _play(env: gymnasium.Env[Any, Any], num_actions: int, steps: int, seed: int) -> Iterator[Step]:
-    # A stream of its own, so that the actions are independent of the env's randomness.
+    # A generator of its own, so that the actions are independent of the env's randomness.
     rng = np.random.default_rng([seed, 1])
     episode_over = True
     for step in range(steps):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from blockcast import SpriteModel
-from blockcast.arrays import Contents, named
-from blockcast.hashing import stream_from
+from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.random import generator_from
 from blockcast.sprites.rollouts import ASK_POLICY
 from blockcast.world_model import check_outcome
 from blockcast_agents.agent import Frame
@@ -57,7 +57,7 @@ class ValueAgent(Planner):
             gain = np.sign(reward) - life_lost
             self._values.add_step(action, gain, 0.0 if ended else DISCOUNT, self._features)
             if self.steps % _REPLAY_EVERY == 0:
-                replay(self._values, stream_from(self.rng), _REPLAY_RUNS)
+                replay(self._values, generator_from(self.rng), _REPLAY_RUNS)
 
     def _plan(self) -> int:
         values = self._values

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, fields
-from blockcast.compiled import Array, entry_kernel, kernel
-from blockcast.hashing import uniform
+from blockcast.kernels.arrays import Contents, fields
+from blockcast.kernels.compiled import Array, entry_kernel, kernel
+from blockcast.kernels.random import uniform
 from blockcast.sprites.features import MAX_ACTIVE
 
 _CAPACITY = 1 << 16  # steps
@@ -66,12 +66,12 @@ def make_values(num_features: int, num_actions: int) -> Values:
 
 
 @entry_kernel
-def replay(values: Values, stream: Array, runs: int) -> None:
+def replay(values: Values, generator: Array, runs: int) -> None:
     """Learn backwards along runs of steps, chosen at random but mostly recent."""
     count = values.added[0]
     held = min(count, len(values.steps))
     for _ in range(runs):
-        age = int(held * uniform(stream) ** _RECENCY)
+        age = int(held * uniform(generator) ** _RECENCY)
         newest = count - 1 - age
         _replay_run(values, newest, max(newest - _RUN, count - held))
 

@@ -1,7 +1,6 @@
 """The Arcade Learning Environment as a Gymnasium env with palette-index frames."""
 
 from dataclasses import asdict, dataclass
-from numbers import Real
 from typing import Any
 
 import gymnasium
@@ -9,7 +8,7 @@ import numpy as np
 from ale_py import ALEInterface, LoggerMode
 from numpy.typing import NDArray
 
-from blockcast.checks import whole_number
+from blockcast.kernels.checks import real_number, whole_number
 from blockcast_envs.games import resolve_game, rom_path
 
 Frame = NDArray[np.uint8]
@@ -26,13 +25,13 @@ class Protocol:
     max_episode_frames: int = 108_000
 
     def __post_init__(self) -> None:
-        sticky: object = self.sticky_actions
-        if isinstance(sticky, bool) or not isinstance(sticky, Real) or not 0 <= float(sticky) <= 1:
-            raise ValueError(f"sticky_actions must be a probability such as 0.25, not {sticky!r}")
+        if isinstance(self.sticky_actions, bool):
+            raise ValueError("sticky_actions must be a probability such as 0.25, not a bool")
+        sticky = real_number("sticky_actions", self.sticky_actions, 0, 1, "a probability")
         if not isinstance(self.minimal_actions, bool):
             raise TypeError(f"minimal_actions must be True or False, not {self.minimal_actions!r}")
         # Plain Python numbers, because results record the protocol as JSON.
-        object.__setattr__(self, "sticky_actions", float(sticky))
+        object.__setattr__(self, "sticky_actions", sticky)
         for name, most in (("frame_skip", 1000), ("max_episode_frames", 2**31 - 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, most))
 

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast.checks import whole_number
+from blockcast.kernels.checks import whole_number
 
 if TYPE_CHECKING:
     from blockcast.world_model import WorldModel

@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from blockcast.estimators.counting import SparseDirichlet as SparseDirichlet
     from blockcast.estimators.counting import SubAlphabetWeighting as SubAlphabetWeighting
     from blockcast.screen.model import ScreenModel as ScreenModel
+    from blockcast.screen.presets import PRESETS as PRESETS
     from blockcast.sprites.model import SpriteModel as SpriteModel
     from blockcast.trees.skip_cts import SkipCTS as SkipCTS
 
 _HOMES = {
     "ScreenModel": "screen.model",
+    "PRESETS": "screen.presets",
     "SpriteModel": "sprites.model",
     "Dirichlet": "estimators.counting",
     "SAD": "estimators.counting",

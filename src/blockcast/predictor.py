@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.arrays import Contents
-from blockcast.checks import whole_number, whole_numbers
-from blockcast.compiled import Array
-from blockcast.hashing import stream_from
-from blockcast.model_file import read_model, write_model
+from blockcast.kernels.arrays import Contents
+from blockcast.kernels.checks import whole_number, whole_numbers
+from blockcast.kernels.compiled import Array
+from blockcast.kernels.random import generator_from
+from blockcast.storage.model_file import read_model, write_model
 
 Symbol = int | np.integer[Any]
 BATCH = 512  # symbols a call: Ctrl-C is only noticed between calls
@@ -46,7 +46,7 @@ class Predictor(ABC):
 
     def sample(self, rng: np.random.Generator) -> int:
         """Draw the next symbol. Changes nothing but `rng`."""
-        return self._draw(stream_from(rng))
+        return self._draw(generator_from(rng))
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
@@ -76,7 +76,7 @@ class Predictor(ABC):
     def _chance(self, symbol: int) -> float: ...
 
     @abstractmethod
-    def _draw(self, stream: Array) -> int: ...
+    def _draw(self, generator: Array) -> int: ...
 
     @abstractmethod
     def _contents(self) -> Contents: ...

@@ -12,10 +12,10 @@ from typing import IO, Any, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.arrays import Contents
-from blockcast.checks import whole_number
-from blockcast.files import PathLike, write_then_rename
-from blockcast.model_file import read_model, write_model
+from blockcast.kernels.arrays import Contents
+from blockcast.kernels.checks import real_number, whole_number
+from blockcast.storage.files import PathLike, write_then_rename
+from blockcast.storage.model_file import read_model, write_model
 
 MAX_ACTIONS = 65_536
 
@@ -158,11 +158,10 @@ def save_with_extras(
 
 def check_outcome(reward: Any, terminated: object) -> tuple[float, bool]:
     """A reward that is missing (NaN) or infinite would spoil all predictions, so counts as 0."""
-    if not isinstance(reward, float | int | Real):
-        raise TypeError(f"reward must be a number, not {reward!r}")
+    reward = real_number("reward", reward)
     if not isinstance(terminated, int | np.bool_ | Real) or terminated not in (0, 1):
         raise TypeError(f"terminated must be True or False, not {terminated!r}")
-    return float(reward) if math.isfinite(reward) else 0.0, bool(terminated)
+    return reward if math.isfinite(reward) else 0.0, bool(terminated)
 
 
 def _check_shape(frame_shape: Sequence[int], max_side: int) -> tuple[int, ...]:

@@ -70,7 +70,7 @@ def evaluate(
     minimal_actions: MinimalActions = False,
 ) -> None:
     """Measure the model's log-loss, in bits per frame."""
-    from blockcast_lab.eval_command import check_outputs, prepare_model, run_and_report
+    from blockcast_lab.commands.evaluate import check_outputs, prepare_model, run_and_report
     from blockcast_lab.evaluation import Evaluation
     from blockcast_lab.sources import open_source
 
@@ -105,7 +105,7 @@ def collect(
     minimal_actions: MinimalActions = False,
 ) -> None:
     """Record random play, exactly and compactly."""
-    from blockcast_lab.data_commands import collect_recording
+    from blockcast_lab.commands.data import collect_recording
     from blockcast_lab.sources import game_source
 
     source = game_source(
@@ -127,7 +127,7 @@ def export(
     force: Force = False,
 ) -> None:
     """Convert a recording to plain .npz or to a Minari dataset."""
-    from blockcast_lab.data_commands import export_recording
+    from blockcast_lab.commands.data import export_recording
 
     export_recording(file, out, force)
 
@@ -150,7 +150,7 @@ def dream(
     as_json: AsJson = False,
 ) -> None:
     """Film the real game beside the imagined one, and measure how soon they part."""
-    from blockcast_lab.dream_command import open_dreamer, run_dream
+    from blockcast_lab.commands.dream import open_dreamer, run_dream
     from blockcast_lab.video import check_video
 
     check_video(out, force)
@@ -182,7 +182,7 @@ def play(
     sticky_actions: StickyActions = None,
 ) -> None:
     """Learn to play by planning in the world model, and report the scores."""
-    from blockcast_lab.play_command import check_play_outputs, open_player, run_play
+    from blockcast_lab.commands.play import check_play_outputs, open_player, run_play
 
     player = open_player(game, agent, depth, seed or 0, load, sticky_actions or 0.0)
     check_play_outputs(player, episodes, save, video, force)
@@ -202,7 +202,7 @@ def sweep(
     scheduler: Annotated[str | None, Option(help="Run on the Dask cluster at this URL.")] = None,
 ) -> None:
     """Evaluate every model on every game and seed."""
-    from blockcast_lab.sweep.command import run_sweep
+    from blockcast_lab.commands.sweep import run_sweep
 
     if workers is not None and scheduler is not None:
         raise ValueError("--workers is for this machine; with --scheduler, the cluster's are used")
@@ -212,7 +212,7 @@ def sweep(
 @app.command()
 def report(folder: Annotated[Path, Argument(help="The --out folder of a sweep.")]) -> None:
     """Print a sweep's table, and write it as CSV, Markdown and plots."""
-    from blockcast_lab.report.command import run_report
+    from blockcast_lab.commands.report import run_report
 
     run_report(folder)
 
@@ -230,7 +230,7 @@ def compress(
 ) -> None:
     """Compress any file with a context tree or with Deplump."""
     import blockcast
-    from blockcast_lab.stream_commands import open_streams
+    from blockcast_lab.commands.streams import open_streams
 
     if target == "-" and sys.stdout.isatty() and not force:
         raise ValueError("compressed data is not written to a terminal without --force")
@@ -244,7 +244,7 @@ def compress(
 def decompress(source: InStream, target: OutStream, force: Force = False) -> None:
     """Restore a file made by `blockcast compress`."""
     import blockcast
-    from blockcast_lab.stream_commands import open_streams
+    from blockcast_lab.commands.streams import open_streams
 
     with open_streams(source, target, force) as (reader, writer, report):
         blockcast.decompress(reader, writer, progress=report)

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from blockcast.files import write_then_rename
 from blockcast.screen.history import BLOCK
+from blockcast.storage.files import write_then_rename
 from blockcast_lab.evaluation import Evaluation
 from blockcast_lab.log_axes import label_plainly
 from blockcast_lab.results import title

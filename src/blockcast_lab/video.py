@@ -9,7 +9,7 @@ import cv2
 from numpy.typing import NDArray
 from PIL import Image
 
-from blockcast.files import check_destination, draft_of
+from blockcast.storage.files import check_destination, draft_of
 from blockcast_lab.terminal import notice
 
 FRAMES_PER_SECOND = 15  # real time, at four emulated frames a step

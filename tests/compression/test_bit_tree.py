@@ -7,10 +7,10 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from blockcast.compiled import entry_kernel
 from blockcast.compression.bit_tree import make_bit_tree
 from blockcast.compression.coder import code_bit, finish, make_decoder, make_encoder
 from blockcast.compression.settings import METHODS
+from blockcast.kernels.compiled import entry_kernel
 from tests.golden.make import made_up_text
 
 

@@ -122,7 +122,7 @@ def test_a_customer_opens_a_table_as_often_as_the_model_says():
     outcomes = Counter()
     for seed in range(400):
         twin = copy.deepcopy(predictor)
-        twin._model.seating.stream[0] = seed
+        twin._model.seating.generator[0] = seed
         twin.update(a)
         outcomes[tuple(sorted(restaurants(twin)[b"a"][1][a]))] += 1
     for outcome in odds | outcomes:

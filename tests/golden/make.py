@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 
 import blockcast
-from blockcast import ScreenModel, SpriteModel, model_file
+from blockcast import ScreenModel, SpriteModel
 from blockcast.compression import streams
 from blockcast.compression.settings import METHODS
+from blockcast.storage import model_file
 from blockcast_agents import ValueAgent, evaluate, train
 from blockcast_envs import Step
 from blockcast_envs.recording import layout
 from blockcast_envs.recording.writer import RecordingWriter
+from blockcast_lab.commands.sweep import run_sweep
 from blockcast_lab.sweep import store
-from blockcast_lab.sweep.command import run_sweep
 from tests.helpers import GOLDEN, PRESETS, learn
 from tests.toy_games import Catch
 

@@ -10,8 +10,9 @@ from typer.testing import CliRunner
 from blockcast import SpriteModel
 from blockcast_agents import ValueAgent
 from blockcast_envs import Step
-from blockcast_lab import play_command, video
+from blockcast_lab import video
 from blockcast_lab.cli import app
+from blockcast_lab.commands import play as play_command
 from blockcast_lab.dreaming import LENGTH, WARM_UP, Tally, make_dreams
 from tests.helpers import GOLDEN
 

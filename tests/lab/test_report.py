@@ -5,9 +5,9 @@ import shutil
 import numpy as np
 import pytest
 
+from blockcast_lab.commands.report import run_report
 from blockcast_lab.published import published_losses
 from blockcast_lab.report import analysis, plots
-from blockcast_lab.report.command import run_report
 from blockcast_lab.sweep import store
 from tests.helpers import GOLDEN
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from blockcast.files import write_then_rename
+from blockcast.storage.files import write_then_rename
 from blockcast_envs.datasets.columns import assign_roles, make_source
 from blockcast_envs.datasets.frames import check_frame_shape
 from blockcast_envs.steps import Source, Step

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, SupportsIndex, overload
 
-from blockcast.files import PathLike
+from blockcast.storage.files import PathLike
 from blockcast_envs.recording.chunks import Chunk
 from blockcast_envs.recording.layout import (
     HEAD_SIZE,

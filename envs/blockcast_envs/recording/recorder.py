@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from blockcast.files import PathLike
+from blockcast.storage.files import PathLike
 from blockcast_envs.atari import AtariEnv
 from blockcast_envs.recording.layout import Header
 from blockcast_envs.recording.writer import RecordingWriter

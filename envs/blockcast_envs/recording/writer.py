@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Self
 
-from blockcast.files import PathLike, write_then_rename
+from blockcast.storage.files import PathLike, write_then_rename
 from blockcast_envs.recording.chunks import ChunkBuilder
 from blockcast_envs.recording.layout import SIGNATURE, VERSION, VERSION_FIELD, Header, pack_record
 from blockcast_envs.steps import Step

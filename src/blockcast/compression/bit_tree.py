@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import fields, record
-from blockcast.compiled import Array, Record, entry_kernel, kernel, signed
 from blockcast.compression.coder import Coder, code_bit
 from blockcast.compression.settings import BitTreeSettings
-from blockcast.intrinsics import count_ones, prefetch
+from blockcast.kernels.arrays import fields, record
+from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, signed
+from blockcast.kernels.intrinsics import count_ones, prefetch
 
 _DEPTH_SHIFT = 56
 _CONTEXT_MASK = (1 << _DEPTH_SHIFT) - 1

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import fields, record
-from blockcast.compiled import Array, kernel
+from blockcast.kernels.arrays import fields, record
+from blockcast.kernels.compiled import Array, kernel
 
 _ALL = np.uint64(2**64 - 1)
 _HALF_MASK = np.uint64(2**32 - 1)

@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from blockcast.arrays import Contents
-from blockcast.compiled import Array
 from blockcast.compression.coder import make_encoder
 from blockcast.compression.memoizer import BYTES, make_memoizer
 from blockcast.compression.settings import MemoizerSettings
+from blockcast.kernels.arrays import Contents
+from blockcast.kernels.compiled import Array
 from blockcast.predictor import Predictor
 
 _PAPER = MemoizerSettings()
@@ -51,8 +51,8 @@ class Deplump(Predictor):
     def _chance(self, symbol: int) -> float:
         return float(self._model.chances[BYTES + symbol])
 
-    def _draw(self, stream: Array) -> int:
-        return int(np.random.default_rng(stream).choice(BYTES, p=self._model.chances[BYTES:]))
+    def _draw(self, generator: Array) -> int:
+        return int(np.random.default_rng(generator).choice(BYTES, p=self._model.chances[BYTES:]))
 
     def _contents(self) -> Contents:
         return self._model.contents()

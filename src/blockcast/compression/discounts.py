@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.compiled import Array, kernel
 from blockcast.estimators.sad import log_ratio
+from blockcast.kernels.compiled import Array, kernel
 
 # δ₀ to δ₁₀, then α: the starting values of Bartlett and Wood (2011).
 FIRST_PARAMETERS = (0.5, 0.7, 0.8, 0.82, 0.84, 0.88, 0.91, 0.92, 0.93, 0.94, 0.95, 0.93)

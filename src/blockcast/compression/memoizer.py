@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, record
-from blockcast.compiled import Array, entry_kernel, kernel, large_kernel, signed
 from blockcast.compression.coder import Coder, code_bit
 from blockcast.compression.discounts import (
     Discounts,
@@ -18,6 +16,8 @@ from blockcast.compression.discounts import (
 from blockcast.compression.restaurants import CELL, POOL, Seating, find_dish, seat, unseat_one
 from blockcast.compression.settings import CELLS_PER_NODE, MemoizerSettings
 from blockcast.compression.suffix_tree import NODE, STATE, SuffixTree, find_path, spare_cells
+from blockcast.kernels.arrays import Contents, record
+from blockcast.kernels.compiled import Array, entry_kernel, kernel, large_kernel, signed
 
 BYTES = 256
 _LEAST_CHANCE = 1e-200  # a long path of sure nodes could otherwise round a chance to nothing
@@ -49,7 +49,7 @@ class Memoizer(NamedTuple):
         yield "path", tree.path
         yield "cell_pool", seating.pool
         yield "cells", seating.cells[: seating.pool["top"][0] + 1]
-        yield "stream", seating.stream
+        yield "stream", seating.generator
         for name in ("parameters", "logs", "powers", "slopes"):
             yield name, getattr(self.discounts, name)
         for name in ("chances", "edge_discounts", "reaches"):

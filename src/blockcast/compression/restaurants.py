@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import fields
-from blockcast.compiled import Array, Record, kernel, signed
-from blockcast.hashing import uniform
+from blockcast.kernels.arrays import fields
+from blockcast.kernels.compiled import Array, Record, kernel, signed
+from blockcast.kernels.random import uniform
 
 # A dish, or a table, which uses only `next` and `customers`. Address 0 ends a list.
 CELL = fields(
@@ -27,7 +27,7 @@ POOL = fields(top=np.int64, free=np.int64, used=np.int64)
 class Seating(NamedTuple):
     pool: Array
     cells: Array
-    stream: Array
+    generator: Array
     pieces: Array  # scratch: the parts of a table being broken up
 
 
@@ -64,7 +64,7 @@ def seat(seating: Seating, node: Record, dish: int, symbol: int, d: float, above
     """Seat a customer, given the parent's chance of the symbol. Did it open a table?"""
     cell = seating.cells[dish if dish != 0 else _add_dish(seating, node, symbol)]
     at_old = cell.customers - d * cell.tables
-    left = uniform(seating.stream) * (at_old + d * node.tables * above)
+    left = uniform(seating.generator) * (at_old + d * node.tables * above)
     if left >= at_old:
         _add_table(seating, node, cell, 1)
         return True
@@ -84,7 +84,7 @@ def seat(seating: Seating, node: Record, dish: int, symbol: int, d: float, above
 @kernel
 def unseat_one(seating: Seating, node: Record) -> None:
     """Remove a customer chosen uniformly: the paper's algorithm 6."""
-    cells, left = seating.cells, int(uniform(seating.stream) * node.customers)
+    cells, left = seating.cells, int(uniform(seating.generator) * node.customers)
     before, address = 0, signed(node.first_dish)
     while left >= cells[address].customers:
         left -= cells[address].customers
@@ -151,7 +151,7 @@ def _break_table(seating: Seating, size: int, d: float, lower_d: float) -> int:
     pieces, count = seating.pieces, 1
     pieces[0] = 1
     for seated in range(1, size):
-        left, piece = uniform(seating.stream) * (seated - d) - (count * lower_d - d), 0
+        left, piece = uniform(seating.generator) * (seated - d) - (count * lower_d - d), 0
         if left < 0:
             pieces[count], count = 1, count + 1
             continue

@@ -2,10 +2,9 @@
 
 import dataclasses
 from dataclasses import dataclass
-from numbers import Real
 from typing import ClassVar
 
-from blockcast.checks import MAX_MEMORY, MAX_SEED, memory_budget, whole_number
+from blockcast.kernels.checks import MAX_MEMORY, MAX_SEED, memory_budget, real_number, whole_number
 
 NODE_BYTES = 32
 CELLS_PER_NODE = 2  # of the memoizer's seating, at 16 bytes each
@@ -33,10 +32,10 @@ class BitTreeSettings:
         whole_number("nodes", self.nodes, 30_000, _MOST_NODES)
         if self.depth not in range(8, 49, 8) or self.skip_step not in (0, 2, 4, 8):
             raise ValueError("depth must be 8, 16, … or 48 bits, and skip_step 2, 4 or 8")
-        _check_range("prior", self.prior, 2**-10, 1)
-        _check_range("decay", self.decay, 0.5, 1)
-        _check_range("stop_prior", self.stop_prior, 2**-10, 0.75)
-        _check_range("skip_share", self.skip_share, 2**-10, 0.75)
+        real_number("prior", self.prior, 2**-10, 1)
+        real_number("decay", self.decay, 0.5, 1)
+        real_number("stop_prior", self.stop_prior, 2**-10, 0.75)
+        real_number("skip_share", self.skip_share, 2**-10, 0.75)
         if self.skip_step and self.nodes < 8 * 57 * (self.depth // self.skip_step) ** 2:
             raise ValueError(f"the memory is too small for a skip_step of {self.skip_step}")
 
@@ -64,16 +63,11 @@ class MemoizerSettings:
         }
         for name, (least, most) in limits.items():
             object.__setattr__(self, name, whole_number(name, getattr(self, name), least, most))
-        _check_range("learning_rate", self.learning_rate, 0, 0.1)
+        real_number("learning_rate", self.learning_rate, 0, 0.1)
         object.__setattr__(self, "learning_rate", float(self.learning_rate))
 
 
 Settings = BitTreeSettings | MemoizerSettings
-
-
-def _check_range(name: str, value: float, least: float, most: float) -> None:
-    if not isinstance(value, Real) or not least <= value <= most:
-        raise ValueError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
 
 
 # As in the programs behind table 1 of Bellemare, Veness and Talvitie (2014).

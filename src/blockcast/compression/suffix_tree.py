@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import fields
-from blockcast.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.compression.discounts import Discounts, edge_discount
 from blockcast.compression.restaurants import Seating, close, fragment, release, take
-from blockcast.hashing import uniform
+from blockcast.kernels.arrays import fields
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.random import uniform
 
 ROOT = 1
 NODE = fields(
@@ -135,7 +135,7 @@ def _split_edge(
 @kernel
 def _remove_random_leaf(tree: SuffixTree, seating: Seating) -> None:
     while True:
-        address = 1 + int(uniform(seating.stream) * tree.pool[0].top)
+        address = 1 + int(uniform(seating.generator) * tree.pool[0].top)
         if tree.nodes[address].parent != 0 and tree.nodes[address].first_child == 0:
             _remove_leaf(tree, seating, address)
             return

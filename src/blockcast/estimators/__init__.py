@@ -1,1 +1,1 @@
-"""Predictors that look at one context, or pool the opinions of several."""
+"""The papers' estimators, which predict a symbol from the counts in one context."""

@@ -4,23 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, fields, record
-from blockcast.checks import MAX_SEED, whole_number
-from blockcast.compiled import Array, entry_kernel, kernel
 from blockcast.estimators.reservoir import (
     MAX_STREAM,
-    SEAT,
+    SLOT,
     budget_shares,
     check_growth,
-    draw_seat,
-    most_seats,
+    draw_slot,
+    kept_count,
+    most_slots,
     offer,
-    seated_count,
-    seats_allowed,
-    seats_taken,
+    slots_allowed,
+    slots_taken,
 )
 from blockcast.estimators.rules import MAX_ALPHABET
-from blockcast.hashing import uniform
+from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.checks import MAX_SEED, whole_number
+from blockcast.kernels.compiled import Array, entry_kernel, kernel
+from blockcast.kernels.random import uniform
 from blockcast.predictor import Predictor
 
 SIZES = fields(total=np.int64, discarded=np.int64)
@@ -30,8 +30,8 @@ class Budget(NamedTuple):
     alphabet: int
     growth: float
     sizes: Array
-    seats: Array
-    stream: Array
+    slots: Array
+    generator: Array
 
 
 class BudgetSAD(Predictor):
@@ -44,14 +44,14 @@ class BudgetSAD(Predictor):
         size = whole_number("alphabet_size", alphabet_size, 1, MAX_ALPHABET)
         growth, seed = check_growth("growth", growth), whole_number("seed", seed, 0, MAX_SEED)
         super().__init__(size, {"alphabet_size": size, "growth": growth, "seed": seed})
-        seats = np.zeros(most_seats(growth), SEAT)
-        self._budget = Budget(size, growth, record(SIZES), seats, np.array([seed], np.uint64))
+        slots = np.zeros(most_slots(growth), SLOT)
+        self._budget = Budget(size, growth, record(SIZES), slots, np.array([seed], np.uint64))
 
     @property
     def kept(self) -> list[int]:
         """The symbols in the reservoir."""
-        seats = self._budget.seats
-        return [int(symbol) for symbol in seats["symbol"][seats["gap"] != 0]]
+        slots = self._budget.slots
+        return [int(symbol) for symbol in slots["symbol"][slots["gap"] != 0]]
 
     def _learn(self, symbols: Array, chances: Array) -> None:
         _learn_symbols(self._budget, symbols, chances)
@@ -59,13 +59,13 @@ class BudgetSAD(Predictor):
     def _chance(self, symbol: int) -> float:
         return _symbol_chance(self._budget, symbol)
 
-    def _draw(self, stream: Array) -> int:
-        return _draw_symbol(self._budget, stream)
+    def _draw(self, generator: Array) -> int:
+        return _draw_symbol(self._budget, generator)
 
     def _contents(self) -> Contents:
         yield "sizes", self._budget.sizes
-        yield "seats", self._budget.seats
-        yield "stream", self._budget.stream
+        yield "seats", self._budget.slots
+        yield "stream", self._budget.generator
 
 
 @entry_kernel
@@ -75,32 +75,32 @@ def _learn_symbols(budget: Budget, symbols: Array, chances: Array) -> None:
         chances[index] = _symbol_chance(budget, symbol)
         if sizes.total < MAX_STREAM:
             sizes.total += 1
-            allowed = seats_allowed(budget.growth, sizes.total)
-            position = int(uniform(budget.stream) * sizes.total)
-            count, _, _ = offer(budget.seats, allowed, np.uint64(symbol), position)
+            allowed = slots_allowed(budget.growth, sizes.total)
+            position = int(uniform(budget.generator) * sizes.total)
+            count, _, _ = offer(budget.slots, allowed, np.uint64(symbol), position)
             sizes.discarded += count == 0
 
 
 @entry_kernel
 def _symbol_chance(budget: Budget, symbol: int) -> float:
-    per_count, _, unseated = _shares(budget)
-    return max(seated_count(budget.seats, symbol) * per_count, unseated)
+    per_count, _, not_kept = _shares(budget)
+    return max(kept_count(budget.slots, symbol) * per_count, not_kept)
 
 
 @entry_kernel
-def _draw_symbol(budget: Budget, stream: Array) -> int:
-    per_count, escape, unseated = _shares(budget)
-    if uniform(stream) >= escape:
-        return draw_seat(budget.seats, 0.0, unseated / per_count, uniform(stream))
+def _draw_symbol(budget: Budget, generator: Array) -> int:
+    per_count, escape, not_kept = _shares(budget)
+    if uniform(generator) >= escape:
+        return draw_slot(budget.slots, 0.0, not_kept / per_count, uniform(generator))
     while True:
-        symbol = int(uniform(stream) * budget.alphabet)
-        if seated_count(budget.seats, symbol) == 0:
+        symbol = int(uniform(generator) * budget.alphabet)
+        if kept_count(budget.slots, symbol) == 0:
             return symbol
 
 
 @kernel
 def _shares(budget: Budget) -> tuple[float, float, float]:
-    """per_count, the escape, and one unseated symbol's part of it."""
+    """per_count, the escape, and the part of it for one symbol not kept."""
     total, discarded = float(budget.sizes[0].total), float(budget.sizes[0].discarded)
-    per_count, escape = budget_shares(budget.seats, total, discarded, float(budget.alphabet))
-    return per_count, escape, escape / max(budget.alphabet - seats_taken(budget.seats), 1)
+    per_count, escape = budget_shares(budget.slots, total, discarded, float(budget.alphabet))
+    return per_count, escape, escape / max(budget.alphabet - slots_taken(budget.slots), 1)

@@ -4,12 +4,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, fields, record
-from blockcast.checks import whole_number
-from blockcast.compiled import Array, Record, entry_kernel, kernel
 from blockcast.estimators import rules
 from blockcast.estimators.rules import MAX_ALPHABET, rule_shares
-from blockcast.hashing import GOLDEN, bucket, uniform
+from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.checks import real_number, whole_number
+from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel
+from blockcast.kernels.hashing import GOLDEN, bucket
+from blockcast.kernels.random import uniform
 from blockcast.predictor import Predictor
 
 _MAX_WEIGHTED_ALPHABET = 2**20
@@ -47,8 +48,8 @@ class _CountingEstimator(Predictor):
     def _chance(self, symbol: int) -> float:
         return _symbol_chance(self._counts, symbol)
 
-    def _draw(self, stream: Array) -> int:
-        return _draw_symbol(self._counts, stream)
+    def _draw(self, generator: Array) -> int:
+        return _draw_symbol(self._counts, generator)
 
     def _contents(self) -> Contents:
         yield "sizes", self._counts.sizes
@@ -74,13 +75,10 @@ class Dirichlet(_CountingEstimator):
         if isinstance(prior, str) and prior in named:
             rule = rules.ADAPTIVE_DIRICHLET if prior == "adaptive" else rules.DIRICHLET
             super().__init__(size, rule, named[prior], prior=prior)
-        elif isinstance(prior, int | float | np.number) and _LEAST_PRIOR <= prior <= _MOST_PRIOR:
-            super().__init__(size, rules.DIRICHLET, float(prior), prior=float(prior))
         else:
-            raise ValueError(
-                f"prior must be a number from {_LEAST_PRIOR:g} to {_MOST_PRIOR:g} or one of "
-                f"{', '.join(map(repr, named))}, not {prior!r}"
-            )
+            what = f"{', '.join(map(repr, named))} or a number"
+            number = real_number("prior", prior, _LEAST_PRIOR, _MOST_PRIOR, what)
+            super().__init__(size, rules.DIRICHLET, number, prior=number)
 
 
 class SAD(_CountingEstimator):
@@ -126,16 +124,16 @@ def _symbol_chance(counts: Counts, symbol: int) -> float:
 
 
 @entry_kernel
-def _draw_symbol(counts: Counts, stream: Array) -> int:
+def _draw_symbol(counts: Counts, generator: Array) -> int:
     prior, per_count, escape = _shares(counts)
-    left, symbol = uniform(stream) - escape, 0
+    left, symbol = uniform(generator) - escape, 0
     if left >= 0:
         for entry in counts.entries:
             if entry.count != 0 and left >= 0:
                 symbol, left = entry.symbol, left - (entry.count + prior) * per_count
         return symbol
     while True:
-        symbol = int(uniform(stream) * counts.alphabet)
+        symbol = int(uniform(generator) * counts.alphabet)
         if _find_entry(counts, symbol).count == 0:
             return symbol
 

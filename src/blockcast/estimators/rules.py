@@ -6,8 +6,8 @@ yet seen share the escape equally.
 
 import math
 
-from blockcast.compiled import kernel, large_kernel
 from blockcast.estimators.sad import sad_shares
+from blockcast.kernels.compiled import kernel, large_kernel
 
 DIRICHLET, ADAPTIVE_DIRICHLET, SAD, SPARSE_DIRICHLET, SUB_ALPHABET, BUDGET_SAD = range(6)
 MAX_ALPHABET = 2**32

@@ -2,8 +2,8 @@
 
 import math
 
-from blockcast.compiled import kernel
-from blockcast.intrinsics import bits_to_float, float_to_bits
+from blockcast.kernels.compiled import kernel
+from blockcast.kernels.intrinsics import bits_to_float, float_to_bits
 
 _LN2 = math.log(2.0)
 

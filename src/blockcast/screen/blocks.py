@@ -1,26 +1,26 @@
 """The table of blocks, which turns a block's content into a symbol and back.
 
 When it is full, a new block takes over the symbol of one that has gone unused. Counts of the old
-block then vote for the new one, which costs a little accuracy and keeps every probability valid.
+block then count for the new one, which costs a little accuracy and keeps every probability valid.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, fields, record
-from blockcast.compiled import Array, Hash, kernel
-from blockcast.hashing import bucket
-from blockcast.intrinsics import copy_lanes
+from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.compiled import Array, Hash, kernel
+from blockcast.kernels.hashing import bucket
+from blockcast.kernels.intrinsics import copy_lanes
 from blockcast.screen.history import BLOCK, GUESS, INCOMING, History, block_corner, block_size
 from blockcast.trees.tree import NO_SYMBOL
 
-_MAX_CREDIT = 7
+_MAX_USES = 7  # Stored
 
 ENTRY = fields(
     hash=np.uint64,
     next=np.uint32,  # in the bucket's chain, plus one; 0 ends the chain
-    credit=np.uint32,  # rises with use, and falls each time the search for a victim passes
+    uses=np.uint32,  # rises with use, and falls each time the search for a victim passes
 )
 SIZES = fields(used=np.int64, hand=np.int64, filled=np.int64)
 
@@ -55,8 +55,8 @@ def find_symbol(table: BlockTable, block_hash: Hash) -> int:
 
 
 @kernel
-def credit_use(table: BlockTable, symbol: int) -> None:
-    table.entries[symbol].credit = min(table.entries[symbol].credit + 1, _MAX_CREDIT)
+def count_use(table: BlockTable, symbol: int) -> None:
+    table.entries[symbol].uses = min(table.entries[symbol].uses + 1, _MAX_USES)
 
 
 @kernel
@@ -70,7 +70,7 @@ def add_block(table: BlockTable, history: History, row: int, column: int, block_
         symbol = _evict(table)
     home = bucket(block_hash, len(table.chains))
     entry = table.entries[symbol]
-    entry.hash, entry.next, entry.credit = block_hash, table.chains[home], 0
+    entry.hash, entry.next, entry.uses = block_hash, table.chains[home], 0
     table.chains[home] = symbol + 1
     for y in range(BLOCK):
         for x in range(2):
@@ -104,11 +104,11 @@ def show_guess(table: BlockTable, symbol: int, history: History, row: int, colum
 
 @kernel
 def _evict(table: BlockTable) -> int:
-    """The clock algorithm: go round taking credit away, until an entry has none."""
+    """The clock algorithm: go round lowering the uses, until an entry has none."""
     sizes, entries = table.sizes[0], table.entries
     sizes.filled = 1
-    while entries[sizes.hand].credit != 0:
-        entries[sizes.hand].credit -= 1
+    while entries[sizes.hand].uses != 0:
+        entries[sizes.hand].uses -= 1
         sizes.hand = (sizes.hand + 1) % len(entries)
     victim: int = sizes.hand
     sizes.hand = (victim + 1) % len(entries)

@@ -1,10 +1,10 @@
 """All that defines a model. A saved model carries its config, so it outlives changes to presets."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from blockcast.estimators.ballot import BallotConfig
-from blockcast.estimators.gate import GateConfig
+from blockcast.mixing.gate import GateConfig
+from blockcast.mixing.mixer import MixerConfig
+from blockcast.storage.configs import stored_as
 from blockcast.trees.plan import TreeConfig
 
 Window = tuple[str, int, int, int, int]  # plane, top, bottom, left, right; ends included
@@ -20,19 +20,19 @@ class PixelContext:
 @dataclass(frozen=True, kw_only=True)
 class PixelConfig:
     contexts: tuple[PixelContext, ...]
-    copies: tuple[tuple[str, int, int], ...]  # (plane, down, across): votes for the colour there
+    copies: tuple[tuple[str, int, int], ...]  # (plane, down, across): proposes the colour there
     motion: bool  # without it, the plane "moved" is the previous frame as it stands
     gate: GateConfig
-    ballot: BallotConfig
+    mixer: MixerConfig = stored_as("ballot")
 
 
 @dataclass(frozen=True, kw_only=True)
 class MixtureConfig:
     """The parts around the tree that make its loss a code length."""
 
-    hints: tuple[str, ...]  # variables that each recall one block
+    contexts: tuple[str, ...] = stored_as("hints")  # variables that each propose one block
     gate: GateConfig
-    ballot: BallotConfig
+    mixer: MixerConfig = stored_as("ballot")
     pixels: PixelConfig
     pixels_below: float  # the pixel model is asked only about blocks less likely than this
 
@@ -43,26 +43,3 @@ class ScreenConfig:
     variables: tuple[str, ...]  # the tree's context, from the root down
     tree: TreeConfig
     mixture: MixtureConfig | None = None  # None: the tree alone, and a flat charge for new blocks
-
-
-_SECTIONS: dict[str, Any] = {
-    "tree": TreeConfig,
-    "mixture": MixtureConfig,
-    "pixels": PixelConfig,
-    "contexts": PixelContext,
-    "gate": GateConfig,
-    "ballot": BallotConfig,
-}
-
-
-def config_from_json(saved: dict[str, Any]) -> ScreenConfig:
-    """The inverse of `dataclasses.asdict`, after a trip through JSON."""
-
-    def revive(name: str, value: Any) -> Any:
-        if isinstance(value, dict):
-            return _SECTIONS[name](**{key: revive(key, item) for key, item in value.items()})
-        if isinstance(value, list | tuple):
-            return tuple(revive(name, item) for item in value)
-        return value
-
-    return ScreenConfig(**{name: revive(name, value) for name, value in saved.items()})

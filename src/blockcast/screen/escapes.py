@@ -1,7 +1,7 @@
-"""The colour of a pixel that no voter foresaw, given the colour above it.
+"""The colour of a pixel that no input proposed, given the colour above it.
 
-Each colour above has its own counts, which lean on the counts of all escapes. How hard they lean
-is learned: little in a game, where the colour above says much, and wholly in noise.
+Each colour above has its own counts, with a Dirichlet prior from the counts of all escapes. Its
+concentration is learned: low in a game, where the colour above says much, and high in noise.
 """
 
 import math
@@ -9,23 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents
-from blockcast.compiled import Array, kernel
+from blockcast.kernels.arrays import Contents
+from blockcast.kernels.compiled import Array, kernel
 
 COLOURS = 256
 _ALL = COLOURS
 _PRIOR = 1 / 16  # count of each colour
-_LEAN_RATE = 0.05
-_LEAST_LEAN, _MOST_LEAN = 0.1, 1e6
+_RATE = 0.05
+_LEAST_CONCENTRATION, _MOST_CONCENTRATION = 0.1, 1e6
 
 
 class Escapes(NamedTuple):
     counts: Array  # by (colour above, colour that escaped); the last of each is their sum
-    lean: Array  # one number: the pseudo-counts that a row takes from the row of sums
+    concentration: Array  # one number: the pseudo-counts that a row takes from the row of sums
 
     def contents(self) -> Contents:
         yield "counts", self.counts
-        yield "lean", self.lean
+        yield "lean", self.concentration
 
 
 def make_escapes() -> Escapes:
@@ -36,18 +36,22 @@ def make_escapes() -> Escapes:
 
 @kernel
 def escape_chance(escapes: Escapes, above: int, colour: int) -> float:
-    counts, lean = escapes.counts, escapes.lean[0]
-    borrowed = lean * counts[_ALL, colour] / counts[_ALL, _ALL]
-    return float((counts[above, colour] + borrowed) / (counts[above, _ALL] + lean))
+    counts, concentration = escapes.counts, escapes.concentration[0]
+    borrowed = concentration * counts[_ALL, colour] / counts[_ALL, _ALL]
+    return float((counts[above, colour] + borrowed) / (counts[above, _ALL] + concentration))
 
 
 @kernel
 def learn_escape(escapes: Escapes, above: int, colour: int) -> None:
-    counts, lean = escapes.counts, escapes.lean[0]
-    borrowed = lean * counts[_ALL, colour] / counts[_ALL, _ALL]
-    # The gradient of the log-likelihood in the logarithm of the lean.
-    gradient = borrowed / (counts[above, colour] + borrowed) - lean / (counts[above, _ALL] + lean)
-    escapes.lean[0] = min(max(lean * math.exp(_LEAN_RATE * gradient), _LEAST_LEAN), _MOST_LEAN)
+    counts, concentration = escapes.counts, escapes.concentration[0]
+    borrowed = concentration * counts[_ALL, colour] / counts[_ALL, _ALL]
+    # The gradient of the log-likelihood in the logarithm of the concentration.
+    gradient = borrowed / (counts[above, colour] + borrowed) - concentration / (
+        counts[above, _ALL] + concentration
+    )
+    escapes.concentration[0] = min(
+        max(concentration * math.exp(_RATE * gradient), _LEAST_CONCENTRATION), _MOST_CONCENTRATION
+    )
     for row in (above, _ALL):
         counts[row, colour] += 1.0
         counts[row, _ALL] += 1.0

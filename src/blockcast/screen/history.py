@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents
-from blockcast.compiled import Array, Hash, entry_kernel, kernel, large_kernel
-from blockcast.hashing import GOLDEN, combine, scramble
+from blockcast.kernels.arrays import Contents
+from blockcast.kernels.compiled import Array, Hash, entry_kernel, kernel, large_kernel
+from blockcast.kernels.hashing import GOLDEN, combine, scramble
 
+# Stored: these sizes, the numbers of the planes and layers, and how blocks are hashed.
 BLOCK = 16
 EDGE = 4  # pixels in the strip along a block's side
 

@@ -1,4 +1,4 @@
-"""The model whose loss is a code length: a gate, then a ballot among blocks, tree and pixels.
+"""The model whose loss is a code length: a gate, then a mixer over blocks, tree and pixels.
 
 Scoring and drawing follow the same steps. Scoring leaves out routes that add little to a block's
 probability, which can only overstate its loss.
@@ -9,34 +9,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, named
-from blockcast.compiled import Array, Hash, entry_kernel, kernel, signed, span
-from blockcast.estimators.ballot import draw_choice, is_worth_learning, learn_votes
-from blockcast.estimators.gate import Gate, consult, learn_case, make_gate, miss_chance
-from blockcast.estimators.recall import (
+from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.compiled import Array, Hash, entry_kernel, kernel, signed, span
+from blockcast.kernels.hashing import combine
+from blockcast.kernels.random import uniform
+from blockcast.mixing.context_table import (
     SYMBOL_SLOT,
-    Recall,
+    ContextTable,
     grow_if_crowded,
-    make_recall,
+    make_context_table,
     prefetch_slot,
     remember,
 )
-from blockcast.hashing import combine, uniform
-from blockcast.screen.block_ballot import (
+from blockcast.mixing.gate import Gate, consult, learn_case, make_gate, miss_chance
+from blockcast.mixing.mixer import draw_choice, is_worth_learning, learn_inputs
+from blockcast.screen.block_mixer import (
     PIXELS,
     TREE,
-    BlockBallot,
+    BlockMixer,
     Situation,
     choice_of,
-    hold_ballot,
     likeliest_symbol,
-    make_block_ballot,
-    next_mood,
+    make_block_mixer,
+    mix_block,
+    next_surprise,
 )
 from blockcast.screen.blocks import (
     BlockTable,
     add_block,
-    credit_use,
+    count_use,
     find_symbol,
     make_block_table,
     paint_block,
@@ -60,8 +61,9 @@ from blockcast.trees.switching import draw, learn, predict
 from blockcast.trees.tree import NO_SYMBOL, Tree, make_tree
 from blockcast.trees.walk import walk
 
-# Shares of the memory. The two tables of recall round theirs down to a power of two.
-_TREE_SHARE, _BLOCK_SHARE, _HINT_SHARE, _PIXEL_SHARE = 0.45, 0.2, 0.07, 0.28
+# Stored: shares of the memory. The two context tables round theirs down to a power of two.
+_TREE_SHARE, _BLOCK_SHARE, _CONTEXT_SHARE, _PIXEL_SHARE = 0.45, 0.2, 0.07, 0.28
+_MOST_MISSES = 2  # Stored: that the gate tells apart
 _MOST_BITS = 400.0  # a block of noise has 2,048, and so a probability that no float can hold
 
 
@@ -70,30 +72,30 @@ class MixtureCoder(NamedTuple):
     blocks: BlockTable
     gate: Gate
     gate_variables: Array
-    hint_variables: Array
-    hints: Recall
+    context_variables: Array
+    contexts: ContextTable
     variables: Array
     tree: Tree
-    block: BlockBallot
+    block: BlockMixer
     pixels: PixelModel
     pixels_below: float
-    # Scratch space, with the gate's hints first.
-    hint_values: Array
-    hint_keys: Array
+    # Scratch space, with the gate's contexts first.
+    context_values: Array
+    context_keys: Array
 
     def score(self, action: int, learning: bool, block_bits: Array) -> float:
         return _score_frame(self, action, learning, block_bits)
 
-    def draw(self, action: int, stream: Array) -> None:
-        _draw_frame(self, action, stream)
+    def draw(self, action: int, generator: Array) -> None:
+        _draw_frame(self, action, generator)
 
     def contents(self) -> Contents:
         yield from named("history", self.history.contents())
         yield from named("blocks", self.blocks.contents())
         yield from named("gate", self.gate.contents())
-        yield from named("hints", self.hints.contents())
+        yield from named("hints", self.contexts.contents())
         yield from named("tree", self.tree.contents())
-        yield from named("ballot", self.block.ballot.contents())
+        yield from named("ballot", self.block.mixer.contents())
         yield from named("pixels", self.pixels.contents())
 
 
@@ -104,22 +106,22 @@ def make_mixture_coder(
     assert mixture is not None
     places = history.rows * history.columns
     tree = make_tree(len(config.variables), config.tree, places, int(memory * _TREE_SHARE))
-    hints = compile_variables(mixture.hints, history)
-    for_gate = hints["variable"] < mixture.gate.contexts
+    contexts = compile_variables(mixture.contexts, history)
+    for_gate = contexts["variable"] < mixture.gate.contexts
     return MixtureCoder(
         history=history,
         blocks=make_block_table(int(memory * _BLOCK_SHARE)),
-        gate=make_gate(mixture.gate, len(mixture.hints)),
-        gate_variables=hints[for_gate],
-        hint_variables=hints[~for_gate],
-        hints=make_recall(SYMBOL_SLOT, int(memory * _HINT_SHARE)),
+        gate=make_gate(mixture.gate, len(mixture.contexts)),
+        gate_variables=contexts[for_gate],
+        context_variables=contexts[~for_gate],
+        contexts=make_context_table(SYMBOL_SLOT, int(memory * _CONTEXT_SHARE)),
         variables=compile_variables(config.variables, history),
         tree=tree,
-        block=make_block_ballot(mixture.ballot, tree, len(mixture.hints)),
+        block=make_block_mixer(mixture.mixer, tree, len(mixture.contexts)),
         pixels=make_pixel_model(mixture.pixels, history, int(memory * _PIXEL_SHARE)),
         pixels_below=float(mixture.pixels_below),
-        hint_values=np.zeros(len(mixture.hints), np.uint64),
-        hint_keys=np.zeros(len(mixture.hints), np.uint32),
+        context_values=np.zeros(len(mixture.contexts), np.uint64),
+        context_keys=np.zeros(len(mixture.contexts), np.uint32),
     )
 
 
@@ -127,33 +129,37 @@ def make_mixture_coder(
 def _score_frame(coder: MixtureCoder, action: int, learning: bool, block_bits: Array) -> float:
     history, gate = coder.history, coder.gate
     if learning:
-        grow_if_crowded(coder.hints)
+        grow_if_crowded(coder.contexts)
     begin_frame(history, action)
-    total, misses, mood = 0.0, 0, 0
+    total, misses, surprise = 0.0, 0, 0
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
-            favourite, case = _consult_gate(coder, row, column, misses)
+            prediction, case = _consult_gate(coder, row, column, misses)
             miss = miss_chance(gate, case)
             block_hash = incoming_hash(history, row, column)
             symbol = find_symbol(coder.blocks, block_hash)
-            missed = symbol != favourite or symbol == NO_SYMBOL
+            missed = symbol != prediction or symbol == NO_SYMBOL
             taught = gate.contexts
             if miss < 1 and not missed:
                 bits = -math.log2(1.0 - miss)
             else:
-                known = _situation(coder, row, column, mood, favourite if miss < 1 else NO_SYMBOL)
-                bits, share, symbol = _score_block(coder, row, column, known, block_hash, learning)
+                known = _situation(
+                    coder, row, column, surprise, prediction if miss < 1 else NO_SYMBOL
+                )
+                bits, probability, symbol = _score_block(
+                    coder, row, column, known, block_hash, learning
+                )
                 bits -= math.log2(miss)
-                misses, mood, taught = (
+                misses, surprise, taught = (
                     misses + (miss < 1),
-                    next_mood(mood, share),
-                    len(coder.hint_keys),
+                    next_surprise(surprise, probability),
+                    len(coder.context_keys),
                 )
             if learning:
                 learn_case(gate, case, missed)
-                credit_use(coder.blocks, symbol)
-                for hint in span(0, taught):
-                    remember(coder.hints, coder.hint_keys[hint], symbol)
+                count_use(coder.blocks, symbol)
+                for context in span(0, taught):
+                    remember(coder.contexts, coder.context_keys[context], symbol)
             place_block(history, row, column, block_hash)
             block_bits[row - 1, column - 1] = bits
             total += bits
@@ -162,25 +168,27 @@ def _score_frame(coder: MixtureCoder, action: int, learning: bool, block_bits: A
 
 
 @entry_kernel
-def _draw_frame(coder: MixtureCoder, action: int, stream: Array) -> None:
+def _draw_frame(coder: MixtureCoder, action: int, generator: Array) -> None:
     history = coder.history
     begin_frame(history, action)
-    misses, mood = 0, 0
+    misses, surprise = 0, 0
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
-            favourite, case = _consult_gate(coder, row, column, misses)
+            prediction, case = _consult_gate(coder, row, column, misses)
             miss = miss_chance(coder.gate, case)
-            passed_on = uniform(stream) < miss
+            passed_on = uniform(generator) < miss
             if passed_on:
-                known = _situation(coder, row, column, mood, favourite if miss < 1 else NO_SYMBOL)
-                _draw_block(coder, row, column, known, stream)
+                known = _situation(
+                    coder, row, column, surprise, prediction if miss < 1 else NO_SYMBOL
+                )
+                _draw_block(coder, row, column, known, generator)
             else:
-                paint_block(coder.blocks, favourite, history, row, column)
+                paint_block(coder.blocks, prediction, history, row, column)
             block_hash = incoming_hash(history, row, column)
             if passed_on:
                 choice = choice_of(coder.block, find_symbol(coder.blocks, block_hash))
                 misses += miss < 1
-                mood = next_mood(mood, coder.block.ballot.choices[choice].share)
+                surprise = next_surprise(surprise, coder.block.mixer.choices[choice].probability)
             place_block(history, row, column, block_hash)
     end_frame(history, False)
 
@@ -189,56 +197,56 @@ def _draw_frame(coder: MixtureCoder, action: int, stream: Array) -> None:
 def _score_block(
     coder: MixtureCoder, row: int, column: int, known: Situation, block_hash: Hash, learning: bool
 ) -> tuple[float, float, int]:
-    """The block's loss, its own share of the ballot, and its symbol."""
-    tree, ballot = coder.tree, coder.block.ballot
-    length, voters = _walk_and_vote(coder, row, column, known, learning)
+    """The block's loss, the mixer's probability for it alone, and its symbol."""
+    tree, mixer = coder.tree, coder.block.mixer
+    length, inputs = _walk_and_mix(coder, row, column, known, learning)
     symbol = find_symbol(coder.blocks, block_hash)
-    own = ballot.choices[choice_of(coder.block, symbol)]
-    tree_share, pixel_share = ballot.choices[TREE].share, ballot.choices[PIXELS].share
+    own = mixer.choices[choice_of(coder.block, symbol)]
+    tree_weight, pixel_weight = mixer.choices[TREE].probability, mixer.choices[PIXELS].probability
 
     # The tree must learn with some weight on the unseen, but this one vanishes in rounding.
     by_tree, by_pixels, excess = (
-        tree_share * predict(tree, length, symbol, 2.0**-_MOST_BITS),
+        tree_weight * predict(tree, length, symbol, 2.0**-_MOST_BITS),
         0.0,
         0.0,
     )
-    if own.share + by_tree < coder.pixels_below:
-        is_unseen = own.share + by_tree <= 2.0**-_MOST_BITS
+    if own.probability + by_tree < coder.pixels_below:
+        is_unseen = own.probability + by_tree <= 2.0**-_MOST_BITS
         show_guess(coder.blocks, likeliest_symbol(coder.block), coder.history, row, column)
         pixel_bits = score_pixels(coder.pixels, coder.history, row, column, learning)
         unseen_weight = 2.0 ** -min(pixel_bits, _MOST_BITS)
-        by_tree = tree_share * predict(tree, length, symbol, unseen_weight)
-        by_pixels = pixel_share * unseen_weight
+        by_tree = tree_weight * predict(tree, length, symbol, unseen_weight)
+        by_pixels = pixel_weight * unseen_weight
         # An unseen block's probability is proportional to its weight, so the rest can be added.
         excess = max(pixel_bits - _MOST_BITS, 0.0) if is_unseen else 0.0
-    chance = own.share + by_tree + by_pixels
+    chance = own.probability + by_tree + by_pixels
 
     if learning:
-        if is_worth_learning(ballot, chance):
-            ballot.choices[TREE].credit = by_tree / chance
-            ballot.choices[PIXELS].credit = by_pixels / chance
-            own.credit = own.share / chance
-            learn_votes(ballot, voters)
+        if is_worth_learning(mixer, chance):
+            mixer.choices[TREE].responsibility = by_tree / chance
+            mixer.choices[PIXELS].responsibility = by_pixels / chance
+            own.responsibility = own.probability / chance
+            learn_inputs(mixer, inputs)
         if symbol == NO_SYMBOL:
             symbol = add_block(coder.blocks, coder.history, row, column, block_hash)
         learn(tree, length, symbol)
-    return excess - math.log2(chance), own.share, symbol
+    return excess - math.log2(chance), own.probability, symbol
 
 
 @kernel
 def _draw_block(
-    coder: MixtureCoder, row: int, column: int, known: Situation, stream: Array
+    coder: MixtureCoder, row: int, column: int, known: Situation, generator: Array
 ) -> None:
-    length, _ = _walk_and_vote(coder, row, column, known, False)
-    choice = draw_choice(coder.block.ballot, stream)
+    length, _ = _walk_and_mix(coder, row, column, known, False)
+    choice = draw_choice(coder.block.mixer, generator)
     symbol = NO_SYMBOL
     if choice == TREE:
-        symbol = draw(coder.tree, length, stream, True)
+        symbol = draw(coder.tree, length, generator, True)
     elif choice != PIXELS:
         symbol = coder.block.symbols[choice]
     if symbol == NO_SYMBOL:
         show_guess(coder.blocks, likeliest_symbol(coder.block), coder.history, row, column)
-        draw_pixels(coder.pixels, coder.history, row, column, stream)
+        draw_pixels(coder.pixels, coder.history, row, column, generator)
     else:
         paint_block(coder.blocks, symbol, coder.history, row, column)
 
@@ -246,17 +254,19 @@ def _draw_block(
 @kernel
 def _consult_gate(coder: MixtureCoder, row: int, column: int, misses: int) -> tuple[int, int]:
     """Misses come in bursts, as when a life ends, so they are part of the case."""
-    _hash_hints(coder, coder.gate_variables, row, column, 0, coder.gate.contexts)
-    favourite, case = consult(coder.gate, coder.hints, coder.hint_keys, 0, 1)
-    return favourite, case + min(misses, 2)
+    _hash_contexts(coder, coder.gate_variables, row, column, 0, coder.gate.contexts)
+    prediction, case = consult(coder.gate, coder.contexts, coder.context_keys, 0, 1)
+    return prediction, case + min(misses, _MOST_MISSES)
 
 
 @kernel
-def _situation(coder: MixtureCoder, row: int, column: int, mood: int, ruled_out: int) -> Situation:
+def _situation(
+    coder: MixtureCoder, row: int, column: int, surprise: int, ruled_out: int
+) -> Situation:
     grid = coder.history.grid
     return Situation(
         (row - 1) * coder.history.columns + column - 1,
-        mood,
+        surprise,
         ruled_out,
         find_symbol(coder.blocks, grid[PREVIOUS * FACETS, row, column]),
         find_symbol(coder.blocks, grid[REPLACED, row, column]),
@@ -265,21 +275,25 @@ def _situation(coder: MixtureCoder, row: int, column: int, mood: int, ruled_out:
 
 
 @kernel
-def _walk_and_vote(
+def _walk_and_mix(
     coder: MixtureCoder, row: int, column: int, known: Situation, learning: bool
 ) -> tuple[int, int]:
-    """The numbers of visits and of voters."""
-    _hash_hints(coder, coder.hint_variables, row, column, coder.gate.contexts, len(coder.hint_keys))
+    """The numbers of visits and of inputs."""
+    _hash_contexts(
+        coder, coder.context_variables, row, column, coder.gate.contexts, len(coder.context_keys)
+    )
     read_variables(coder.history, coder.variables, row, column, coder.tree.context)
     length = walk(coder.tree, known.place, learning)
-    return length, hold_ballot(coder.block, coder.tree, length, coder.hints, coder.hint_keys, known)
+    return length, mix_block(
+        coder.block, coder.tree, length, coder.contexts, coder.context_keys, known
+    )
 
 
 @kernel
-def _hash_hints(
+def _hash_contexts(
     coder: MixtureCoder, terms: Array, row: int, column: int, first: int, end: int
 ) -> None:
-    read_variables(coder.history, terms, row, column, coder.hint_values)
-    for hint in span(first, end):
-        coder.hint_keys[hint] = combine(hint + np.uint64(1), coder.hint_values[hint])
-        prefetch_slot(coder.hints, coder.hint_keys[hint])
+    read_variables(coder.history, terms, row, column, coder.context_values)
+    for context in span(first, end):
+        coder.context_keys[context] = combine(context + np.uint64(1), coder.context_values[context])
+        prefetch_slot(coder.contexts, coder.context_keys[context])

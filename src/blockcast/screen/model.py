@@ -1,17 +1,16 @@
 """`ScreenModel`: checks its arguments, and hands frames to the compiled coders."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.arrays import Contents, named
-from blockcast.checks import memory_budget, reserving
-from blockcast.compiled import Array
-from blockcast.hashing import NO_STREAM, stream_from
-from blockcast.screen.config import ScreenConfig, config_from_json
+from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.checks import memory_budget, reserving
+from blockcast.kernels.compiled import Array
+from blockcast.kernels.random import LIKELIEST, generator_from
+from blockcast.screen.config import ScreenConfig
 from blockcast.screen.history import (
     INCOMING,
     PREVIOUS,
@@ -26,10 +25,11 @@ from blockcast.screen.palette import BITS_PER_NEW_COLOUR, Palette
 from blockcast.screen.presets import find_preset
 from blockcast.screen.states import ScreenState, capture, frame_of, restore
 from blockcast.screen.tree_coder import make_tree_coder
+from blockcast.storage.configs import from_json, to_json
 from blockcast.world_model import Action, WorldModel, check_outcome
 
 MAX_SIDE = 2048
-_OUTCOME_SHARE, _MOST_OUTCOME_MEMORY = 1 / 16, 1 << 24  # on top of the budget
+_OUTCOME_SHARE, _MOST_OUTCOME_MEMORY = 1 / 16, 1 << 24  # Stored. On top of the budget
 
 
 class ScreenModel(WorldModel[ScreenState]):
@@ -40,7 +40,7 @@ class ScreenModel(WorldModel[ScreenState]):
             at most 256 distinct colours in all. Frames are uint8.
         num_actions: actions are the integers below this.
         preset: "default", whose loss is a true code length, or "paper", the model of Bellemare,
-            Veness and Talvitie (2014).
+            Veness and Talvitie (2014). Or a config of your own, made from one of `PRESETS`.
         skips: 0, 1 or 2 runs of context variables that the tree may ignore. None is the preset's.
         memory: the most that the model's tables may use, in bytes or as text.
         estimator: at the tree's nodes: "sad", "sparse_dirichlet", "budget_sad" or "kt". None is the
@@ -55,7 +55,7 @@ class ScreenModel(WorldModel[ScreenState]):
         self,
         frame_shape: Sequence[int] = (210, 160),
         num_actions: int = 18,
-        preset: str = "default",
+        preset: str | ScreenConfig = "default",
         skips: int | None = None,
         memory: int | str = "2GB",
         *,
@@ -116,7 +116,7 @@ class ScreenModel(WorldModel[ScreenState]):
         """
         outcome = check_outcome(reward, terminated)
         bits = self._score(action, frame, learning=True)
-        read_outcome(self._outcomes, self._coder.history.grid, NO_STREAM, True, *outcome)
+        read_outcome(self._outcomes, self._coder.history.grid, LIKELIEST, True, *outcome)
         return bits
 
     def observe(self, action: Action, frame: ArrayLike) -> None:
@@ -128,9 +128,9 @@ class ScreenModel(WorldModel[ScreenState]):
     def sample(self, action: Action, rng: np.random.Generator) -> NDArray[np.uint8]:
         """Draw the frame that follows `action`. Changes nothing but `rng`."""
         index = self._check_action(action)
-        stream = stream_from(rng)
+        generator = generator_from(rng)
         self._incoming[:] = self._coder.history.screen(PREVIOUS)
-        self._coder.draw(index, stream)
+        self._coder.draw(index, generator)
         if self._palette is not None:
             return self._palette.decode(self._incoming, rng)
         return self._incoming.copy().reshape(self._frame_shape)
@@ -142,7 +142,7 @@ class ScreenModel(WorldModel[ScreenState]):
         real, dream = self._coder.history, self._dreamer.history
         dream.pixels[:], dream.grid[:] = real.pixels, real.grid
         observe_frame(dream, index)
-        return self._draw_outcome(dream, NO_STREAM)
+        return self._draw_outcome(dream, LIKELIEST)
 
     @property
     def state(self) -> ScreenState:
@@ -154,15 +154,19 @@ class ScreenModel(WorldModel[ScreenState]):
     ) -> tuple[ScreenState, float, bool]:
         """Draw the next state as `sample` would, then the reward and end. Changes only `rng`."""
         self._check_state(state)
-        index, stream, dream = self._check_action(action), stream_from(rng), self._dreamer.history
+        index, generator, dream = (
+            self._check_action(action),
+            generator_from(rng),
+            self._dreamer.history,
+        )
         restore(state, dream)
-        self._dreamer.draw(index, stream)
+        self._dreamer.draw(index, generator)
         if self._palette is not None:
             # An index past the palette's end would change its colour when the palette grows.
             drawn = dream.screen(INCOMING)
             np.copyto(drawn, dream.screen(PREVIOUS), where=drawn >= len(self._palette))
         observe_frame(dream, index)
-        return capture(self._identity, dream, state), *self._draw_outcome(dream, stream)
+        return capture(self._identity, dream, state), *self._draw_outcome(dream, generator)
 
     def render(self, state: ScreenState) -> NDArray[np.uint8]:
         self._check_state(state)
@@ -203,8 +207,8 @@ class ScreenModel(WorldModel[ScreenState]):
         # The paper's flat charge for a new block covers its colours too.
         return bits if self._config.mixture is None else bits + BITS_PER_NEW_COLOUR * new_colours
 
-    def _draw_outcome(self, history: History, stream: Array) -> tuple[float, bool]:
-        return read_outcome(self._outcomes, history.grid, stream, False, 0.0, False)
+    def _draw_outcome(self, history: History, generator: Array) -> tuple[float, bool]:
+        return read_outcome(self._outcomes, history.grid, generator, False, 0.0, False)
 
     def _receive(self, frame: ArrayLike, keep_colours: bool) -> int:
         """Make `frame` the incoming one, and return how many of its colours are new."""
@@ -224,9 +228,9 @@ class ScreenModel(WorldModel[ScreenState]):
             yield from named("palette", self._palette.contents())
 
     def _description(self) -> dict[str, Any]:
-        config = dataclasses.asdict(self._config)
+        config = to_json(self._config)
         return super()._description() | {"memory": self._memory, "config": config}
 
     def _rebuild(self, saved: dict[str, Any]) -> None:
-        config = config_from_json(saved["config"])
+        config = from_json(ScreenConfig, saved["config"])
         self._build(saved["frame_shape"], saved["num_actions"], config, saved["memory"])

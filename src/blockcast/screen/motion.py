@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.compiled import Array, kernel, large_kernel, span
-from blockcast.intrinsics import add_where_equal, differing_lanes
+from blockcast.kernels.compiled import Array, kernel, large_kernel, span
+from blockcast.kernels.intrinsics import add_where_equal, differing_lanes
 from blockcast.screen.history import BLOCK, History
 
+# Stored: the mixer's weights were learned with these.
 REACH = 8  # displacements run from -REACH to REACH - 1 pixels, both ways
 _SIDE = 2 * REACH
 _RANK_BITS = 8  # a tally's low bits rank its displacement, so ties go to the shortest

@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, named
-from blockcast.compiled import Array, Hash, entry_kernel, kernel
-from blockcast.estimators.events import event_chance, learn_event, make_event_weights
-from blockcast.estimators.outcomes import (
+from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.compiled import Array, Hash, entry_kernel, kernel
+from blockcast.kernels.hashing import GOLDEN, combine
+from blockcast.kernels.random import uniform
+from blockcast.mixing.outcomes import (
+    END,
     Outcomes,
     draw_outcome,
     learn_outcome,
     make_outcomes,
     predict_outcome,
 )
-from blockcast.hashing import GOLDEN, combine, uniform
 from blockcast.screen.history import (
     AGE,
     EARLIER,
@@ -31,25 +32,29 @@ from blockcast.screen.history import (
     History,
 )
 
+_PER_BLOCK = _PER_FRAME = 4  # features, at most
+_ANY, _COUNT, _ACTION, _BIAS = map(np.uint64, range(4))  # Stored: tags in the features' hashes
+
 
 class OutcomeReader(NamedTuple):
     rewards: Outcomes
-    ends: Array
+    ends: Outcomes
     features: Array  # scratch space
 
     def contents(self) -> Contents:
         yield from named("rewards", self.rewards.contents())
-        yield "ends", self.ends
+        yield "ends", self.ends.weights
 
 
 def make_outcome_reader(history: History, memory: int) -> OutcomeReader:
-    features = np.zeros(4 * history.rows * history.columns + 4, np.uint32)
-    return OutcomeReader(make_outcomes(memory // 2), make_event_weights(memory // 8), features)
+    features = np.zeros(_PER_BLOCK * history.rows * history.columns + _PER_FRAME, np.uint32)
+    ends = make_outcomes(memory // 8, ends_only=True)
+    return OutcomeReader(make_outcomes(memory // 2), ends, features)
 
 
 @entry_kernel
 def read_outcome(
-    reader: OutcomeReader, grid: Array, stream: Array, learning: bool, reward: float, ended: bool
+    reader: OutcomeReader, grid: Array, generator: Array, learning: bool, reward: float, ended: bool
 ) -> tuple[float, bool]:
     """Draw the outcome of the grid's last step, or else learn the given one."""
     count = _list_changes(grid, reader.features)
@@ -57,11 +62,12 @@ def read_outcome(
     everything = reader.features[: _add_still_blocks(grid, reader.features, count)]
     if learning:
         learn_outcome(reader.rewards, changes, reward, False)
-        learn_event(reader.ends, everything, ended)
+        learn_outcome(reader.ends, everything, 0.0, ended)
         return reward, ended
     predict_outcome(reader.rewards, changes)
-    bar = uniform(stream) if len(stream) else 0.5
-    return draw_outcome(reader.rewards, stream)[0], event_chance(reader.ends, everything) > bar
+    predict_outcome(reader.ends, everything)
+    bar = uniform(generator) if len(generator) else 0.5
+    return draw_outcome(reader.rewards, generator)[0], reader.ends.chances[END] > bar
 
 
 @kernel
@@ -75,13 +81,13 @@ def _list_changes(grid: Array, features: Array) -> int:
                 place, change = grid[POSITION, row, column], combine(old, new)
                 count = _add(features, count, place, change)
                 count = _add(features, count, place, new)
-                count = _add(features, count, place, np.uint64(0))
-                count = _add(features, count, np.uint64(0), change)
+                count = _add(features, count, place, _ANY)
+                count = _add(features, count, _ANY, change)
     action = grid[SHARED, 0, LAST_ACTION]
-    count = _add(features, count, np.uint64(count), np.uint64(1))
-    count = _add(features, count, action, np.uint64(2))
+    count = _add(features, count, np.uint64(count), _COUNT)
+    count = _add(features, count, action, _ACTION)
     count = _add(features, count, action, old_frame)
-    return _add(features, count, np.uint64(0), np.uint64(3))
+    return _add(features, count, _ANY, _BIAS)
 
 
 @kernel
@@ -92,7 +98,7 @@ def _add_still_blocks(grid: Array, features: Array, count: int) -> int:
             age = grid[AGE, row, column]
             if age and grid[REPLACED, row, column]:
                 block = combine(grid[POSITION, row, column], grid[PREVIOUS * FACETS, row, column])
-                count = _add(features, count, block, np.uint64(0))
+                count = _add(features, count, block, _ANY)
                 count = _add(features, count, block, age)
     return count
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from blockcast.arrays import Contents
-from blockcast.compiled import Array, entry_kernel, kernel, signed, span
+from blockcast.kernels.arrays import Contents
+from blockcast.kernels.compiled import Array, entry_kernel, kernel, signed, span
 from blockcast.screen.history import BLOCK, INCOMING, History
 
 MAX_COLOURS = 256

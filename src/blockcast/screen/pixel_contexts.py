@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import fields
-from blockcast.compiled import Array, kernel, span
-from blockcast.hashing import combine, odd_constants
-from blockcast.intrinsics import add_scaled_taps
+from blockcast.kernels.arrays import fields
+from blockcast.kernels.compiled import Array, kernel, span
+from blockcast.kernels.hashing import combine, odd_constants
+from blockcast.kernels.intrinsics import add_scaled_taps
 from blockcast.screen.config import PixelContext, Window
 from blockcast.screen.history import BLOCK, COLUMN, GUESS, PREVIOUS, ROW, History
 from blockcast.screen.motion import REACH

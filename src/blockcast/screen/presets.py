@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from blockcast.estimators.ballot import BallotConfig
-from blockcast.estimators.gate import GateConfig
+from blockcast.mixing.gate import GateConfig
+from blockcast.mixing.mixer import MixerConfig
 from blockcast.screen.config import MixtureConfig, PixelConfig, PixelContext, ScreenConfig
 from blockcast.trees.plan import TreeConfig
 
@@ -81,7 +81,7 @@ _PIXELS = PixelConfig(
     copies=(("guess", 0, 0), ("moved", 0, 0), ("previous", 0, 0), ("now", -1, 0)),
     motion=True,
     gate=GateConfig(contexts=3, miss_rate=0.01),
-    ballot=BallotConfig(rate=0.2, damping=0.1, learn_below=0.997),
+    mixer=MixerConfig(rate=0.2, damping=0.1, learn_below=0.997),
 )
 
 DEFAULT = ScreenConfig(
@@ -102,7 +102,7 @@ DEFAULT = ScreenConfig(
         skips=1, skip_spans=((0, 4), (1, 3), (2, 5), (2, 8)), back_off=True, discount=0.5
     ),
     mixture=MixtureConfig(
-        hints=(
+        contexts=(
             f"{_SURROUNDINGS} earlier position",
             "position previous",
             "stack position action",
@@ -114,7 +114,7 @@ DEFAULT = ScreenConfig(
             " earlier@N earlier@S earlier@E earlier@W",
         ),
         gate=GateConfig(contexts=2, miss_rate=0.006),
-        ballot=BallotConfig(rate=0.25, damping=0.1, learn_below=0.99),
+        mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99),
         pixels=_PIXELS,
         pixels_below=0.3,
     ),
@@ -123,11 +123,14 @@ DEFAULT = ScreenConfig(
 PRESETS = {config.name: config for config in (DEFAULT, PAPER)}
 
 
-def find_preset(name: str, **tree_options: Any) -> ScreenConfig:
+def find_preset(preset: str | ScreenConfig, **tree_options: Any) -> ScreenConfig:
     """Options that are None keep the preset's value."""
-    if not isinstance(name, str) or name not in PRESETS:
-        names = " and ".join(map(repr, PRESETS))
-        raise ValueError(f"no preset named {name!r}; the presets are {names}")
-    config = PRESETS[name]
+    if isinstance(preset, ScreenConfig):
+        config = preset
+    elif isinstance(preset, str) and preset in PRESETS:
+        config = PRESETS[preset]
+    else:
+        names = ", ".join(map(repr, PRESETS))
+        raise ValueError(f"no preset named {preset!r}; the presets are {names}")
     changes = {option: value for option, value in tree_options.items() if value is not None}
     return dataclasses.replace(config, tree=dataclasses.replace(config.tree, **changes))

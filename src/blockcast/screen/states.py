@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blockcast.compiled import Array
+from blockcast.kernels.compiled import Array
 from blockcast.screen.history import (
     AGE,
     EARLIER,

@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from blockcast.arrays import Contents, named
-from blockcast.compiled import Array, entry_kernel
+from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.compiled import Array, entry_kernel
 from blockcast.screen.blocks import (
     BlockTable,
     add_block,
-    credit_use,
+    count_use,
     find_symbol,
     make_block_table,
     paint_block,
@@ -27,7 +27,7 @@ from blockcast.trees.tree import NO_SYMBOL, Tree, make_tree
 from blockcast.trees.walk import prefetch_route, walk
 
 UNSEEN_WEIGHT = 2.0**-32
-_BLOCK_TABLE_SHARE = 0.2
+_BLOCK_TABLE_SHARE = 0.2  # Stored
 
 
 class TreeCoder(NamedTuple):
@@ -39,8 +39,8 @@ class TreeCoder(NamedTuple):
     def score(self, action: int, learning: bool, block_bits: Array) -> float:
         return _score_frame(self, action, learning, block_bits)
 
-    def draw(self, action: int, stream: Array) -> None:
-        _draw_frame(self, action, stream)
+    def draw(self, action: int, generator: Array) -> None:
+        _draw_frame(self, action, generator)
 
     def contents(self) -> Contents:
         yield from named("history", self.history.contents())
@@ -79,7 +79,7 @@ def _score_frame(coder: TreeCoder, action: int, learning: bool, block_bits: Arra
             if learning:
                 if symbol == NO_SYMBOL:
                     symbol = add_block(blocks, history, row, column, block_hash)
-                credit_use(blocks, symbol)
+                count_use(blocks, symbol)
                 learn(tree, length, symbol)
             place_block(history, row, column, block_hash)
             block_bits[row - 1, column - 1] = bits
@@ -89,14 +89,14 @@ def _score_frame(coder: TreeCoder, action: int, learning: bool, block_bits: Arra
 
 
 @entry_kernel
-def _draw_frame(coder: TreeCoder, action: int, stream: Array) -> None:
+def _draw_frame(coder: TreeCoder, action: int, generator: Array) -> None:
     """Draw over an incoming frame that starts as the previous one, which an empty tree repeats."""
     history, tree = coder.history, coder.tree
     begin_frame(history, action)
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
             read_variables(history, coder.variables, row, column, tree.context)
-            symbol = draw(tree, walk(tree, 0, False), stream, False)
+            symbol = draw(tree, walk(tree, 0, False), generator, False)
             if symbol != NO_SYMBOL:
                 paint_block(coder.blocks, symbol, history, row, column)
             place_block(history, row, column, incoming_hash(history, row, column))

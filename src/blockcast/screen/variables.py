@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blockcast.arrays import fields
-from blockcast.compiled import Array, kernel, span
-from blockcast.hashing import odd_constants
+from blockcast.kernels.arrays import fields
+from blockcast.kernels.compiled import Array, kernel, span
+from blockcast.kernels.hashing import odd_constants
 from blockcast.screen import history as layers
 from blockcast.screen.history import History
 

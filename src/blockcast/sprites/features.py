@@ -5,8 +5,9 @@ Most relate a sprite to the avatar, as the pairs of blobs of Liang et al. (2016)
 
 import numpy as np
 
-from blockcast.compiled import Array, Record, kernel, large_kernel, signed
-from blockcast.hashing import GOLDEN, bucket, scramble
+from blockcast.kernels.checks import check_room
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.hashing import GOLDEN, bucket, scramble
 from blockcast.sprites.scene import (
     AVATAR,
     MAX_SPRITES,
@@ -16,31 +17,60 @@ from blockcast.sprites.scene import (
     gap,
     offset,
 )
+from blockcast.sprites.shapes import MAX_SHAPES
 
+# Stored: saved values and rewards are weights of these features, so nothing here may change.
 FEATURES = 1 << 19
 MAX_ACTIVE = 20 + 13 * MAX_SPRITES
 MAX_ACTION_FEATURES = 4 * MAX_SPRITES
 _NEAR = 16  # pixels between boxes
 _GLANCE = 8  # how far the avatar looks at the scenery
 
+# Tags keep the kinds of feature apart. Those of the whole scene:
+_HAS_AVATAR, _LOSS_AGE, _LOSS_AND_CROWD = range(0, 3)
+# Of any sprite, with its heading:
+_COLUMN, _ROW = range(3, 5)
+# Of the action, with the avatar or a sprite near it:
+_ACTION_SHAPE, _ACTION_PLACE, _ACTION_FINE_OFFSET, _ACTION_OFFSET = range(5, 9)
+_ACTION_SHAPE_OFFSET, _ACTION_DISTANCE, _FAR_SHAPE = range(9, 12)
+# Of the avatar:
+_OWN_SHAPE, _OWN_SHAPE_AGE, _OWN_PLACE, _OWN_REGION = range(12, 16)
+_OWN_ROW, _OWN_COLUMN, _OWN_MOVE, _SCENERY = range(16, 20)
+# Of a sprite, from the avatar:
+_DISTANCE, _MOVING_DISTANCE, _MOVING_REGION = range(20, 23)
+# Of a sprite near the avatar:
+_NEAR_OFFSET, _CONTACT, _NEAR_DISTANCE, _NEAR_SHAPE = range(23, 27)
+# Of a sprite that will come level with the avatar:
+_LEVEL_ACROSS, _ROUGH_ACROSS, _LEVEL_DOWN, _ROUGH_DOWN = range(27, 31)
+# A tag and three small numbers are packed into one word, from these bits up.
+_SECOND_BIT, _THIRD_BIT, _FOURTH_BIT = 8, 28, 44
+
 # Distances on a scale that coarsens as they grow.
 _SCALE = np.searchsorted([2, 4, 6, 9, 12, 16, 21, 28, 38, 52, 72, 100], np.arange(128), "right")
+
+
+def check_packing(max_side: int) -> None:
+    check_room("kinds of feature", _ROUGH_DOWN + 1, 1 << _SECOND_BIT)
+    check_room("shapes", MAX_SHAPES, 1 << _THIRD_BIT - _SECOND_BIT)
+    check_room("pixels a side", max_side, 1 << _FOURTH_BIT - _THIRD_BIT - 1)
 
 
 @large_kernel
 def describe(scene: Array, scenery: Array, out: Array) -> int:
     """Write the scene's features, and count them."""
     avatar = _find_avatar(scene)
-    count = _add(out, 0, 0, avatar == 0, 0, 0, 0)
-    count = _add(out, count, 1, scene[0].lost, scene[0].posed, 0, 0)
-    count = _add(out, count, 2, scene[0].lost, _coarse(scene[0].posed) >> 1, len(scene), 0)
+    count = _add(out, 0, _HAS_AVATAR, avatar == 0, 0, 0, 0)
+    count = _add(out, count, _LOSS_AGE, scene[0].lost, scene[0].shape_age, 0, 0)
+    count = _add(
+        out, count, _LOSS_AND_CROWD, scene[0].lost, _coarse(scene[0].shape_age) >> 1, len(scene), 0
+    )
     if avatar:
         count = _describe_avatar(scene[avatar], scenery, out, count)
     for slot in range(1, len(scene)):
         sprite = scene[slot]
         heading = 3 * direction(sprite.vx) + direction(sprite.vy)
-        count = _add(out, count, 3, sprite.kind, heading, sprite.x >> 2, 0)
-        count = _add(out, count, 4, sprite.kind, heading, sprite.y >> 2, sprite.ahead)
+        count = _add(out, count, _COLUMN, sprite.kind, heading, sprite.x >> 2, 0)
+        count = _add(out, count, _ROW, sprite.kind, heading, sprite.y >> 2, sprite.ahead)
         if avatar and slot != avatar:
             count = _describe_pair(scene[avatar], sprite, heading, out, count)
     return count
@@ -51,33 +81,37 @@ def describe_action(scene: Array, action: int, out: Array, count: int) -> int:
     """Add the features that tell what an action is about to do."""
     avatar = _find_avatar(scene)
     me = scene[avatar]
-    count = _add(out, count, 5, action, me.shape, 0, 0)
-    count = _add(out, count, 6, action, me.kind, me.x, me.y)
+    count = _add(out, count, _ACTION_SHAPE, action, me.shape, 0, 0)
+    count = _add(out, count, _ACTION_PLACE, action, me.kind, me.x, me.y)
     for slot in range(1, len(scene)):
         sprite = scene[slot]
         if avatar and slot != avatar and gap(me, sprite) <= _NEAR:
             across, down = offset(me, sprite)
-            count = _add(out, count, 7, action, sprite.kind, across >> 1, down >> 1)
-            count = _add(out, count, 8, action, sprite.kind, across >> 2, down >> 2)
-            count = _add(out, count, 9, action, me.shape, across >> 2, down >> 2)
-            count = _add(out, count, 10, action, me.kind, _coarse(across), _coarse(down))
+            count = _add(
+                out, count, _ACTION_FINE_OFFSET, action, sprite.kind, across >> 1, down >> 1
+            )
+            count = _add(out, count, _ACTION_OFFSET, action, sprite.kind, across >> 2, down >> 2)
+            count = _add(out, count, _ACTION_SHAPE_OFFSET, action, me.shape, across >> 2, down >> 2)
+            count = _add(
+                out, count, _ACTION_DISTANCE, action, me.kind, _coarse(across), _coarse(down)
+            )
         elif slot != avatar:
-            count = _add(out, count, 11, sprite.shape, sprite.posed, 0, 0)
+            count = _add(out, count, _FAR_SHAPE, sprite.shape, sprite.shape_age, 0, 0)
     return count
 
 
 @kernel
 def _describe_avatar(me: Record, scenery: Array, out: Array, count: int) -> int:
-    count = _add(out, count, 12, me.shape, 0, 0, 0)
-    count = _add(out, count, 13, me.shape, me.posed, me.rested, 0)
-    count = _add(out, count, 14, me.colour, me.x >> 2, me.y >> 2, 0)
-    count = _add(out, count, 15, me.colour, me.x >> 4, me.y >> 4, 0)
-    count = _add(out, count, 16, me.colour, me.y >> 3, 0, 0)
-    count = _add(out, count, 17, me.colour, me.x >> 3, 0, 0)
-    count = _add(out, count, 18, me.colour, me.vx, me.vy, me.ahead)
+    count = _add(out, count, _OWN_SHAPE, me.shape, 0, 0, 0)
+    count = _add(out, count, _OWN_SHAPE_AGE, me.shape, me.shape_age, me.rested, 0)
+    count = _add(out, count, _OWN_PLACE, me.colour, me.x >> 2, me.y >> 2, 0)
+    count = _add(out, count, _OWN_REGION, me.colour, me.x >> 4, me.y >> 4, 0)
+    count = _add(out, count, _OWN_ROW, me.colour, me.y >> 3, 0, 0)
+    count = _add(out, count, _OWN_COLUMN, me.colour, me.x >> 3, 0, 0)
+    count = _add(out, count, _OWN_MOVE, me.colour, me.vx, me.vy, me.ahead)
     for dx, dy in ((0, 0), (_GLANCE, 0), (-_GLANCE, 0), (0, _GLANCE), (0, -_GLANCE)):
         seen = colours_near(me, dx, dy, scenery)
-        count = _add(out, count, 19, seen, 3 * dx + dy, me.x >> 3, me.y >> 3)
+        count = _add(out, count, _SCENERY, seen, 3 * dx + dy, me.x >> 3, me.y >> 3)
     return count
 
 
@@ -87,23 +121,23 @@ def _describe_pair(me: Record, other: Record, heading: int, out: Array, count: i
     across, down = _coarse(x), _coarse(y)
     kind = signed(other.kind) << 8 | signed(me.colour)
     moving = kind << 4 | heading
-    count = _add(out, count, 20, kind, across, down, 0)
-    count = _add(out, count, 21, moving, across >> 1, down >> 1, 0)
-    count = _add(out, count, 22, moving, (across + 1) // 3, (down + 1) // 3, 0)
+    count = _add(out, count, _DISTANCE, kind, across, down, 0)
+    count = _add(out, count, _MOVING_DISTANCE, moving, across >> 1, down >> 1, 0)
+    count = _add(out, count, _MOVING_REGION, moving, (across + 1) // 3, (down + 1) // 3, 0)
     if gap(me, other) <= _NEAR:
-        count = _add(out, count, 23, kind, x >> 2, y >> 2, me.shape)
-        count = _add(out, count, 24, moving, contact(me, other), 0, 0)
-        count = _add(out, count, 25, moving, across, down, 0)
-        count = _add(out, count, 26, other.shape, x >> 2, y >> 2, 0)
+        count = _add(out, count, _NEAR_OFFSET, kind, x >> 2, y >> 2, me.shape)
+        count = _add(out, count, _CONTACT, moving, contact(me, other), 0, 0)
+        count = _add(out, count, _NEAR_DISTANCE, moving, across, down, 0)
+        count = _add(out, count, _NEAR_SHAPE, other.shape, x >> 2, y >> 2, 0)
     # When the sprite will come level with the avatar, and by how much it will miss.
-    for tag, distance, speed, aside, drift in (
-        (27, x, other.vx, y, other.vy),
-        (29, y, other.vy, x, other.vx),
+    for tag, rough_tag, distance, speed, aside, drift in (
+        (_LEVEL_ACROSS, _ROUGH_ACROSS, x, other.vx, y, other.vy),
+        (_LEVEL_DOWN, _ROUGH_DOWN, y, other.vy, x, other.vx),
     ):
         if distance * speed < 0:
             time, miss = _coarse(-2 * distance // speed), _coarse(aside - distance * drift // speed)
             count = _add(out, count, tag, kind, time >> 1, miss, 0)
-            count = _add(out, count, tag + 1, kind, (time + 1) // 3, abs(miss) >> 1, 0)
+            count = _add(out, count, rough_tag, kind, (time + 1) // 3, abs(miss) >> 1, 0)
     return count
 
 
@@ -123,6 +157,7 @@ def _coarse(distance: int) -> int:
 
 @kernel
 def _add(out: Array, count: int, tag: int, a: int, b: int, c: int, d: int) -> int:
-    small = signed(tag) + (signed(b) << 8) + (signed(c) << 28) + (signed(d) << 44)
+    small = signed(tag) + (signed(b) << _SECOND_BIT)
+    small += (signed(c) << _THIRD_BIT) + (signed(d) << _FOURTH_BIT)
     out[np.uint64(count)] = bucket(scramble(np.uint64(a) * GOLDEN + np.uint64(small)), FEATURES)
     return count + 1

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.arrays import Contents, named
-from blockcast.checks import whole_number
-from blockcast.compiled import Array
-from blockcast.hashing import NO_STREAM, stream_from
-from blockcast.sprites.dynamics import learn_step
-from blockcast.sprites.features import FEATURES
-from blockcast.sprites.questions import CONTEXTS, make_oracle
+from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.checks import whole_number
+from blockcast.kernels.compiled import Array
+from blockcast.kernels.random import LIKELIEST, generator_from
+from blockcast.sprites.dynamics import CONTEXTS, make_dynamics
+from blockcast.sprites.features import FEATURES, check_packing
 from blockcast.sprites.rollouts import (
     ASK_POLICY,
     STEP,
@@ -25,6 +24,7 @@ from blockcast.sprites.rollouts import (
 from blockcast.sprites.scene import MAX_SPRITES, SPRITE
 from blockcast.sprites.shapes import paint
 from blockcast.sprites.tracking import NEW, NO_ACTION, OLD, make_tracker, track
+from blockcast.sprites.transitions import learn_step
 from blockcast.world_model import Action, WorldModel, check_outcome
 
 MAX_SIDE = 512
@@ -95,7 +95,9 @@ class SpriteModel(WorldModel[SpriteState]):
         scene = tracker.scene(NEW)
         learn_reward(world.outcomes, world.features, scene, tracker.scenery, index, *outcome)
         self._advance(index, pixels, learning=True)
-        learn_step(world.oracle, tracker.scene(OLD), tracker.scene(NEW), tracker.successors, index)
+        learn_step(
+            world.dynamics, tracker.scene(OLD), tracker.scene(NEW), tracker.successors, index
+        )
 
     def observe(self, action: Action, frame: ArrayLike) -> None:
         self._advance(self._check_action(action), self._check_frame(frame), learning=False)
@@ -165,9 +167,10 @@ class SpriteModel(WorldModel[SpriteState]):
                 "a SpriteModel takes palette indices or grey levels, not RGB. "
                 "Use blockcast_envs.make_atari, or obs_type='grayscale'."
             )
+        check_packing(max(self._frame_shape))
         self._contexts = contexts
         self._tracker = make_tracker(*self._frame_shape[:2])
-        self._world = make_world(make_oracle(contexts), self._tracker.shapes, self._num_actions)
+        self._world = make_world(make_dynamics(contexts), self._tracker.shapes, self._num_actions)
         self._last_scenery = b""
 
     def _advance(self, action: int, pixels: Array, learning: bool) -> None:
@@ -191,10 +194,10 @@ class SpriteModel(WorldModel[SpriteState]):
         policy: Array,
     ) -> tuple[Array, Rollouts]:
         scene, scenery = self._open(state)
-        stream = NO_STREAM if rng is None else stream_from(rng)
+        generator = LIKELIEST if rng is None else generator_from(rng)
         steps = np.empty(plans.shape, STEP)
         last = np.zeros((len(plans), MAX_SPRITES), SPRITE), np.zeros(len(plans), np.int64)
-        roll_out(self._world, scene, scenery, plans, stream, weights, policy, steps, *last)
+        roll_out(self._world, scene, scenery, plans, generator, weights, policy, steps, *last)
         means = steps["mean_reward"], steps["mean_sign"], steps["end_chance"], steps["value"]
         return steps, Rollouts(steps["action"], *means, state, *last)
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import fields
-from blockcast.compiled import Array, Record, kernel, large_kernel, signed
-from blockcast.hashing import combine
-from blockcast.intrinsics import count_ones, differing_lanes
+from blockcast.kernels.arrays import fields
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.hashing import combine
+from blockcast.kernels.intrinsics import count_ones, differing_lanes
 
-MAX_PIECES = 1024
+MAX_PIECES = 1024  # Stored, like the two sizes
 MAX_WIDTH, MAX_HEIGHT = 48, 64
 NONE = -1
 _LANES = 16

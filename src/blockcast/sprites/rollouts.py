@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, fields, named
-from blockcast.compiled import Array, entry_kernel, kernel, signed, span
-from blockcast.estimators.outcomes import (
+from blockcast.kernels.arrays import Contents, fields, named
+from blockcast.kernels.compiled import Array, entry_kernel, kernel, signed, span
+from blockcast.mixing.outcomes import (
     END,
     Outcomes,
     draw_outcome,
@@ -14,14 +14,14 @@ from blockcast.estimators.outcomes import (
     make_outcomes,
     predict_outcome,
 )
-from blockcast.sprites.dynamics import FATE, imagine_step
+from blockcast.sprites.dynamics import Dynamics
 from blockcast.sprites.features import MAX_ACTION_FEATURES, MAX_ACTIVE, describe, describe_action
-from blockcast.sprites.questions import Oracle
 from blockcast.sprites.scene import MAX_SPRITES, SPRITE
 from blockcast.sprites.shapes import Shapes
+from blockcast.sprites.transitions import TRANSITION, imagine_step
 
 ASK_POLICY = -1  # in a plan
-_OUTCOME_MEMORY = 1 << 25
+_OUTCOME_MEMORY = 1 << 25  # Stored
 
 STEP = fields(
     mean_reward=np.float64,
@@ -35,26 +35,26 @@ STEP = fields(
 
 
 class World(NamedTuple):
-    oracle: Oracle
+    dynamics: Dynamics
     shapes: Shapes
     outcomes: Outcomes
     # Scratch space.
-    fates: Array
+    transitions: Array
     scenes: Array
     features: Array
     scores: Array  # of each action
 
     def contents(self) -> Contents:
-        yield from named("oracle", self.oracle.contents())
+        yield from named("oracle", self.dynamics.contents())
         yield from named("outcomes", self.outcomes.contents())
 
 
-def make_world(oracle: Oracle, shapes: Shapes, num_actions: int) -> World:
+def make_world(dynamics: Dynamics, shapes: Shapes, num_actions: int) -> World:
     return World(
-        oracle=oracle,
+        dynamics=dynamics,
         shapes=shapes,
         outcomes=make_outcomes(_OUTCOME_MEMORY),
-        fates=np.zeros(1 << 11, FATE),
+        transitions=np.zeros(1 << 11, TRANSITION),
         scenes=np.zeros((2, MAX_SPRITES), SPRITE),
         features=np.zeros(MAX_ACTIVE + MAX_ACTION_FEATURES, np.uint32),
         scores=np.zeros(num_actions, np.float32),
@@ -78,29 +78,36 @@ def learn_reward(
 
 @entry_kernel
 def roll_out(
-    world: World, root: Array, scenery: Array, plans: Array, stream: Array, weights: Array,
+    world: World, root: Array, scenery: Array, plans: Array, generator: Array, weights: Array,
     policy: Array, steps: Array, last_scenes: Array, last_lengths: Array,
 ) -> None:  # fmt: skip
     """Follow each row of actions from the root, and fill the last three arrays."""
     features, outcomes = world.features, world.outcomes
-    for index in range(len(world.fates)):
-        world.fates[index].key = 0
+    for index in range(len(world.transitions)):
+        world.transitions[index].key = 0
     for plan in range(len(plans)):
         scene = root
         count = describe(scene, scenery, features)
         for depth in range(plans.shape[1]):
             action, step = signed(plans[plan, depth]), steps[plan, depth]
             if action == ASK_POLICY:
-                action = _favourite(policy, features[:count], world.scores)
+                action = _best_action(policy, features[:count], world.scores)
             step.action = action
             count = describe_action(scene, action, features, count)
             step.mean_reward, step.mean_sign = predict_outcome(outcomes, features[:count])
             step.end_chance = outcomes.chances[END]
-            step.reward, step.terminated = draw_outcome(outcomes, stream)
+            step.reward, step.terminated = draw_outcome(outcomes, generator)
 
             room = last_scenes[plan] if depth + 1 == plans.shape[1] else world.scenes[depth % 2]
             last_lengths[plan] = imagine_step(
-                world.oracle, world.shapes, world.fates, scenery, scene, action, stream, room
+                world.dynamics,
+                world.shapes,
+                world.transitions,
+                scenery,
+                scene,
+                action,
+                generator,
+                room,
             )
             scene = room[: last_lengths[plan]]
             count = describe(scene, scenery, features)
@@ -111,7 +118,7 @@ def roll_out(
 
 
 @kernel
-def _favourite(policy: Array, features: Array, scores: Array) -> int:
+def _best_action(policy: Array, features: Array, scores: Array) -> int:
     scores[:] = 0
     for feature in features:
         for action in span(0, len(scores)):

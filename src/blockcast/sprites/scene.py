@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from blockcast.arrays import fields
-from blockcast.compiled import Array, Record, kernel, signed
-from blockcast.hashing import combine
+from blockcast.kernels.arrays import fields
+from blockcast.kernels.compiled import Array, Record, kernel, signed
+from blockcast.kernels.hashing import combine
 
+# Stored: all of this file's constants and hashes.
 MAX_SPRITES = 40
 KINDS = 1 << 16
 BYSTANDER, CONTROLLED, AVATAR = range(3)  # the avatar is the sprite that actions control most
@@ -26,7 +27,7 @@ SPRITE = fields(
     width=np.uint8,
     height=np.uint8,
     colour=np.uint8,
-    posed=np.uint8,  # steps since the shape changed; for the screen, since it lost a sprite
+    shape_age=np.uint8,  # steps since the shape changed; for the screen, since it lost a sprite
     rested=np.uint8,  # steps since the sprite moved
     role=np.uint8,
     action=np.uint16,  # the last one, plus one. Bystanders see none
@@ -35,7 +36,7 @@ SPRITE = fields(
 
 
 @kernel
-def dress(sprite: Record, colour: int, width: int, height: int) -> None:
+def set_appearance(sprite: Record, colour: int, width: int, height: int) -> None:
     sprite.colour, sprite.width, sprite.height = colour, width, height
     sprite.kind = combine(colour + 1, 8 * _size_class(width) + _size_class(height))
 
@@ -44,17 +45,17 @@ def dress(sprite: Record, colour: int, width: int, height: int) -> None:
 def start_life(sprite: Record, x: int, y: int) -> None:
     sprite.x, sprite.y, sprite.vx, sprite.vy = x, y, 0, 0
     sprite.trail_x = sprite.trail_y = _NO_TRAIL
-    sprite.posed, sprite.rested, sprite.role, sprite.action = 0, RESTING, BYSTANDER, 0
+    sprite.shape_age, sprite.rested, sprite.role, sprite.action = 0, RESTING, BYSTANDER, 0
     sprite.lost = 0
 
 
 @kernel
 def follow(sprite: Record, old: Record, dx: int, dy: int, reshaped: bool, action: int) -> None:
-    """Make a dressed sprite the successor of `old`."""
+    """Make a sprite whose appearance is set the successor of `old`."""
     sprite.x, sprite.y, sprite.vx, sprite.vy = old.x + dx, old.y + dy, dx, dy
     sprite.trail_x = signed(old.trail_x) << 8 | dx & 255
     sprite.trail_y = signed(old.trail_y) << 8 | dy & 255
-    sprite.posed = 0 if reshaped else min(old.posed + 1, _LONGEST_WAIT)
+    sprite.shape_age = 0 if reshaped else min(old.shape_age + 1, _LONGEST_WAIT)
     # Both edges must go the same way: a digit that changes, or a wall that is covered, stays put.
     wider, taller = signed(sprite.width) - old.width, signed(sprite.height) - old.height
     moved = dx * (dx + wider) > 0 or dy * (dy + taller) > 0
@@ -64,10 +65,10 @@ def follow(sprite: Record, old: Record, dx: int, dy: int, reshaped: bool, action
 
 
 @kernel
-def mourn(screen: Record, sprite: Record) -> None:
+def record_disappearance(screen: Record, sprite: Record) -> None:
     """A ball that leaves the screen often costs a life or a point some steps later."""
     screen.lost = combine(sprite.kind, (sprite.x >> 6) * 64 + (sprite.y >> 6))
-    screen.posed = 0
+    screen.shape_age = 0
 
 
 @kernel

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, fields, record
-from blockcast.compiled import Array, entry_kernel, large_kernel
-from blockcast.hashing import bucket
+from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.compiled import Array, entry_kernel, large_kernel
+from blockcast.kernels.hashing import bucket
 from blockcast.sprites.pieces import Cutter, row_mask
 
-MAX_SHAPES = 1 << 18
+MAX_SHAPES = 1 << 18  # Stored
 NO_SHAPE, SAME_SHAPE = 0, 1  # predictions, which no real shape is numbered as
 _MEAN_HEIGHT = 32
 

@@ -7,9 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, fields, named, record
-from blockcast.compiled import Array, Record, entry_kernel, kernel, large_kernel, signed
-from blockcast.sprites.habits import Habits, control, is_mobile, learn_habits, make_habits
+from blockcast.kernels.arrays import Contents, fields, named, record
+from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, large_kernel, signed
+from blockcast.sprites.motion_statistics import (
+    MotionStatistics,
+    control,
+    is_mobile,
+    learn_motion,
+    make_motion_statistics,
+)
 from blockcast.sprites.pieces import MAX_PIECES, NONE, PIECE, Cutter, cut, make_cutter
 from blockcast.sprites.scene import (
     AVATAR,
@@ -18,16 +24,17 @@ from blockcast.sprites.scene import (
     MAX_SPRITES,
     RESTING,
     SPRITE,
-    dress,
     follow,
     look_ahead,
-    mourn,
+    record_disappearance,
+    set_appearance,
     start_life,
 )
 from blockcast.sprites.shapes import NO_SHAPE, Shapes, find_or_add, make_shapes
 
 OLD, NEW = range(2)
 NO_ACTION = -1  # leads to an episode's first frame
+# Stored: a saved model's dynamics and values were learned on the tracks that these give.
 _REACH = 32  # the longest move in a step, along each axis
 _WORST_MATCH = 64
 _LEAST_CONTROL = 0.003  # bits a step
@@ -39,7 +46,7 @@ SIZES = fields(pieces=np.int64, sprites=np.int64)
 class Tracker(NamedTuple):
     cutter: Cutter
     shapes: Shapes
-    habits: Habits
+    statistics: MotionStatistics
     # These have a row for the OLD frame and one for the NEW.
     sizes: Array
     pieces: Array
@@ -50,7 +57,7 @@ class Tracker(NamedTuple):
 
     def contents(self) -> Contents:
         yield from named("shapes", self.shapes.contents())
-        yield from named("habits", self.habits.contents())
+        yield from named("habits", self.statistics.contents())
         for name in ("sizes", "pieces", "tracks", "scenes"):
             yield name, getattr(self, name)[NEW:]
         yield "scenery", self.scenery.base  # type: ignore[misc]
@@ -64,7 +71,7 @@ def make_tracker(height: int, width: int) -> Tracker:
     return Tracker(
         cutter=make_cutter(height, width),
         shapes=make_shapes(),
-        habits=make_habits(),
+        statistics=make_motion_statistics(),
         sizes=record(SIZES).repeat(2),
         pieces=np.zeros((2, MAX_PIECES), PIECE),
         tracks=np.zeros((2, MAX_PIECES), SPRITE),
@@ -152,8 +159,8 @@ def _match_cost(old: Record, old_track: Record, new: Record) -> int:
 def _extend_tracks(tracker: Tracker, old: Array, new: Array, action: int, learning: bool) -> None:
     for index in range(len(new)):
         piece, sprite = new[index], tracker.tracks[NEW, index]
-        dress(sprite, piece.colour, piece.width, piece.height)
-        piece.control = control(tracker.habits, sprite.kind)
+        set_appearance(sprite, piece.colour, piece.width, piece.height)
+        piece.control = control(tracker.statistics, sprite.kind)
         if piece.partner == NONE:
             start_life(sprite, piece.x, piece.y)
             continue
@@ -163,7 +170,7 @@ def _extend_tracks(tracker: Tracker, old: Array, new: Array, action: int, learni
         # A sprite keeps its role through a few frames of an unusual shape.
         piece.control = max(piece.control, 0.9 * before.control)
         if learning:
-            learn_habits(tracker.habits, past, sprite, action)
+            learn_motion(tracker.statistics, past, sprite, action)
 
 
 @large_kernel
@@ -173,7 +180,9 @@ def _choose_sprites(tracker: Tracker, new: Array) -> None:
     while True:
         count = 1
         for index in range(len(new)):
-            lively = tracks[index].rested < RESTING or is_mobile(tracker.habits, tracks[index].kind)
+            lively = tracks[index].rested < RESTING or is_mobile(
+                tracker.statistics, tracks[index].kind
+            )
             count += lively and new[index].area >= least_area
             new[index].slot = 0 if lively and new[index].area >= least_area else NONE
         if count <= MAX_SPRITES:
@@ -229,4 +238,4 @@ def _set_scene(tracker: Tracker, old: Array, new: Array, action: int) -> None:
             gone = piece.partner == NONE
             tracker.successors[piece.slot] = NONE if gone else new[piece.partner].slot
             if tracker.successors[piece.slot] == NONE:
-                mourn(scene[0], tracker.scenes[OLD, piece.slot])
+                record_disappearance(scene[0], tracker.scenes[OLD, piece.slot])

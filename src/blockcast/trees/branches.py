@@ -5,15 +5,15 @@ A child's *branch* is the hash of the value that leads to it. This is for trees 
 
 import numpy as np
 
-from blockcast.compiled import Hash, kernel, large_kernel
-from blockcast.estimators.reservoir import MAX_STREAM, offer, seats_allowed, seats_taken
+from blockcast.estimators.reservoir import MAX_STREAM, offer, slots_allowed, slots_taken
+from blockcast.kernels.compiled import Hash, kernel, large_kernel
 from blockcast.trees.leaves import is_leaf
 from blockcast.trees.pruning import compact_heap
 from blockcast.trees.reservoirs import (
     grow_reservoir,
     random_position,
     reservoir_at,
-    seats_wanted,
+    slots_wanted,
 )
 from blockcast.trees.store import find_node, remove_node
 from blockcast.trees.tree import ABSENT, TOTAL, Tree
@@ -27,16 +27,16 @@ def prune_branches(tree: Tree, length: int) -> None:
     for depth in range(length - 2, -1, -1):
         key, branch = tree.keys[depth], tree.hashes[depth + 1]
         node = tree.nodes[find_node(tree, key, True)]  # removals move nodes, so look again
-        allowed = seats_allowed(tree.settings[0].branch_growth, node.total)
-        wanted = seats_wanted(tree, node.link, allowed)
+        allowed = slots_allowed(tree.settings[0].branch_growth, node.total)
+        wanted = slots_wanted(tree, node.link, allowed)
         if wanted:
             old_branch = tree.words[tree.visits[depth].opened_from + depth + 1]
             node.link = grow_reservoir(tree, node.link, wanted, old_branch, node.total - 1)
-        seats = reservoir_at(tree, node.link)
+        slots = reservoir_at(tree, node.link)
         # A count that has stopped rising would let the gaps overflow.
         stopped = node.total == MAX_STREAM
         position = MAX_STREAM + 1 if stopped else random_position(tree, depth + 1, node.total)
-        count, evicts, evicted = offer(seats, min(allowed, len(seats)), branch, position)
+        count, evicts, evicted = offer(slots, min(allowed, len(slots)), branch, position)
         if evicts or count == 0:
             _remove_subtree(tree, key + (evicted if evicts else branch))
 
@@ -55,8 +55,8 @@ def answering_visit(tree: Tree, index: int) -> int:
     if is_leaf(parent) or parent.link == 0:
         return index
     covered = 0
-    for seat in reservoir_at(tree, parent.link):
-        covered += seat.gap
+    for slot in reservoir_at(tree, parent.link):
+        covered += slot.gap
     return index - 1 if covered < parent.total else index
 
 
@@ -67,11 +67,11 @@ def _remove_subtree(tree: Tree, key: Hash) -> None:
         address = find_node(tree, tree.trail[level], True)
         node = tree.nodes[address]
         if address != ABSENT and not is_leaf(node):
-            seats = reservoir_at(tree, node.link)
-            taken = seats_taken(seats)
+            slots = reservoir_at(tree, node.link)
+            taken = slots_taken(slots)
             if taken:
-                seats[taken - 1].gap = 0
-                tree.trail[level + 1] = node.key + np.uint64(seats[taken - 1].symbol)
+                slots[taken - 1].gap = 0
+                tree.trail[level + 1] = node.key + np.uint64(slots[taken - 1].symbol)
                 level += 1
                 continue
         if address != ABSENT:  # the memory budget may have dropped it already

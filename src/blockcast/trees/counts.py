@@ -7,10 +7,10 @@ Budget SAD keeps a reservoir there instead.
 
 import numpy as np
 
-from blockcast.compiled import Record, kernel
-from blockcast.estimators.reservoir import MAX_STREAM, draw_seat, seated_count
+from blockcast.estimators.reservoir import MAX_STREAM, draw_slot, kept_count
 from blockcast.estimators.rules import BUDGET_SAD
-from blockcast.hashing import GOLDEN, bucket
+from blockcast.kernels.compiled import Record, kernel
+from blockcast.kernels.hashing import GOLDEN, bucket
 from blockcast.trees.reservoirs import add_to_budget, reservoir_at
 from blockcast.trees.store import allocate, heap_has_room
 from blockcast.trees.tree import NO_SYMBOL, Tree
@@ -25,7 +25,7 @@ def count_of(tree: Tree, node: Record, symbol: int) -> int:
     if node.spill == 0 or symbol == NO_SYMBOL:
         return 0
     if tree.settings[0].rule == BUDGET_SAD:
-        return seated_count(reservoir_at(tree, node.spill), symbol)
+        return kept_count(reservoir_at(tree, node.spill), symbol)
     entry = _find_entry(tree, node.spill, symbol)
     return int(entry.count) if entry.symbol == symbol else 0
 
@@ -67,7 +67,7 @@ def symbol_at(tree: Tree, node: Record, position: float, least: float) -> int:
     """
     offset = tree.settings[0].offset
     if tree.settings[0].rule == BUDGET_SAD and node.spill != 0:
-        return draw_seat(reservoir_at(tree, node.spill), offset, least, position)
+        return draw_slot(reservoir_at(tree, node.spill), offset, least, position)
     left = position * (node.total + offset * node.distinct) - (node.latest_count + offset)
     if left >= 0 and node.spill != 0:
         for cell in range(node.spill, node.spill + tree.headers[node.spill - 1].size):

@@ -5,7 +5,7 @@ A leaf's stored context is the time of its first visit, followed by each variabl
 
 import numpy as np
 
-from blockcast.compiled import Hash, Record, kernel, span
+from blockcast.kernels.compiled import Hash, Record, kernel, span
 from blockcast.trees.counts import copy_spill
 from blockcast.trees.store import add_node, allocate, find_node, prefetch_index
 from blockcast.trees.tree import ABSENT, Tree

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blockcast.arrays import fields
-from blockcast.checks import whole_number
-from blockcast.compiled import Array
 from blockcast.estimators import rules
+from blockcast.kernels.arrays import fields
+from blockcast.kernels.checks import whole_number
+from blockcast.kernels.compiled import Array
 
 MAX_DEPTH = 64
 MAX_SKIPS = 2

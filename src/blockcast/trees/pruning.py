@@ -2,7 +2,7 @@
 
 import math
 
-from blockcast.compiled import Record, kernel, large_kernel, signed, span
+from blockcast.kernels.compiled import Record, kernel, large_kernel, signed, span
 from blockcast.trees.plan import MAX_RARITY
 from blockcast.trees.store import current_epoch, rebuild_index
 from blockcast.trees.tree import ABSENT, INDEX_LOAD, Tree

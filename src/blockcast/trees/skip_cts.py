@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.arrays import Contents
-from blockcast.checks import MAX_SEED, memory_budget, reserving, whole_number, whole_numbers
-from blockcast.compiled import Array, entry_kernel, kernel, signed
 from blockcast.estimators.reservoir import check_growth
 from blockcast.estimators.rules import BUDGET_SAD, MAX_ALPHABET
-from blockcast.hashing import stream_from, uniform
+from blockcast.kernels.arrays import Contents
+from blockcast.kernels.checks import MAX_SEED, memory_budget, reserving, whole_number, whole_numbers
+from blockcast.kernels.compiled import Array, entry_kernel, kernel, signed
+from blockcast.kernels.random import generator_from, uniform
 from blockcast.predictor import BATCH, Predictor, Symbol
 from blockcast.trees.branches import answering_visit, prune_branches
 from blockcast.trees.counts import count_of, symbol_at
@@ -109,7 +109,7 @@ class SkipCTS(Predictor):
     def sample(self, rng: np.random.Generator, context: ArrayLike | None = None) -> int:
         """Draw the next symbol. Changes nothing but `rng`."""
         rows = self._one_context(context)
-        return self._draw(stream_from(rng), rows)
+        return self._draw(generator_from(rng), rows)
 
     def _learn(self, symbols: Array, chances: Array, contexts: Array | None = None) -> None:
         depth = len(self._recent)
@@ -120,14 +120,18 @@ class SkipCTS(Predictor):
         _run(self._tree, _LEARN, contexts, symbols, chances, np.zeros(1, np.uint64))
 
     def _chance(self, symbol: int, context: ArrayLike | None = None) -> float:
-        symbols, chances, stream = np.array([symbol], np.int64), np.empty(1), np.zeros(1, np.uint64)
-        _run(self._tree, _SCORE, self._one_context(context), symbols, chances, stream)
+        symbols, chances, generator = (
+            np.array([symbol], np.int64),
+            np.empty(1),
+            np.zeros(1, np.uint64),
+        )
+        _run(self._tree, _SCORE, self._one_context(context), symbols, chances, generator)
         return float(chances[0])
 
-    def _draw(self, stream: Array, contexts: Array | None = None) -> int:
+    def _draw(self, generator: Array, contexts: Array | None = None) -> int:
         symbols = np.zeros(1, np.int64)
         contexts = self._recent[None] if contexts is None else contexts
-        _run(self._tree, _DRAW, contexts, symbols, np.empty(1), stream)
+        _run(self._tree, _DRAW, contexts, symbols, np.empty(1), generator)
         return int(symbols[0])
 
     def _contents(self) -> Contents:
@@ -149,7 +153,7 @@ class SkipCTS(Predictor):
 
 @entry_kernel
 def _run(
-    tree: Tree, job: int, contexts: Array, symbols: Array, chances: Array, stream: Array
+    tree: Tree, job: int, contexts: Array, symbols: Array, chances: Array, generator: Array
 ) -> None:
     """One function for all jobs, so that the walk compiles once."""
     for index in range(len(symbols)):
@@ -157,8 +161,8 @@ def _run(
             tree.context[variable] = contexts[index, variable]
         length = walk(tree, 0, job == _LEARN)
         if job == _DRAW:
-            chosen = answering_visit(tree, _draw_visit(tree, stream))
-            symbols[index] = _draw_at(tree, chosen, stream)
+            chosen = answering_visit(tree, _draw_visit(tree, generator))
+            symbols[index] = _draw_at(tree, chosen, generator)
             continue
         chances[index] = _predict(tree, length, symbols[index])
         if job == _LEARN:
@@ -188,12 +192,12 @@ def _unseen_chance(tree: Tree, index: int) -> float:
 
 
 @kernel
-def _draw_visit(tree: Tree, stream: Array) -> int:
+def _draw_visit(tree: Tree, generator: Array) -> int:
     """Go down from the root by the weights, until a node's own estimator is chosen."""
     index = 0
     while True:
         visit = tree.visits[index]
-        left = uniform(stream) - visit.stop
+        left = uniform(generator) - visit.stop
         if left < 0:
             return index
         first = signed(visit.first_child)
@@ -204,12 +208,12 @@ def _draw_visit(tree: Tree, stream: Array) -> int:
 
 
 @kernel
-def _draw_at(tree: Tree, index: int, stream: Array) -> int:
+def _draw_at(tree: Tree, index: int, generator: Array) -> int:
     node = tree.nodes[tree.visits[index].node]
-    if uniform(stream) >= tree.shares[ESCAPE, index]:
+    if uniform(generator) >= tree.shares[ESCAPE, index]:
         least = _unseen_chance(tree, index) / tree.shares[PER_COUNT, index]
-        return symbol_at(tree, node, uniform(stream), least)
+        return symbol_at(tree, node, uniform(generator), least)
     while True:
-        symbol = int(uniform(stream) * tree.settings[0].alphabet)
+        symbol = int(uniform(generator) * tree.settings[0].alphabet)
         if count_of(tree, node, symbol) == 0:
             return symbol

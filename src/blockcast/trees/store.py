@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from blockcast.compiled import Hash, kernel, large_kernel, span
-from blockcast.hashing import bucket
-from blockcast.intrinsics import prefetch
+from blockcast.kernels.compiled import Hash, kernel, large_kernel, span
+from blockcast.kernels.hashing import bucket
+from blockcast.kernels.intrinsics import prefetch
 from blockcast.trees.tree import ABSENT, INDEX_LOAD, Tree
 
 _PREFETCH_DISTANCE = 24

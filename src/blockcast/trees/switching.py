@@ -1,9 +1,16 @@
-"""Predicting, learning and drawing over the visits of one walk: equations 3 to 5 of the paper."""
+"""Predicting, learning and drawing over the visits of one walk.
+
+Equation numbers are those of Bellemare, Veness and Talvitie (2014). Their α, β and ξ are joint
+probabilities of the whole past. We keep α and β divided by ξ, so that a node's weights sum to one:
+
+    visit.stop        α_c / ξ_c        visit.estimate    b_c,t
+    child.weight      β_c,l / ξ_c      child.prediction  z_c,l,t (equation 6)
+"""
 
 import numpy as np
 
-from blockcast.compiled import Array, Record, kernel, large_kernel, span
-from blockcast.hashing import uniform
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, span
+from blockcast.kernels.random import uniform
 from blockcast.trees.counts import add_count, count_of, symbol_at
 from blockcast.trees.store import current_epoch
 from blockcast.trees.tree import ESCAPE, NO_SYMBOL, PER_COUNT, Tree
@@ -32,7 +39,7 @@ def predict(tree: Tree, length: int, symbol: int, unseen_weight: float) -> float
 
 @kernel
 def mix(tree: Tree, length: int) -> float:
-    """Add the children's part to each prediction, which starts as the weighted estimate."""
+    """Equation 3. Each prediction starts as its first term, and the children's are added."""
     visits = tree.visits
     for back in range(1, length):
         visit = visits[np.uint64(length - back)]
@@ -59,17 +66,18 @@ def learn(tree: Tree, length: int, symbol: int) -> None:
 
 @kernel
 def _switch(tree: Tree, visit: Record, node: Record, rate: float) -> None:
-    floor = rate if visit.children == 1 else rate / visit.children
-    scale = (1.0 - rate - floor) / visit.prediction
-    node.stop = floor + scale * visit.stop * visit.estimate
+    """Equations 4 and 5, divided by the new ξ. `rate` is 1/(t+1)."""
+    eta = rate if visit.children == 1 else rate / visit.children
+    scale = (1.0 - rate - eta) / visit.prediction
+    node.stop = eta + scale * visit.stop * visit.estimate
     if visit.children > 1:
         for rank in span(0, visit.children):
             child = tree.visits[visit.first_child + rank]
-            tree.weights[node.link + rank] = floor + scale * child.weight * child.prediction
+            tree.weights[node.link + rank] = eta + scale * child.weight * child.prediction
 
 
 @large_kernel
-def draw(tree: Tree, length: int, stream: Array, may_escape: bool) -> int:
+def draw(tree: Tree, length: int, generator: Array, may_escape: bool) -> int:
     """Draw a symbol, or NO_SYMBOL for the escape.
 
     Without `may_escape` this is the same as redrawing until a symbol comes, but takes one pass.
@@ -87,10 +95,10 @@ def draw(tree: Tree, length: int, stream: Array, may_escape: bool) -> int:
             visits[visit.parent].estimate += visit.estimate * tree.shares[ESCAPE, index]
         answered += visit.estimate * (1.0 - tree.shares[ESCAPE, index])
 
-    left = uniform(stream) * (1.0 if may_escape else answered)
+    left = uniform(generator) * (1.0 if may_escape else answered)
     for index in span(0, length):
         visit = visits[index]
         left -= visit.estimate * (1.0 - tree.shares[ESCAPE, index])
         if left < 0:
-            return symbol_at(tree, tree.nodes[visit.node], uniform(stream), 0.0)
+            return symbol_at(tree, tree.nodes[visit.node], uniform(generator), 0.0)
     return NO_SYMBOL

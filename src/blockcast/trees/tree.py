@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.arrays import Contents, fields, record
-from blockcast.compiled import Array
-from blockcast.estimators.reservoir import most_seats
+from blockcast.estimators.reservoir import most_slots
 from blockcast.estimators.rules import MAX_ALPHABET
+from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.compiled import Array
 from blockcast.trees.plan import ESTIMATORS, MAX_RARITY, TreeConfig, make_plan
 
 NO_SYMBOL = -1
 ABSENT = 0  # the address of a node that stays empty
+# Stored: these four decide how many nodes fit, and NODE and the heap are saved as they stand.
 INDEX_LOAD = 0.6
 _NODE_SHARE = 0.63  # of the memory, index included
 _HEAP_SHARE = 0.35
@@ -119,7 +120,7 @@ def make_tree(
     routes = min(places, int(memory * _ROUTE_SHARE) // (4 * len(plan)))
     headroom = 2 * len(plan) + depth + 2
     if config.branch_growth is not None:
-        headroom += depth * (2 * most_seats(config.branch_growth) + 1)
+        headroom += depth * (2 * most_slots(config.branch_growth) + 1)
     if capacity < 4 * len(plan) or len(heap) < 4 * headroom or routes == 0:
         raise ValueError(f"the memory budget is too small for a tree with {config.skips} skips")
     rule, prior = ESTIMATORS[config.estimator]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from blockcast.compiled import Array, Record, kernel, large_kernel, span
 from blockcast.estimators.rules import BUDGET_SAD, MAX_ALPHABET, SAD, rule_shares
 from blockcast.estimators.sad import sad_shares
-from blockcast.hashing import GOLDEN, combine
-from blockcast.intrinsics import prefetch
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, span
+from blockcast.kernels.hashing import GOLDEN, combine
+from blockcast.kernels.intrinsics import prefetch
 from blockcast.trees.leaves import (
     create_leaf,
     first_weight,

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from blockcast import ScreenModel
-from blockcast.checks import memory_budget, whole_number
+from blockcast.kernels.checks import memory_budget, whole_number
 from blockcast.screen.presets import find_preset
 from blockcast_envs import list_games
 from blockcast_envs.atari import Protocol

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from blockcast.files import write_then_rename
+from blockcast.storage.files import write_then_rename
 from blockcast_lab.sweep.trial import Result, Trial
 
 VERSION = 1

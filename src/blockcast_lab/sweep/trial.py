@@ -1,6 +1,5 @@
 """One model on one game with one seed. Workers get this description, never an env or a model."""
 
-import dataclasses
 import hashlib
 import json
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ import numpy as np
 
 from blockcast import ScreenModel
 from blockcast.screen.presets import find_preset
+from blockcast.storage.configs import to_json
 from blockcast_lab.evaluation import Evaluation
 from blockcast_lab.results import summarise
 from blockcast_lab.sources import game_source
@@ -36,7 +36,7 @@ class Trial:
     def file_stem(self) -> str:
         """Differs whenever a setting does, down to the definition of the preset."""
         config = find_preset(self.preset, skips=self.skips, estimator=self.estimator)
-        settings = json.dumps([dataclasses.asdict(part) for part in (self, config)], sort_keys=True)
+        settings = json.dumps(to_json([self, config]), sort_keys=True)
         return f"{self.game}-{self.seed}-{hashlib.sha256(settings.encode()).hexdigest()[:16]}"
 
     def __str__(self) -> str:

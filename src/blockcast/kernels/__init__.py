@@ -1,0 +1,1 @@
+"""What compiled code stands on: decorators, arrays, checks, hashes and random numbers."""

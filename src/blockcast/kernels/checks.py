@@ -1,0 +1,92 @@
+"""Checks on arguments, shared so that every error reads the same way."""
+
+import math
+import operator
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_SEED = 2**63 - 1
+MIN_MEMORY = 10**6
+MAX_MEMORY = 64 * 2**30
+_SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+
+
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """`value` as an int. Numpy integers pass; floats and bools do not."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if number < least or (most is not None and number > most):
+        allowed = f"at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+        raise ValueError(f"{name} must be {allowed}, not {number:,}")
+    return number
+
+
+class NotANumberError(TypeError, ValueError):
+    """Callers may catch it as either."""
+
+
+def real_number(
+    name: str, value: Any, least: float = -math.inf, most: float = math.inf, what: str = "a number"
+) -> float:
+    """`value` as a float. Bools pass, as 0 and 1. NaN passes only where there are no bounds."""
+    bounded = (least, most) != (-math.inf, math.inf)
+    is_real = isinstance(value, float | int | Real)
+    if is_real and (not bounded or least <= value <= most):
+        return float(value)
+    allowed = f"{what} from {least:g} to {most:g}" if bounded else what
+    raise (ValueError if is_real else NotANumberError)(f"{name} must be {allowed}, not {value!r}")
+
+
+def check_room(what: str, needed: int, room: int) -> None:
+    """Kernels pack numbers into fields and tables without looking, so models check once."""
+    if needed > room:
+        raise ValueError(f"this model needs {needed:,} {what}, and the limit is {room:,}")
+
+
+def whole_numbers(name: str, values: Any, limit: int) -> NDArray[np.int64]:
+    """A sequence of integers from 0 to `limit` − 1, or bytes, as a fresh array."""
+    is_bytes = isinstance(values, bytes | bytearray)
+    array = np.frombuffer(values, np.uint8) if is_bytes else np.asarray(values)
+    if array.ndim != 1 or (array.dtype.kind not in "iu" and array.size):
+        found = f"{array.dtype} of shape {array.shape}"
+        raise TypeError(f"{name} must be bytes or a flat sequence of integers, not {found}")
+    for extreme in (array.min(), array.max()) if array.size else ():
+        whole_number(f"each of the {name}", extreme, 0, limit - 1)
+    return array.astype(np.int64)
+
+
+def memory_budget(memory: int | str) -> int:
+    budget = byte_count("memory", memory)
+    if not MIN_MEMORY <= budget <= MAX_MEMORY:
+        raise ValueError(f"memory must be from '1MB' to '64GiB', not {memory!r}")
+    return budget
+
+
+@contextmanager
+def reserving(memory: int | str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise MemoryError(f"this machine cannot reserve a budget of {memory!r}") from None
+
+
+def byte_count(name: str, size: int | str) -> int:
+    """A size given in bytes or as text: "2GB" is 2 × 10⁹ bytes, and "2GiB" is 2 × 2³⁰."""
+    if not isinstance(size, str):
+        return whole_number(name, size, 0)
+    match = _SIZE.fullmatch(size)
+    if match is None:
+        raise ValueError(f"{name} must be a size such as '500MB' or '2GB', not {size!r}")
+    number, prefix, binary = match.groups()
+    power = " kmgt".index((prefix or " ").lower())
+    return int(float(number) * (1024 if binary else 1000) ** power)

@@ -1,0 +1,63 @@
+"""How kernels are compiled and cached.
+
+Kernels never allocate, so they run without numba's reference counting, which would otherwise cost
+an atomic operation for every array handed to a helper.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from blockcast.kernels.cache import remove_stale_files, source_digest
+
+Array = NDArray[Any]
+Record = Any  # one element of a structured array: assigning to its fields writes through
+Hash = Any  # a uint64
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """A compiled helper, inlined into its callers."""
+    return cast(
+        _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    )
+
+
+def large_kernel(function: _Function) -> _Function:
+    """A compiled helper that does enough work to be worth a real call."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def view_kernel(function: _Function) -> _Function:
+    """A helper that returns part of an array, which is only allowed if it is never a real call."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def entry_kernel(function: _Function) -> _Function:
+    """A kernel that Python calls: compiled on first use, and cached on disk where possible."""
+    path = Path(function.__code__.co_filename)
+    try:
+        function.__qualname__ += f"_{source_digest(path)}"
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except (OSError, RuntimeError):  # there is no source file, or no cache folder is writable
+        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    remove_stale_files(path, Path(compiled.stats.cache_path))
+    return cast(_Function, compiled)
+
+
+@kernel
+def span(start: int, stop: int) -> range:
+    """A range of unsigned numbers, which spares each array access the test for a negative index."""
+    return range(np.uint64(start), np.uint64(stop))
+
+
+@kernel
+def signed(number: Any) -> int:
+    """As an int64. numba's `int` keeps a number unsigned, and uint64 with int64 makes a float."""
+    return np.int64(number)  # type: ignore[return-value]

@@ -1,0 +1,1 @@
+"""Files, and the formats of models and configs."""

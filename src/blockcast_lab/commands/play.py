@@ -1,0 +1,182 @@
+"""What `blockcast play` does."""
+
+import contextlib
+import json
+import threading
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blockcast import SpriteModel
+from blockcast.storage.model_file import peek
+from blockcast_agents import Agent, RandomAgent, RolloutAgent, UCTAgent, ValueAgent, evaluate, train
+from blockcast_agents.planner import Planner
+from blockcast_envs import make_atari
+from blockcast_envs.atari import AtariEnv
+from blockcast_lab.commands.evaluate import check_outputs
+from blockcast_lab.results import as_text, versions
+from blockcast_lab.sources import check_fit
+from blockcast_lab.terminal import (
+    COMPILING,
+    deferred_interrupt,
+    notice,
+    notice_if_slow,
+    progress_reporter,
+    show_progress,
+)
+from blockcast_lab.video import check_video, video_writer
+
+PLANNERS: dict[str, type[Planner]] = {"value": ValueAgent, "rollout": RolloutAgent, "uct": UCTAgent}
+_RECENT_EPISODES = 5
+
+
+@dataclass
+class Player:
+    """An agent in a game, and what it has done so far."""
+
+    name: str
+    agent: Agent
+    env: AtariEnv
+    seed: int
+    steps: int = 0
+    scores: list[float] = field(default_factory=list)
+    decisions: int = 0  # with learning off
+    seconds: float = 0.0  # that they took, with the emulator's
+
+
+def open_player(
+    game: str, name: str | None, depth: int | None, seed: int, load: Path | None, sticky: float
+) -> Player:
+    env = make_atari(game, sticky_actions=sticky, minimal_actions=True, render_mode="rgb_array")
+    actions = len(env.action_names)
+    if name is None:
+        name = "value" if load is None else str(peek(load).get("agent", "value"))
+    if name == "random":
+        if load is not None or depth is not None:
+            raise ValueError("the random agent takes neither --load nor --depth")
+        return Player(name, RandomAgent(actions, seed), env, seed)
+    if name not in PLANNERS:
+        raise ValueError(f"no agent named {name!r}; choose {', '.join(PLANNERS)} or random")
+    options: dict[str, Any] = {} if depth is None else {"depth": depth}
+    if load is None:
+        model = SpriteModel(env.observation_space.shape or (), actions)
+        return Player(name, PLANNERS[name](model, seed, **options), env, seed)
+    agent = PLANNERS[name].load(load, seed, **options)
+    check_fit(agent.model, env, load)
+    return Player(name, agent, env, seed)
+
+
+def check_play_outputs(
+    player: Player, episodes: int, save: Path | None, video: Path | None, force: bool
+) -> None:
+    if save is not None and not isinstance(player.agent, Planner):
+        raise ValueError("the random agent learns nothing for --save to keep")
+    check_outputs(save, None)
+    if video is not None:
+        if episodes == 0:
+            raise ValueError("--video films the first episode, but --episodes is 0")
+        check_video(video, force)
+
+
+def run_play(
+    player: Player,
+    steps: int,
+    episodes: int,
+    *,
+    save: Path | None,
+    video: Path | None,
+    as_json: bool,
+) -> bool:
+    """Returns whether the run was complete."""
+    if isinstance(player.agent, Planner):
+        with notice_if_slow(COMPILING):
+            _compile(player)
+    with deferred_interrupt() as interrupt:
+        _learn(player, steps, interrupt)
+        if save is not None and isinstance(player.agent, Planner):
+            player.agent.save(save)
+            notice(f"Saved the agent to {save}")
+        if not interrupt.is_set():
+            _evaluate(player, episodes, video, interrupt)
+    result = _summarise(player, interrupt.is_set())
+    print(json.dumps(result) if as_json else _describe(result))
+    return not interrupt.is_set()
+
+
+def _compile(player: Player) -> None:
+    """Run each kernel on a throwaway agent, so that no timing includes compiling."""
+    agent = ValueAgent(
+        SpriteModel(player.env.observation_space.shape or (), player.agent.num_actions)
+    )
+    for _ in train(agent, player.env, 8):
+        pass
+    agent.learning = False
+    agent.act()
+
+
+def _learn(player: Player, steps: int, interrupt: threading.Event) -> None:
+    scores: list[float] = []
+
+    def status() -> str:
+        return f"recent score {np.mean(scores[-_RECENT_EPISODES:]):,.1f}" if scores else ""
+
+    moves = train(player.agent, player.env, steps, player.seed)
+    for move in show_progress(moves, steps, f"{player.env.game}: learning", status):
+        player.steps += 1
+        scores += [move.score] * move.finished
+        if interrupt.is_set():
+            return
+
+
+def _evaluate(
+    player: Player, episodes: int, video: Path | None, interrupt: threading.Event
+) -> None:
+    score, label = 0.0, f"{player.env.game}: episodes"
+    with (
+        progress_reporter(episodes, label, lambda: f"score {score:,.0f}") as report,
+        contextlib.nullcontext() if video is None else video_writer(video) as film,
+    ):
+        began = time.perf_counter()
+        for move in evaluate(player.agent, player.env, episodes, player.seed):
+            player.seconds += time.perf_counter() - began
+            player.decisions, score = player.decisions + 1, move.score
+            if film is not None and not player.scores:
+                film(player.env.render())
+            player.scores += [score] * move.finished
+            report(len(player.scores))
+            if interrupt.is_set():
+                break
+            began = time.perf_counter()
+    if video is not None and episodes:
+        notice(f"Wrote {video}")
+
+
+def _summarise(player: Player, interrupted: bool) -> dict[str, Any]:
+    planner = player.agent if isinstance(player.agent, Planner) else None
+    return {
+        "game": player.env.game,
+        "agent": player.name,
+        "depth": planner and planner.depth,
+        "seed": player.seed,
+        "steps": player.steps,
+        "earlier_steps": planner.steps - player.steps if planner else 0,
+        "scores": player.scores,
+        "decisions_per_second": player.decisions / player.seconds if player.decisions else None,
+        "interrupted": interrupted,
+        "protocol": player.env.describe()["protocol"],
+        "versions": versions(),
+    }
+
+
+def _describe(result: dict[str, Any]) -> str:
+    rows = {"Learned": f"{result['steps'] + result['earlier_steps']:,} steps"}
+    if scores := result["scores"]:
+        rows["Scores"] = ", ".join(f"{score:g}" for score in scores)
+        rows["Mean"] = f"{np.mean(scores):,.1f}"
+        rows["Speed"] = f"{result['decisions_per_second']:,.0f} decisions/s, emulator included"
+    depth = "" if result["depth"] is None else f", depth {result['depth']}"
+    interrupted = " (interrupted)" if result["interrupted"] else ""
+    return as_text(f"{result['game']}: {result['agent']} agent{depth}{interrupted}", rows)

@@ -1,0 +1,65 @@
+"""The cache of compiled code, tried on a copy of the package in fresh processes."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import blockcast
+
+CALLER = """
+from blockcast.callee import answer
+from blockcast.kernels.compiled import entry_kernel
+
+@entry_kernel
+def ask():
+    return answer()
+"""
+CALLEE = "from blockcast.kernels.compiled import kernel\n@kernel\ndef answer():\n    return {}\n"
+
+
+@pytest.fixture
+def package(tmp_path):
+    copy = tmp_path / "blockcast"
+    shutil.copytree(Path(blockcast.__file__).parent, copy, ignore=lambda *_: ["__pycache__"])
+    (copy / "caller.py").write_text(CALLER)
+    (copy / "callee.py").write_text(CALLEE.format(1))
+    return copy
+
+
+def ask(package, **variables):
+    """The kernel's answer, and how many times it came from the cache."""
+    code = "from blockcast.caller import ask; print(ask(), ask.stats.cache_hits.total())"
+    environment = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
+    command = [sys.executable, "-B", "-c", code]
+    return subprocess.check_output(command, cwd=package.parent, env=environment | variables).split()
+
+
+def test_the_cache_is_used_until_a_callee_in_another_file_changes(package):
+    assert [ask(package), ask(package)] == [[b"1", b"0"], [b"1", b"1"]]
+    (package / "callee.py").write_text(CALLEE.format(2))
+    assert ask(package) == [b"2", b"0"]
+
+
+def test_an_edit_recompiles_only_what_it_can_reach_and_leaves_no_stale_files(package):
+    def cached_files():
+        return {path.name for path in package.rglob("*.nb[ci]")}
+
+    ask(package)
+    first = cached_files()
+    (package / "screen/pixels.py").write_text("")
+    assert ask(package) == [b"1", b"1"]
+    (package / "callee.py").write_text(CALLEE.format(2))
+    ask(package)
+    assert len(cached_files()) == len(first) == 2
+    assert not cached_files() & first
+
+
+def test_kernels_work_where_no_cache_can_be_written(package):
+    blocked = package / "__pycache__"
+    blocked.touch()  # a file in a folder's place stops even the superuser
+    homes = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
+    assert [ask(package, **homes), ask(package, **homes)] == [[b"1", b"0"]] * 2
