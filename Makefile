@@ -34,5 +34,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,dask,minari]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,dask,keyboard,minari]'
 	@touch $@ .venv/.product

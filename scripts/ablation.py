@@ -12,6 +12,7 @@ from typing import Any
 from benchmark import csv_text, measure
 
 from blockcast import PRESETS
+from blockcast.sprites.config import SpriteConfig
 from blockcast.storage.files import write_then_rename
 
 
@@ -28,24 +29,25 @@ DEFAULT, PAPER = PRESETS["default"], PRESETS["paper"]
 assert DEFAULT.mixture is not None
 PARTS = {
     "default": DEFAULT,
+    "no sprite layer": changed(DEFAULT, sprites=None),
+    "the plain sprite layer": changed(DEFAULT, sprites=SpriteConfig()),
+    "no hidden layers": changed(
+        DEFAULT, mixture__mixer__hidden_rate=0.0, mixture__pixels__mixer__hidden_rate=0.0
+    ),
     "0 skips": changed(DEFAULT, tree__skips=0),
-    "2 skips": changed(DEFAULT, tree__skips=2),
     "tree of one variable": changed(DEFAULT, tree__skips=0, variables=("previous",)),
-    "no back-off": changed(DEFAULT, tree__discount=0.0, tree__back_off=False),
-    "no block gate": changed(DEFAULT, mixture__gate__miss_rate=0.0),
     "only the gate's block contexts": changed(
         DEFAULT, mixture__contexts=DEFAULT.mixture.contexts[:2]
     ),
-    "no pixel gate": changed(DEFAULT, mixture__pixels__gate__miss_rate=0.0),
-    "no motion": changed(DEFAULT, mixture__pixels__motion=False),
     "only the gate's pixel contexts": changed(
         DEFAULT, mixture__pixels__contexts=DEFAULT.mixture.pixels.contexts[:3]
     ),
-    "tree alone": changed(DEFAULT, mixture=None),
+    "no gates": changed(
+        DEFAULT, mixture__gate__miss_rate=0.0, mixture__pixels__gate__miss_rate=0.0
+    ),
 }
 ESTIMATORS = {
-    f"{preset.name} {estimator}": changed(preset, tree__estimator=estimator, tree__skips=skips)
-    for preset, skips in ((PAPER, 0), (DEFAULT, 1))
+    f"paper {estimator}": changed(PAPER, tree__estimator=estimator, tree__skips=0)
     for estimator in ("sad", "sparse_dirichlet", "budget_sad")
 }
 

@@ -92,7 +92,7 @@ def summarise(rows: list[Row]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--games", nargs="+", default=DEVELOPMENT_GAMES)
-    parser.add_argument("--models", nargs="+", default=["default", "paper:0", "paper:1"])
+    parser.add_argument("--models", nargs="+", default=["default", "fast", "paper:0", "paper:1"])
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--every", type=int, help="report after each stretch of this many steps")
     parser.add_argument("--memory", default="2GB")

@@ -1,4 +1,4 @@
-"""Scores after 100,000 steps, as rows added to a CSV file. Rows that exist are not run again."""
+"""Scores, as rows added to a CSV file. Rows that exist are not run again."""
 
 import argparse
 import csv
@@ -14,14 +14,17 @@ from blockcast.storage.files import write_then_rename
 
 GAMES = ("pong", "breakout", "freeway", "boxing", "seaquest", "qbert", "asterix", "ms_pacman")
 _STICKY = "--sticky-actions 0.25"
-# The two textbook planners borrow the default agent's model, so that only the planning differs.
+_SHORT = "--steps 30000 --episodes 5"  # planning with a screen model is slow
 RUNS = {
     "value": "--save {stem}.agent",
     "random": "--agent random",
     "played_at_depth_0": "--load {stem}.agent --depth 0",
     "trained_at_depth_0": "--depth 0 --save {stem}-depth0.agent",
-    "rollout": "--load {stem}.agent --agent rollout",
-    "uct": "--load {stem}.agent --agent uct",
+    **{
+        f"rollout_{name}": f"--agent rollout --model {name} {_SHORT}"
+        for name in ("default", "paper", "sprites")
+    },
+    **{f"short_value_{name}": f"--model {name} {_SHORT}" for name in ("default", "sprites")},
     "sticky_value": "--load {stem}.agent " + _STICKY,
     "sticky_random": "--agent random " + _STICKY,
     "sticky_played_at_depth_0": "--load {stem}.agent --depth 0 " + _STICKY,
@@ -32,8 +35,8 @@ HEADER = "game,run,seed,steps,mean,interval,scores"
 
 def play(game: str, run: str, seed: int, episodes: int, agents: Path) -> str:
     options = [word.format(stem=agents / f"{game}-{seed}") for word in RUNS[run].split()]
-    command = [sys.executable, "-m", "blockcast_lab", "play", game, "--json", *options]
-    command += ["--seed", str(seed), "--episodes", str(episodes)]
+    command = [sys.executable, "-m", "blockcast_lab", "play", game, "--json"]
+    command += ["--seed", str(seed), "--episodes", str(episodes), *options]
     result = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     scores, steps = result["scores"], result["steps"] + result["earlier_steps"]
     interval = stats.t.ppf(0.975, len(scores) - 1) * stats.sem(scores)

@@ -1,7 +1,8 @@
 """The world models as planners meet them. Prints CSV.
 
 outcomes: precision and recall of rewards and ends, on unseen random play.
-speed: imagined steps and decisions a second, with the agents that benchmark_agents.py saved.
+dreams: the errors of likeliest dreams, as `blockcast dream` measures them. Saves the models.
+speed: imagined steps a second, with the models that `dreams` saved.
 """
 
 import argparse
@@ -11,16 +12,39 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from benchmark_agents import GAMES
+from numpy.typing import NDArray
 
-from blockcast import ScreenModel, SpriteModel
-from blockcast_agents import RolloutAgent, UCTAgent, ValueAgent, evaluate, random_play
+from blockcast import PRESETS, ScreenModel, SpriteModel
+from blockcast.frame_model import FrameModel, load_model
+from blockcast_agents import random_play
 from blockcast_envs import make_atari
+from blockcast_lab.dreaming import LENGTH, WARM_UP, Tally, follow, make_dreams
+from blockcast_lab.models import make_model
 
 LEARNED_STEPS, UNSEEN_STEPS = 50_000, 10_000
-TIMED_STEPS, REPEATS = 600, 3
+DREAM_STEPS, DREAMS = 20_000, 50
+TIMED_STEPS, STATES, REPEATS = 600, 8, 3
+DREAM_GAMES = (
+    "pong",
+    "breakout",
+    "seaquest",
+    "ms_pacman",
+    "qbert",
+    "boxing",
+    "beam_rider",
+    "enduro",
+)
+MODELS = ("default", "fast", "sprites")
+MEASURES = ("wrong_pixels", "things_in_place")
+HEADERS = {
+    "outcomes": "game,model,event,real,predicted,found",
+    "dreams": "game,model," + ",".join(f"{key}_{step}" for key in MEASURES for step in (10, 30)),
+    "speed": "game,model,emulator,likeliest_batch,sampled_plan,likeliest_imagine",
+}
 
 
 def outcomes(game: str) -> None:
@@ -58,70 +82,75 @@ def outcomes(game: str) -> None:
         print(game, name, event, *figures, sep=",", flush=True)
 
 
-def speed(game: str, agents: Path, seed: int) -> None:
-    env, path = make_atari(game, minimal_actions=True), agents / f"{game}-{seed}.agent"
-    agent, rng = ValueAgent.load(path), np.random.default_rng(0)
-    model = agent.model
-    moves = itertools.islice(evaluate(agent, env, 1), TIMED_STEPS)
-    states = [model.state for _ in moves][::6]
-    plans = rng.integers(model.num_actions, size=(32, 10))
+def dreams(game: str, folder: Path) -> None:
+    env = make_atari(game)
+    models = {name: make_model(name, env) for name in MODELS}
+    shape, actions = models["default"].frame_shape, len(env.action_names)
+    models["layer_alone"] = SpriteModel(shape, actions, config=PRESETS["default"].sprites)
+    for step in random_play(env, DREAM_STEPS):
+        for model in models.values():
+            if step.start:
+                model.reset(step.frame)
+            else:
+                model.update(step.action, step.frame, step.reward, step.terminated)
+    unseen = list(random_play(env, 2 * DREAMS * (WARM_UP + LENGTH), seed=1))
+    tallies: dict[str, Tally] = defaultdict(Tally)
+    for name, model in models.items():
+        model.save(folder / f"{game}-{name}.model")
+        for dream in itertools.islice(make_dreams(model, unseen, None), DREAMS):
+            tallies[name].add(dream.real, dream.imagined)
+            if name == "default":
+                tallies["nothing_moves"].add(dream.real, dream.real[:1])
+    for name, tally in tallies.items():
+        summary = tally.summary()
+        figures = (f"{summary[key][step]:.3f}" for key in MEASURES for step in ("10", "30"))
+        print(game, name, *figures, sep=",", flush=True)
 
-    def decisions(planner: type[ValueAgent | RolloutAgent | UCTAgent]) -> float:
-        moves = evaluate(planner.load(path), env, TIMED_STEPS)
-        next(moves)
-        return rate(lambda: sum(1 for _ in itertools.islice(moves, TIMED_STEPS // 3)))
 
-    steps = random_play(env, REPEATS * TIMED_STEPS)
-    next(steps)
-    rates = [
-        rate(lambda: sum(1 for _ in itertools.islice(steps, TIMED_STEPS))),
+def speed(game: str, folder: Path) -> None:
+    env, rng = make_atari(game), np.random.default_rng(0)
+    plans = rng.integers(len(env.action_names), size=(32, 10))
+    for name in MODELS:
+        model, states = load_model(folder / f"{game}-{name}.model"), []
+        play = random_play(env, (REPEATS + 1) * TIMED_STEPS, seed=1)
+        for _ in range(STATES):
+            follow(model, itertools.islice(play, TIMED_STEPS // STATES))
+            states.append(model.state)
+        emulator = rate(lambda: sum(1 for _ in itertools.islice(play, TIMED_STEPS)))  # noqa: B023
+        print(game, name, emulator, *_rates(model, states, plans, rng), sep=",", flush=True)
+
+
+def _rates(
+    model: FrameModel[Any], states: list[Any], plans: NDArray[np.int64], rng: np.random.Generator
+) -> list[int]:
+    return [
         rate(lambda: sum(model.rollout(state, plans).rewards.size for state in states)),
-        rate(lambda: sum(model.rollout(state, plans, rng).rewards.size for state in states)),
-        rate(lambda: len([model.imagine(state, 0, rng) for state in states * 5])),
-        screen_rate(game),
-        *(decisions(planner) for planner in (ValueAgent, RolloutAgent, UCTAgent)),
+        rate(lambda: sum(model.rollout(state, plans[:1], rng).rewards.size for state in states)),
+        rate(lambda: len([model.imagine(state, 0, None) for state in states])),
     ]
-    print(game, *(round(each) for each in rates), sep=",", flush=True)
 
 
-def screen_rate(game: str) -> float:
-    env, rng = make_atari(game, minimal_actions=True), np.random.default_rng(0)
-    model, states = ScreenModel(env.observation_space.shape or (), len(env.action_names)), []
-    for step in random_play(env, 2 * TIMED_STEPS):
-        if step.start:
-            model.reset(step.frame)
-        else:
-            model.update(step.action, step.frame)
-        states.append(model.state)
-    model.imagine(model.state, 0, rng)
-    return rate(lambda: len([model.imagine(state, 0, rng) for state in states[-200:]]))
-
-
-def rate(work: Callable[[], int]) -> float:
+def rate(work: Callable[[], int]) -> int:
     rates = []
     for _ in range(REPEATS):
         began = time.perf_counter()
         rates.append(work() / (time.perf_counter() - began))
-    return statistics.median(rates)
+    return round(statistics.median(rates))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=("outcomes", "speed"))
-    parser.add_argument("--games", nargs="+", default=GAMES)
-    parser.add_argument("--agents", type=Path, default=Path("runs/agents"))
-    parser.add_argument("--seed", type=int, default=0, help="of the saved agents")
+    parser.add_argument("what", choices=HEADERS)
+    parser.add_argument("--games", nargs="+")
+    parser.add_argument("--models", type=Path, default=Path("runs/models"))
     options = parser.parse_args()
-    if options.what == "outcomes":
-        print("game,model,event,real,predicted,found")
-    else:
-        print("game,emulator,likeliest_batch,sampled_batch,sprites_imagine,screen_imagine", end="")
-        print(",value_agent,rollout_agent,uct_agent")
-    for game in options.games:
+    options.models.mkdir(parents=True, exist_ok=True)
+    print(HEADERS[options.what])
+    for game in options.games or (GAMES if options.what == "outcomes" else DREAM_GAMES):
         if options.what == "outcomes":
             outcomes(game)
         else:
-            speed(game, options.agents, options.seed)
+            (dreams if options.what == "dreams" else speed)(game, options.models)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from blockcast_agents import random_play
 from blockcast_envs import make_atari
 
 GOLDEN = Path(__file__).parent / "golden"
-PRESETS = ("paper", "default")
+PRESETS = ("paper", "default")  # "fast" runs the same code as "default"
 COMMAND = (sys.executable, "-m", "blockcast_lab")
 
 

@@ -13,7 +13,7 @@ from blockcast_agents import random_play
 from tests.helpers import PRESETS, crop, learn, play
 from tests.toy_games import Catch
 
-KINDS = (*PRESETS, "sprites")
+KINDS = (*PRESETS, "fast", "sprites")
 SHAPE = (100, 90)
 
 
@@ -180,3 +180,83 @@ def test_each_class_names_the_other_when_given_its_file(tmp_path):
         model.save(tmp_path / "model")
         with pytest.raises(ValueError, match=f"holds a {type(model).__name__}"):
             other.load(tmp_path / "model")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_likeliest_dream_of_a_learned_game_is_the_game(kind):
+    model, env, right = catcher(kind), Catch(), []
+    for seed in range(20):
+        model.reset(env.reset(seed=seed)[0])
+        state = model.state
+        for action in np.random.default_rng(seed).integers(3, size=8):
+            state, *outcome = model.imagine(state, action, None)
+            frame, *truth = env.step(action)[:3]
+        right.append(np.array_equal(model.render(state), frame) and outcome == truth)
+    assert np.mean(right) > (0.9 if kind in ("default", "sprites") else 0.5)
+
+
+@pytest.mark.parametrize("seed", [None, 0])
+@pytest.mark.parametrize("kind", [*PRESETS, "fast"])
+def test_a_screen_models_batch_equals_single_steps_and_changes_nothing(kind, seed):
+    model = make(kind)
+    learn(model, boxing()[:300])
+    before, plans = pickle.dumps(model), np.random.default_rng(0).integers(18, size=(5, 4))
+    options = {}
+    if model.num_features:
+        options["weights"] = np.random.default_rng(1).random(model.num_features, np.float32)
+        options["policy"] = np.random.default_rng(2).random((model.num_features, 18), np.float32)
+        plans[:, 2] = -1
+    if seed is not None:
+        plans = plans[:1, :1]  # a call takes one number from the generator
+    rng = (lambda: None) if seed is None else (lambda: np.random.default_rng(seed))
+    batch = model.rollout(model.state, plans, rng(), **options)
+    for row, plan in enumerate(plans):
+        state = model.state
+        for time, action in enumerate(plan):
+            if action < 0:
+                action = options["policy"][model.features(state)].sum(axis=0).argmax()
+            alone = model.rollout(state, [[action]], rng())
+            state = model.imagine(state, action, rng())[0]
+            assert batch.actions[row, time] == action
+            assert batch.rewards[row, time] == alone.rewards.item()
+            assert batch.end_chances[row, time] == alone.end_chances.item()
+            value = options["weights"][model.features(state)].sum() if options else 0
+            assert batch.values[row, time] == pytest.approx(value, rel=1e-4)
+        assert batch.last_state(row) == state
+    assert pickle.dumps(model) == before
+
+
+def test_a_likeliest_dream_can_go_on_by_sampling():
+    model, env = catcher("default"), Catch()
+    model.reset(env.reset(seed=3)[0])
+    state = model.state
+    for rng in (None, None, np.random.default_rng(0), np.random.default_rng(1), None):
+        state, frame = model.imagine(state, 2, rng)[0], env.step(2)[0]
+        assert np.array_equal(model.render(state), frame)
+
+
+def test_a_dream_changes_the_scenery_and_keeps_the_sprite():
+    def frame(time):
+        pixels = np.zeros((48, 128), np.uint8)
+        pixels[2:6, : 60 + 2 * time] = 4  # too wide for a sprite
+        pixels[30:34, 4 * time : 4 * time + 5] = 8
+        return pixels
+
+    models = [make(kind, (48, 128), 1) for kind in ("default", "sprites")]
+    for model in models:
+        for time in [*range(25)] * 20 + [*range(5)]:
+            model.update(0, frame(time)) if time else model.reset(frame(0))
+    ours, alone = (m.render(m.rollout(m.state, [[0] * 15]).last_state(0)) for m in models)
+    assert np.array_equal(ours, frame(19))
+    assert not np.array_equal(alone, frame(19))
+
+
+def test_batches_past_the_limits_are_refused():
+    model = make("paper")
+    model.reset(boxing()[0].frame)
+    with pytest.raises(ValueError, match="at most"):
+        model.rollout(model.state, np.zeros((500_000, 1), int))
+    with pytest.raises(ValueError, match="no features"):
+        model.rollout(model.state, [[0]], weights=np.zeros(3, np.float32))
+    with pytest.raises(ValueError, match="no features"):
+        model.features(model.state)

@@ -3,19 +3,21 @@
 import zlib
 from abc import abstractmethod
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast import SpriteModel
+from blockcast.frame_model import FrameModel, load_model
 from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.kernels.checks import whole_number
-from blockcast.sprites.model import Rollouts
+from blockcast.storage.configs import from_json, to_json
 from blockcast.storage.files import PathLike
 from blockcast.storage.model_file import peek, read_model
-from blockcast.world_model import check_outcome, save_with_extras
+from blockcast.storage.stored import save_with_extras
+from blockcast.world_model import Rollouts, WorldModel, check_outcome
 from blockcast_agents.agent import Agent, Frame
 
 DISCOUNT = 0.97
@@ -26,16 +28,39 @@ _PATIENCE = 8  # sights of one frame since the last reward or lost life
 PROGRESS = fields(steps=np.int64, rewards=np.int64, ends=np.int64, lives_lost=np.int64)
 
 
+@dataclass(frozen=True, kw_only=True)
+class SearchConfig:
+    """How the rollout and UCT agents search. The defaults are those of files that lack it."""
+
+    depth: int = DEPTH  # unless the caller gives one
+    plans: int = 48  # for each of the rollout agent's decisions
+    simulations: int = 48  # for each of UCT's
+    persistence: float = 0.0  # the chance that a random plan repeats an action
+    indifference: float = 0.0  # returns closer than this are ties: the model's bias would decide
+
+
+SEARCH = SearchConfig(depth=16, plans=18, simulations=36, persistence=0.8, indifference=0.02)
+
+
 class Planner(Agent):
     """To its model, a lost life ends an episode. To its plans, that costs one reward."""
 
     _NAME: str
     _LEAST_DEPTH = 1
+    _search = SearchConfig()  # for pickles that lack it
+    _NEEDS: tuple[str, ...] = ("num_actions", "reset", "update", "observe", "rollout")
 
-    def __init__(self, model: SpriteModel, seed: int = 0, *, depth: int = DEPTH) -> None:
+    def __init__(self, model: WorldModel[Any], seed: int = 0, *, depth: int | None = None) -> None:
+        if missing := [name for name in self._NEEDS if not hasattr(model, name)]:
+            raise TypeError(
+                f"{type(self).__name__} needs a WorldModel with {', '.join(missing)}, "
+                f"which {type(model).__name__} lacks"
+            )
         super().__init__(model.num_actions, seed)
         self.model = model
+        depth = SEARCH.depth if depth is None else depth
         self.depth = whole_number("depth", depth, self._LEAST_DEPTH, MAX_DEPTH)
+        self._search = SEARCH
         self._record = record(PROGRESS)
         self._progress = self._record[0]
         self._held_action = self._hold_for = 0
@@ -83,24 +108,29 @@ class Planner(Agent):
         self._stuck = self._sightings[digest] > _PATIENCE
 
     def save(self, path: PathLike) -> None:
-        """Write what was learned. `SpriteModel.load` opens the file too."""
-        notes = {"agent": self._NAME, "depth": self.depth}
+        """Write what was learned. The model's own class opens the file too."""
+        if not isinstance(self.model, FrameModel):
+            raise TypeError(
+                f"save needs one of Blockcast's models; pickle an agent with {self.model!r}"
+            )
+        notes = {"agent": self._NAME, "depth": self.depth, "search": to_json(self._search)}
         save_with_extras(self.model, path, notes, self._contents())
 
     @classmethod
     def load(cls, path: PathLike, seed: int = 0, *, depth: int | None = None) -> Self:
         """Any planner's file will do, except that a `ValueAgent` needs its own kind."""
-        model, saved = SpriteModel.load(path), peek(path)
+        model, saved = load_model(path), peek(path)
         if "agent" not in saved:
             raise ValueError(f"{path} holds a model, but no agent")
         if cls._NAME == "value" != saved["agent"]:
             raise ValueError(f"{path} has no values: the {saved['agent']} agent saved it")
         if depth is None and saved["agent"] == cls._NAME:
             depth = saved["depth"]
-        options: dict[str, Any] = {} if depth is None else {"depth": depth}
-        agent = cls(model, seed, **options)
+        search = from_json(SearchConfig, saved.get("search", {}))
+        agent = cls(model, seed, depth=search.depth if depth is None else depth)
+        agent._search = search
         with Path(path).open("rb") as file:
-            return read_model(file, str(path), lambda _: agent, cls._contents, "SpriteModel")
+            return read_model(file, str(path), lambda _: agent, cls._contents, saved["kind"])
 
     @abstractmethod
     def _plan(self) -> int: ...

@@ -4,30 +4,45 @@ import math
 from collections import defaultdict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blockcast_agents.planner import Planner
 
-_PLANS = 48  # imagined for each decision
 _OPTIMISM = math.sqrt(2)  # the exploration constant of UCB1
 
 
-class RolloutAgent(Planner):
+class _Searcher(Planner):
+    def _random_plans(self, count: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Actions, and for each step the earlier one whose action it takes, or else itself.
+
+        One step of an action changes little in a game, so plans hold theirs for a while.
+        """
+        actions = self.rng.integers(self.num_actions, size=(count, self.depth))
+        sources = np.tile(np.arange(self.depth), (count, 1))
+        if self._search.persistence:
+            sources[self.rng.random(sources.shape) < self._search.persistence] = 0
+        return actions, np.maximum.accumulate(sources, axis=1)
+
+
+class RolloutAgent(_Searcher):
     """Takes the action with the best mean return over random continuations."""
 
     _NAME = "rollout"
 
     def _plan(self) -> int:
         # All actions get the same continuations, so that luck cancels out.
-        tries = max(_PLANS // self.num_actions, 1)
-        continuations = self.rng.integers(self.num_actions, size=(tries, self.depth))
+        tries = max(self._search.plans // self.num_actions, 1)
+        continuations, sources = self._random_plans(tries)
         plans = np.tile(continuations, (self.num_actions, 1))
         order = self.rng.permutation(self.num_actions)  # breaks ties
         plans[:, 0] = order.repeat(tries)
+        plans = np.take_along_axis(plans, np.tile(sources, (self.num_actions, 1)), axis=1)
         returns = self._returns(self.model.rollout(self.model.state, plans))[:, -1]
-        return int(order[returns.reshape(-1, tries).sum(axis=1).argmax()])
+        totals = returns.reshape(-1, tries).sum(axis=1)
+        return int(order[np.argmax(totals >= totals.max() - tries * self._search.indifference)])
 
 
-class UCTAgent(Planner):
+class UCTAgent(_Searcher):
     """Kocsis and Szepesvári (2006). A node of the tree is the sequence of actions that reach it."""
 
     _NAME = "uct"
@@ -42,14 +57,17 @@ class UCTAgent(Planner):
                 return math.inf
             return means[node] + _OPTIMISM * math.sqrt(math.log(visits[node[:-1]]) / visits[node])
 
-        for plan in self.rng.integers(self.num_actions, size=(_PLANS, self.depth)):
+        for plan, sources in zip(*self._random_plans(self._search.simulations), strict=True):
             leaf: tuple[int, ...] = ()
             while len(leaf) < self.depth and (visits[leaf] or not leaf):
                 leaf = max(((*leaf, action) for action in actions), key=bound)
             plan[: len(leaf)] = leaf
+            plan[len(leaf) :] = plan[np.maximum(sources, len(leaf) - 1)[len(leaf) :]]
             result = self._returns(self.model.rollout(state, plan[None]))[0, -1]
             for length in range(len(leaf) + 1):
                 node = leaf[:length]
                 visits[node] += 1
                 means[node] += (result - means[node]) / visits[node]
-        return int(max(actions, key=lambda action: (visits[action,], means[action,])))
+        best = max(actions, key=lambda action: (visits[action,], means[action,]))
+        gaps = {action: abs(means[best,] - means[action,]) for action in actions if visits[action,]}
+        return int(next((a for a in gaps if gaps[a] < self._search.indifference), best))

@@ -1,12 +1,13 @@
 """The default agent: short rollouts of a learned policy, which end in learned values."""
 
+from typing import Any
+
 import numpy as np
 
-from blockcast import SpriteModel
+from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, named
 from blockcast.kernels.random import generator_from
-from blockcast.sprites.rollouts import ASK_POLICY
-from blockcast.world_model import check_outcome
+from blockcast.world_model import ASK_POLICY, check_outcome
 from blockcast_agents.agent import Frame
 from blockcast_agents.planner import DEPTH, DISCOUNT, Planner
 from blockcast_agents.values import make_values, replay
@@ -26,9 +27,16 @@ class ValueAgent(Planner):
 
     _NAME = "value"
     _LEAST_DEPTH = 0
+    _NEEDS = (*Planner._NEEDS, "num_features", "features")
+    model: FrameModel[Any]
 
-    def __init__(self, model: SpriteModel, seed: int = 0, *, depth: int = DEPTH) -> None:
+    def __init__(self, model: FrameModel[Any], seed: int = 0, *, depth: int = DEPTH) -> None:
         super().__init__(model, seed, depth=depth)
+        if not model.num_features:
+            raise ValueError(
+                "the value agent needs a model with a sprite layer: SpriteModel or the default "
+                "preset. The rollout and uct agents take any."
+            )
         self._values = make_values(model.num_features, model.num_actions)
         self._features = np.zeros(0, np.uint32)
         self._recording = False

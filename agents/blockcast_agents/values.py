@@ -11,7 +11,7 @@ import numpy as np
 from blockcast.kernels.arrays import Contents, fields
 from blockcast.kernels.compiled import Array, entry_kernel, kernel
 from blockcast.kernels.random import uniform
-from blockcast.sprites.features import MAX_ACTIVE
+from blockcast.world_model import MAX_ACTIVE_FEATURES
 
 _CAPACITY = 1 << 16  # steps
 _RUN = 32  # steps replayed in a row
@@ -61,7 +61,7 @@ def make_values(num_features: int, num_actions: int) -> Values:
         weights=np.zeros(num_features, np.float32),
         advantages=np.zeros((num_features, num_actions), np.float32),
         steps=np.zeros(_CAPACITY, STEP),
-        features=np.zeros((_CAPACITY, MAX_ACTIVE), np.uint32),
+        features=np.zeros((_CAPACITY, MAX_ACTIVE_FEATURES), np.uint32),
     )
 
 

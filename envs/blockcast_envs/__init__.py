@@ -3,8 +3,18 @@
 from blockcast_envs.atari import make_atari
 from blockcast_envs.dream import DreamEnv
 from blockcast_envs.games import list_games
+from blockcast_envs.novelty import NoveltyBonus, VectorNoveltyBonus
 from blockcast_envs.recording.reader import Recording
 from blockcast_envs.recording.recorder import Recorder
 from blockcast_envs.steps import Step
 
-__all__ = ["DreamEnv", "Recorder", "Recording", "Step", "list_games", "make_atari"]
+__all__ = [
+    "DreamEnv",
+    "NoveltyBonus",
+    "Recorder",
+    "Recording",
+    "Step",
+    "VectorNoveltyBonus",
+    "list_games",
+    "make_atari",
+]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockcast.kernels.checks import whole_number
+from blockcast_envs.colours import atari_palette, could_be_indices
 
 if TYPE_CHECKING:
     from blockcast.world_model import WorldModel
@@ -18,9 +19,17 @@ class DreamEnv(gymnasium.Env[Frame, np.int64]):
     """Episodes start from the model's `state` at the time of `reset`, and never change the model.
 
     `reset(options={"state": state})` starts from another, such as an earlier `env.state`.
+
+    Args:
+        likeliest: take each step's likeliest outcome, and draw nothing.
+        palette: whether `render` shows frames in Atari's colours, or as grey levels. None guesses
+            from the episode's first frame.
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 15}  # noqa: RUF012
+    # For pickles of an env from before it had these.
+    likeliest = _looks_like_atari = False
+    palette: bool | None = None
 
     def __init__(
         self,
@@ -28,9 +37,12 @@ class DreamEnv(gymnasium.Env[Frame, np.int64]):
         *,
         max_episode_steps: int = 1000,
         render_mode: str | None = None,
+        likeliest: bool = False,
+        palette: bool | None = None,
     ) -> None:
-        if not hasattr(model, "imagine"):
-            raise TypeError(f"model must be a ScreenModel or a SpriteModel, not {model!r}")
+        needs = "imagine", "render", "num_actions", "frame_shape"
+        if missing := [name for name in needs if not hasattr(model, name)]:
+            raise TypeError(f"model must be a WorldModel with {', '.join(missing)}, not {model!r}")
         if render_mode not in (None, "rgb_array"):
             raise ValueError(f"render_mode must be None or 'rgb_array', not {render_mode!r}")
         self.model, self.render_mode = model, render_mode
@@ -38,7 +50,8 @@ class DreamEnv(gymnasium.Env[Frame, np.int64]):
         self.action_space = gymnasium.spaces.Discrete(model.num_actions)
         self.observation_space = gymnasium.spaces.Box(0, 255, model.frame_shape, np.uint8)
         self.state: Any = None
-        self._steps = 0
+        self.likeliest, self.palette = likeliest, palette
+        self._steps, self._looks_like_atari = 0, False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -47,6 +60,7 @@ class DreamEnv(gymnasium.Env[Frame, np.int64]):
         state = options["state"] if options and "state" in options else self.model.state
         frame = self.model.render(state)
         self.state, self._steps = state, 0
+        self._looks_like_atari = could_be_indices(frame)
         return frame, {}
 
     def step(
@@ -54,14 +68,18 @@ class DreamEnv(gymnasium.Env[Frame, np.int64]):
     ) -> tuple[Frame, float, bool, bool, dict[str, Any]]:
         if self.state is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        self.state, reward, terminated = self.model.imagine(self.state, action, self.np_random)
+        rng = None if self.likeliest else self.np_random
+        self.state, reward, terminated = self.model.imagine(self.state, action, rng)
         self._steps += 1
         truncated = self._steps >= self.max_episode_steps
         return self.model.render(self.state), reward, terminated, truncated, {}
 
     def render(self) -> Any:
-        """Palette indices show as grey levels."""
         if self.render_mode is None or self.state is None:
             return None
         frame = np.atleast_3d(self.model.render(self.state))
+        if frame.shape[2] == 1 and (
+            self._looks_like_atari if self.palette is None else self.palette
+        ):
+            return atari_palette(len(frame))[frame[..., 0]]
         return frame.repeat(3 // frame.shape[2], axis=2)

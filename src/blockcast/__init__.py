@@ -12,15 +12,21 @@ if TYPE_CHECKING:
     from blockcast.estimators.counting import Dirichlet as Dirichlet
     from blockcast.estimators.counting import SparseDirichlet as SparseDirichlet
     from blockcast.estimators.counting import SubAlphabetWeighting as SubAlphabetWeighting
+    from blockcast.pseudo_counts import PseudoCounts as PseudoCounts
     from blockcast.screen.model import ScreenModel as ScreenModel
     from blockcast.screen.presets import PRESETS as PRESETS
     from blockcast.sprites.model import SpriteModel as SpriteModel
     from blockcast.trees.skip_cts import SkipCTS as SkipCTS
+    from blockcast.world_model import Rollouts as Rollouts
+    from blockcast.world_model import WorldModel as WorldModel
 
 _HOMES = {
     "ScreenModel": "screen.model",
     "PRESETS": "screen.presets",
     "SpriteModel": "sprites.model",
+    "WorldModel": "world_model",
+    "Rollouts": "world_model",
+    "PseudoCounts": "pseudo_counts",
     "Dirichlet": "estimators.counting",
     "SAD": "estimators.counting",
     "SparseDirichlet": "estimators.counting",

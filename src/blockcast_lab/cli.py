@@ -11,6 +11,7 @@ from typer import Argument, Option
 from blockcast_lab.published import STEPS, WINDOW
 
 INTERRUPTED = 130  # the exit status of a program ended by Ctrl-C
+_MODELS = "sprites, or a preset: default, fast or paper."
 
 app = typer.Typer(
     help="A count-based world model for Atari.",
@@ -49,7 +50,7 @@ def evaluate(
     game_or_data: Annotated[
         str, Argument(help="A game, recording, .npz file, Minari dataset or folder of PNG frames.")
     ],
-    preset: Annotated[str | None, Option(help="default or paper.")] = None,
+    preset: Annotated[str | None, Option(help="default, fast or paper.")] = None,
     skips: Annotated[int | None, Option(help="0, 1 or 2. [default: the preset's]")] = None,
     estimator: Annotated[
         str | None, Option(help="sad, sparse_dirichlet, budget_sad or kt. [default: sad]")
@@ -135,10 +136,10 @@ def export(
 @app.command()
 def dream(
     game: Game,
-    out: Annotated[Path, Option(help="The video to write: .mp4, .webm or .gif.")],
-    model: Annotated[
-        str | None, Option(help="sprites, or a preset: default or paper. [default: sprites]")
-    ] = None,
+    out: Annotated[Path | None, Option(help="The video to write: .mp4, .webm or .gif.")] = None,
+    keyboard: Annotated[bool, Option("--keyboard", help="Play inside the dream instead.")] = False,
+    model: Annotated[str | None, Option(help=f"{_MODELS} [default: default]")] = None,
+    sample: Annotated[bool, Option("--sample", help="Draw each step, not the likeliest.")] = False,
     load: Annotated[Path | None, Option(help="Start from this saved model or agent.")] = None,
     steps: Annotated[
         int | None, Option(min=0, help="Of random play, to learn. [default: 20,000; 0 with --load]")
@@ -150,15 +151,28 @@ def dream(
     as_json: AsJson = False,
 ) -> None:
     """Film the real game beside the imagined one, and measure how soon they part."""
-    from blockcast_lab.commands.dream import open_dreamer, run_dream
+    from blockcast_lab.commands.dream import (
+        learn_random_play,
+        open_dreamer,
+        run_dream,
+        run_keyboard,
+    )
+    from blockcast_lab.keyboard import check_keyboard
     from blockcast_lab.video import check_video
 
-    check_video(out, force)
-    dreamer = open_dreamer(game, model, load)
+    if keyboard == (out is not None):
+        raise ValueError("give either --out for a video, or --keyboard to play in the dream")
+    if out is None:
+        check_keyboard()
+    else:
+        check_video(out, force)
+    dreamer = open_dreamer(game, model, load, seed or 0, likeliest=not sample)
     steps = (0 if load else 20_000) if steps is None else steps
-    run_dream(
-        dreamer, out, steps=steps, dreams=dreams, clips=clips, seed=seed or 0, as_json=as_json
-    )
+    learn_random_play(dreamer, steps)
+    if out is None:
+        run_keyboard(dreamer, as_json)
+    else:
+        run_dream(dreamer, out, steps=steps, dreams=dreams, clips=clips, as_json=as_json)
 
 
 @app.command()
@@ -167,12 +181,15 @@ def play(
     agent: Annotated[
         str | None, Option(help="value, rollout, uct or random. [default: value]")
     ] = None,
+    model: Annotated[str | None, Option(help=f"{_MODELS} [default: sprites]")] = None,
     steps: Annotated[
         int | None,
         Option(min=0, help=f"To learn from. [default: {STEPS:,}; 0 with --load or for random]"),
     ] = None,
     episodes: Annotated[int, Option(min=0, help="To play afterwards, with learning off.")] = 10,
-    depth: Annotated[int | None, Option(help="Steps imagined ahead. [default: 6]")] = None,
+    depth: Annotated[
+        int | None, Option(help="Steps imagined ahead. [default: 6 for value, or else 16]")
+    ] = None,
     seed: Seed = None,
     load: Annotated[Path | None, Option(help="Start from this saved agent.")] = None,
     save: Annotated[Path | None, Option(help="Save the agent here once it has learned.")] = None,
@@ -184,7 +201,7 @@ def play(
     """Learn to play by planning in the world model, and report the scores."""
     from blockcast_lab.commands.play import check_play_outputs, open_player, run_play
 
-    player = open_player(game, agent, depth, seed or 0, load, sticky_actions or 0.0)
+    player = open_player(game, agent, model, depth, seed or 0, load, sticky_actions or 0.0)
     check_play_outputs(player, episodes, save, video, force)
     if steps is None:
         steps = 0 if load or player.name == "random" else STEPS

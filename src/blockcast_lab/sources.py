@@ -3,19 +3,15 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from blockcast_agents import random_play
 from blockcast_envs import make_atari
-from blockcast_envs.atari import AtariEnv
 from blockcast_envs.datasets import open_dataset
 from blockcast_envs.datasets.minari_io import find_minari_dataset
 from blockcast_envs.games import resolve_game
 from blockcast_envs.steps import Source
 from blockcast_lab.published import STEPS
-
-if TYPE_CHECKING:
-    from blockcast.world_model import WorldModel
 
 
 def game_source(game: str, steps: int, seed: int | None = None, **protocol: Any) -> Source:
@@ -47,15 +43,6 @@ def open_source(name: str, steps: int | None, **game_options: Any) -> Source:
     return dataclasses.replace(
         source, transitions=min(steps or source.transitions, source.transitions)
     )
-
-
-def check_fit(model: "WorldModel[Any]", env: AtariEnv, path: Path) -> None:
-    shape, actions = env.observation_space.shape, len(env.action_names)
-    if (model.frame_shape, model.num_actions) != (shape, actions):
-        raise ValueError(
-            f"{path} is for frames of shape {model.frame_shape} and {model.num_actions} actions, "
-            f"but {env.game} has shape {shape} and {actions} actions"
-        )
 
 
 def _data_path(name: str) -> Path | None:

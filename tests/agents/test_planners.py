@@ -4,7 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from blockcast import SpriteModel
+from blockcast import ScreenModel, SpriteModel, WorldModel
 from blockcast_agents import RandomAgent, RolloutAgent, UCTAgent, ValueAgent, evaluate, train
 from blockcast_agents import values as module
 from blockcast_agents.values import make_values, replay
@@ -156,3 +156,70 @@ def test_evaluation_starts_with_random_no_ops_and_training_counts_its_steps():
     actions.clear()
     assert len(list(train(agent, Log(Corridor()), 100))) == 100
     assert actions == [[2] * 40, [2] * 40, [2] * 20]
+
+
+class CorridorModel(WorldModel):
+    num_actions = 3
+
+    def reset(self, frame):
+        self.state = int(frame[0, 0])
+
+    def update(self, action, frame, reward=0.0, terminated=False):
+        self.reset(frame)
+
+    observe = update
+
+    def imagine(self, state, action, rng):
+        return Corridor.rule(state, action)
+
+
+def test_the_default_rollout_follows_imagine_and_stops_at_an_end():
+    rollouts = CorridorModel().rollout(Corridor.START, [[0, 2, 2], [2, 2, 0]])
+    assert rollouts.rewards.tolist() == [[1, 0, 0], [0, 1, 1]]
+    assert rollouts.end_chances.tolist() == [[1, 1, 1], [0, 0, 0]]
+    assert [rollouts.last_state(plan) for plan in (0, 1)] == [0, 4]
+
+
+@pytest.mark.parametrize("planner", [RolloutAgent, UCTAgent])
+def test_a_users_model_is_planned_with(planner, tmp_path):
+    agent = planner(CorridorModel())
+    assert play_once(agent, Corridor()) == Corridor.BEST
+    with pytest.raises(TypeError, match="pickle"):
+        agent.save(tmp_path / "agent")
+
+
+def test_a_model_that_lacks_what_an_agent_needs_is_refused_at_once():
+    with pytest.raises(TypeError, match="num_features, features"):
+        ValueAgent(CorridorModel())
+    with pytest.raises(TypeError, match="rollout"):
+        UCTAgent(Corridor())
+    with pytest.raises(ValueError, match="sprite layer"):
+        ValueAgent(ScreenModel(preset="paper"))
+
+
+@pytest.mark.parametrize(
+    ("planner", "preset"),
+    [(ValueAgent, "default"), (RolloutAgent, "default"), (RolloutAgent, "paper")],
+)
+def test_agents_on_a_screen_model_catch_balls_and_are_saved(planner, preset, tmp_path):
+    agent, env = planner(ScreenModel(Catch.SHAPE, 3, preset, memory="20MB"), depth=8), Catch()
+    list(train(agent, env, 4000 if planner is ValueAgent else 10_000))
+    agent.save(tmp_path / "agent")
+    loaded = planner.load(tmp_path / "agent")
+    assert agent_behaviour(loaded) == agent_behaviour(agent)
+    play_once(loaded, env)
+    assert env.caught == Catch.BALLS
+
+
+def test_a_bias_too_small_to_matter_does_not_pick_the_action():
+    class Biased(CorridorModel):
+        def rollout(self, state, plans):
+            rollouts = super().rollout(Corridor.START, np.ones_like(plans))
+            rollouts.reward_signs[:, 0] = 0.001 * plans[:, 0]
+            return rollouts
+
+    for planner in RolloutAgent, UCTAgent:
+        agent = planner(Biased())
+        agent.learning = False
+        agent.reset(np.ones((1, 1)))
+        assert {agent.act() for _ in range(30)} == {0, 1, 2}

@@ -57,3 +57,33 @@ def test_episodes_start_from_the_models_state_or_a_given_one_and_are_cut_off():
     assert (truncated, env.step(1)[3]) == (False, True)
     assert np.array_equal(env.reset(options={"state": middle})[0], frame)
     assert model.state == start != middle
+
+
+def test_a_likeliest_dream_ignores_the_seed():
+    def frames(seed, likeliest):
+        env = DreamEnv(catcher("default"), likeliest=likeliest)
+        env.reset(seed=seed)
+        return b"".join(env.step(0)[0].tobytes() for _ in range(30))
+
+    assert frames(0, True) == frames(1, True)
+    assert frames(0, False) != frames(1, False)
+
+
+@pytest.mark.parametrize("game", ["pong", "qbert", "air_raid", "carnival", "journey_escape"])
+def test_atari_is_rendered_in_the_emulators_colours(game):
+    atari = make_atari(game, render_mode="rgb_array")
+    frame = [*random_play(atari, 100)][-1].frame
+    model = SpriteModel(frame.shape, 1)
+    model.reset(frame)
+    for palette, expected in ((None, atari.render()), (False, np.dstack([frame] * 3))):
+        env = DreamEnv(model, render_mode="rgb_array", palette=palette)
+        env.reset()
+        assert np.array_equal(env.render(), expected)
+
+
+def test_grey_frames_stay_grey():
+    model, frame = SpriteModel((210, 160), 1), np.full((210, 160), 87, np.uint8)
+    model.reset(frame)
+    env = DreamEnv(model, render_mode="rgb_array")
+    env.reset()
+    assert (env.render() == 87).all()

@@ -125,7 +125,7 @@ def test_every_route_to_the_same_frames_gives_the_same_loss(run, result_of, tmp_
         (["eval", "pong", "--window=-1"], "--window"),
         (["eval", "pong", "--seed=-1"], "--seed"),
         (["eval", "pong", "--skips=9"], "skips must be"),
-        (["eval", "pong", "--preset=best"], "'default' and 'paper'"),
+        (["eval", "pong", "--preset=best"], "'default', 'fast' and 'paper'"),
         (["eval", "pong", "--memory=lots"], "such as '500MB'"),
         (["eval", "pong", "--sticky-actions=7"], "probability"),
         (["eval", "pong", "--frozen"], "needs --load"),

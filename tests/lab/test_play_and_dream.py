@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from blockcast import SpriteModel
 from blockcast_agents import ValueAgent
-from blockcast_envs import Step
+from blockcast_envs import DreamEnv, Step, make_atari
 from blockcast_lab import video
 from blockcast_lab.cli import app
 from blockcast_lab.commands import play as play_command
@@ -106,7 +106,12 @@ def test_an_agents_model_dreams_with_its_own_actions(saved, tmp_path):
         ("play pong --video x.gif --episodes 0", "--episodes is 0"),
         ("play pong --video notes.gif", "exists"),
         ("play pong --load {golden}/catch-v2.agent", "but pong has shape"),
-        ("play pong --load {golden}/paper-v2.model", "holds a ScreenModel"),
+        ("play pong --load {golden}/paper-v2.model", "holds a model, but no agent"),
+        ("play pong --model best", "no model named 'best'"),
+        ("play pong --model paper", "needs a model with a sprite layer"),
+        ("play pong --load {golden}/catch-v2.agent --model fast", "cannot change"),
+        ("dream pong", "either --out"),
+        ("dream pong --keyboard --out x.gif", "either --out"),
         ("dream pong --out notes.gif", "exists"),
         ("dream pong --out missing/x.gif", "no such folder"),
         ("dream pong --out x.gif --model best", "no model named 'best'"),
@@ -149,10 +154,13 @@ def test_the_tally_counts_moving_and_still_pixels_apart():
     guess[3:, 0, 0] = guess[10, 0, 4] = 1
     tally = Tally()
     tally.add(real, guess)
-    assert tally.summary() == {
+    summary = tally.summary()
+    del summary["things_in_place"]
+    assert summary == {
         "exact_steps": 7,
         "moving_error": {"1": 0, "5": 0, "10": 0.5, "30": 0.5},
         "still_pixels_wrong": {"1": 0, "5": 0, "10": 1, "30": 0},
+        "wrong_pixels": {"1": 0, "5": 0, "10": 2, "30": 1},
     }
 
 
@@ -163,3 +171,42 @@ def test_a_dream_never_sees_the_frames_that_it_is_set_beside():
     [dream] = make_dreams(SpriteModel((9, 9), 1), past + future, rng)
     assert dream.real[1:].all()
     assert not dream.imagined.any()
+
+
+@pytest.mark.parametrize(
+    ("shift", "colour", "expected"),
+    [(0, 5, 1), (4, 5, 1), (5, 5, 0.5), (6, 5, 0), (0, 6, 0), (0, 0, 0)],
+)
+def test_things_are_in_place_within_four_pixels_and_in_their_colour(shift, colour, expected):
+    real, guess = np.zeros((2, LENGTH + 1, 3, 20), np.uint8)
+    real[10, 1, 2:4], guess[10, 1, 2 + shift : 4 + shift] = 5, colour
+    tally = Tally()
+    tally.add(real, guess)
+    assert tally.summary()["things_in_place"] == {"1": 1, "5": 1, "10": expected, "30": 1}
+
+
+def test_play_plans_with_a_screen_model_and_saves_it(tmp_path):
+    options = "--agent", "rollout", "--depth", 2, "--episodes", 0, "--json"
+    run("play", "pong", "--model", "default", "--steps", 20, "--save", tmp_path / "a", *options)
+    result = json.loads(run("play", "pong", "--load", tmp_path / "a", *options))
+    assert (result["model"], result["earlier_steps"]) == ("default", 20)
+
+
+def test_the_keyboard_steers_the_dream(monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    import pygame
+
+    actions, step = [], DreamEnv.step
+    presses = {2: pygame.K_LEFT, 4: pygame.K_SPACE, 6: pygame.K_ESCAPE}
+
+    def step_then_press(env, action):
+        actions.append(action)
+        if key := presses.get(len(actions)):
+            pygame.event.post(pygame.event.Event(pygame.KEYDOWN, key=key))
+        return step(env, action)
+
+    monkeypatch.setattr(DreamEnv, "step", step_then_press)
+    result = json.loads(run("dream", "pong", "--keyboard", "--steps", 100, "--json"))
+    names = [make_atari("pong").action_names[action] for action in actions]
+    assert names == ["NOOP"] * 2 + ["LEFT"] * 2 + ["LEFTFIRE"] * 2
+    assert result["steps"] == 6

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 from blockcast.kernels.compiled import entry_kernel
 from blockcast.mixing import context_table as tables
@@ -170,3 +171,33 @@ def test_escapes_borrow_from_the_counts_of_all_colours():
         concentration *= math.exp(0.05 * slope)
         pairs[above][colour] += 1
         colours[colour] += 1
+
+
+def test_a_hidden_layer_follows_its_equations():
+    rng, signs = np.random.default_rng(5), np.tile([1, -1], 8)
+    config = mixers.MixerConfig(rate=0.3, damping=0.2, learn_below=1.0, hidden_rate=0.5)
+    mixer = mixers.make_mixer(config, inputs=4, choices=3, features=14, selectors=1)
+    for time in range(200):
+        choices, features = rng.integers(3, size=4), rng.integers(3, size=4) + np.arange(0, 12, 3)
+        mixer.selectors[0] = selector = 12 + time % 2
+        active, outcome = np.unique(choices), choices[time % 2]
+        vectors, weights = mixer.hidden.vectors.copy(), mixer.weights.copy()
+        agreements = mixer.agreement_weights["value"].copy()
+        mix_then_learn(mixer, choices, features, outcome)
+
+        units = np.array([vectors[[*features[choices == c], selector]].sum(0) for c in active])
+        linear = [weights["value"][features[choices == c]].sum() for c in active]
+        scores = (
+            np.maximum(units, 0) @ signs + linear + agreements[mixer.choices["agreement"][active]]
+        )
+        assert mixer.choices["probability"][active] == pytest.approx(softmax(scores), abs=1e-4)
+        errors = (active == outcome) - softmax(scores)
+        slopes = dict(zip(active, errors[:, None] * signs * (units > 0), strict=True))
+        gradients = {selector: sum(slopes.values())}
+        gradients |= {feature: slopes[c] for feature, c in zip(features, choices, strict=True)}
+        for feature, gradient in gradients.items():
+            if weights["squared_gradients"][feature]:
+                step = 0.3 * 0.5 / math.sqrt(mixer.weights["squared_gradients"][feature] + 0.2)
+                expected = vectors[feature] + step * gradient
+                assert mixer.hidden.vectors[feature] == pytest.approx(expected, abs=1e-4)
+    assert len(np.unique(mixer.hidden.vectors)) == mixer.hidden.vectors.size

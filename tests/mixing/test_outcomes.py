@@ -14,7 +14,7 @@ from blockcast.mixing.outcomes import (
     predict_outcome,
 )
 from blockcast.screen import history as screen
-from blockcast.screen.outcomes import make_outcome_reader, read_outcome
+from blockcast.screen.outcomes import learn_last_step, make_outcome_reader
 
 
 @entry_kernel
@@ -90,7 +90,7 @@ def test_a_screens_features_are_its_changes_and_for_an_end_its_still_blocks():
         has_changed |= changed
         screen.observe_frame(history, 5)
         reader = make_outcome_reader(history, 1 << 23)
-        read_outcome(reader, history.grid, LIKELIEST, True, 1.0, True)
+        learn_last_step(reader, history.grid, 1.0, True)
         for_reward = reader.rewards.weights.any(axis=1).sum()
         for_end = np.count_nonzero(reader.ends.weights[:, 0])
         assert for_reward == 4 * changed.sum() + 4

@@ -152,7 +152,7 @@ def test_other_misuse_names_its_cause(preset):
         ({"memory": "lots"}, "such as '500MB'"),
         ({"memory": "10kB"}, "from '1MB'"),
         ({"memory": "9TB"}, "64GiB"),
-        ({"preset": "best"}, "'default' and 'paper'"),
+        ({"preset": "best"}, "'default', 'fast' and 'paper'"),
     ],
 )
 def test_bad_settings_are_refused(preset, options, cause):

@@ -79,6 +79,8 @@ def slow_variables(steps, time, row, column):
         "position action": (row, column, steps[time].action),
         "last_action": steps[time - 1].action,
         "clock%8": time % 8,
+        "actions%65536": (steps[time - 1].action, steps[max(time - 2, 0)].action),
+        "changed%8": tuple(bool((block(t) != block(t - 1)).any()) for t in range(time - 3, time)),
         "age": time - 1 - last,
         "replaced": block(last - 1).tobytes() if last else None,
         "strip": previous[16 * row : 16 * row + 16].tobytes(),
@@ -116,6 +118,8 @@ def test_pixel_keys_tell_apart_what_their_windows_show_and_nothing_else():
     contexts = pixel_contexts.make_pixel_contexts(configs, history)
     history.pixels[:INCOMING] = np.random.default_rng(0).random(history.pixels[:3].shape) < 0.01
     planes = {"now": 0, "previous": 1, "earlier": 2, "moved": 1, "column": 4, "row": 5}
+    planes["forecast"] = histories.FORECAST
+    history.pixels[histories.FORECAST] = history.pixels[PREVIOUS, ::-1]
 
     def seen(config, y, x):
         parts = [] if config.extends is None else [seen(configs[config.extends], y, x)]

@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from blockcast import SpriteModel
 from blockcast.sprites import pieces, scene, shapes
+from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.tracking import NEW
 from blockcast_agents import random_play
 from tests.helpers import learn, play
@@ -67,7 +68,7 @@ def test_noise_is_rendered_exactly_and_imagined_within_bounds(shape):
         model.update(1, frame)
         assert np.array_equal(model.render(model.state), frame)
         last = model.rollout(model.state, np.ones((2, 20), int), rng).last_state(1)
-        assert len(sprites_of(last)) < scene.MAX_SPRITES
+        assert len(sprites_of(last)) < SpriteConfig().max_sprites
         assert set(np.unique(model.render(last))) <= {0, 3, 255}
 
 

@@ -1,11 +1,13 @@
 """The flat arrays that hold a model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from blockcast.kernels.compiled import Array
+
+_CACHE_LINE = 64
 
 Contents = Iterator[tuple[str, Array]]
 """Views of all that a part has learned, to be saved, or filled in order from a saved part.
@@ -25,6 +27,21 @@ def record(dtype: np.dtype[Any], **values: Any) -> Array:
     for name, value in values.items():
         array[name] = value
     return array
+
+
+def aligned_zeros(rows: int, columns: int) -> Array:
+    """Of float32, starting at a cache line."""
+    room = np.zeros(rows * columns + _CACHE_LINE, np.float32)
+    start = -room.ctypes.data % _CACHE_LINE // room.itemsize
+    return room[start:][: rows * columns].reshape(rows, columns)
+
+
+def some_fields(name: str, array: Array, names: Sequence[str]) -> Contents:
+    """Those fields alone, packed, so that a record can gain fields and its member stay the same."""
+    packed = np.zeros(array.shape, [(field, array.dtype[field]) for field in names])
+    packed[...] = array[list(names)]
+    yield name, packed
+    array[list(names)] = packed
 
 
 def named(prefix: str, contents: Contents) -> Contents:

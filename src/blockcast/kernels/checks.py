@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
@@ -90,3 +90,29 @@ def byte_count(name: str, size: int | str) -> int:
     number, prefix, binary = match.groups()
     power = " kmgt".index((prefix or " ").lower())
     return int(float(number) * (1024 if binary else 1000) ** power)
+
+
+def check_frame_shape(frame_shape: Sequence[int], max_side: int) -> tuple[int, ...]:
+    if (
+        np.ndim(frame_shape) != 1
+        or tuple(frame_shape[2:]) not in ((), (1,), (3,))
+        or len(frame_shape) < 2
+    ):
+        raise ValueError(
+            f"frame_shape must be (H, W), (H, W, 1) or (H, W, 3), not {frame_shape!r}. "
+            "Pass single frames, channels last: the model keeps its own history."
+        )
+    return tuple(
+        whole_number("each side of frame_shape", side, 1, max_side) for side in frame_shape
+    )
+
+
+def check_frame(frame: Any, shape: tuple[int, ...]) -> NDArray[np.uint8]:
+    if isinstance(frame, tuple):
+        raise TypeError("frame must be an array, not a tuple; env.reset() gives (frame, info)")
+    pixels = np.asarray(frame)
+    if pixels.dtype != np.uint8:
+        raise TypeError(f"frame must have dtype uint8, not {pixels.dtype}")
+    if pixels.shape != shape:
+        raise ValueError(f"frame must have shape {shape}, not {pixels.shape}")
+    return pixels

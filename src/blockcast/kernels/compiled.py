@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockcast.kernels.cache import remove_stale_files, source_digest
+from blockcast.kernels.pipeline import EntryCompiler, HelperCompiler, ignore_literals
 
 Array = NDArray[Any]
 Record = Any  # one element of a structured array: assigning to its fields writes through
@@ -24,19 +25,19 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: _Function) -> _Function:
     """A compiled helper, inlined into its callers."""
-    return cast(
-        _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    )
+    return _helper(function, forceinline=True)
 
 
 def large_kernel(function: _Function) -> _Function:
     """A compiled helper that does enough work to be worth a real call."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _helper(function, forceinline=False)
 
 
 def view_kernel(function: _Function) -> _Function:
     """A helper that returns part of an array, which is only allowed if it is never a real call."""
-    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(
+        _Function, numba.njit(inline="always", pipeline_class=EntryCompiler, **_OPTIONS)(function)
+    )
 
 
 def entry_kernel(function: _Function) -> _Function:
@@ -44,11 +45,38 @@ def entry_kernel(function: _Function) -> _Function:
     path = Path(function.__code__.co_filename)
     try:
         function.__qualname__ += f"_{source_digest(path)}"
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, nogil=True, pipeline_class=EntryCompiler, **_OPTIONS)(
+            function
+        )
     except (OSError, RuntimeError):  # there is no source file, or no cache folder is writable
-        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return cast(
+            _Function, numba.njit(nogil=True, pipeline_class=EntryCompiler, **_OPTIONS)(function)
+        )
     remove_stale_files(path, Path(compiled.stats.cache_path))
     return cast(_Function, compiled)
+
+
+def hot_kernel(function: _Function) -> _Function:
+    """An entry kernel whose arguments always have the types of its first call.
+
+    Working out the types of a model's hundred arrays would take a fifth of each step.
+    """
+    dispatcher: Any = entry_kernel(function)
+    entry_point = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry_point
+        if entry_point is None:
+            entry_point = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry_point(*arguments)
+
+    return cast(_Function, call)
+
+
+def _helper(function: _Function, forceinline: bool) -> _Function:
+    options = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+    compiled = numba.njit(forceinline=forceinline, **options)(function)
+    return cast(_Function, ignore_literals(compiled))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The machine operations that numba has no spelling for, in portable LLVM.
 
-A *lane* is one of the 16 pixels in a row of a block. All 16 are worked on at once.
+A *lane* is one of the 16 pixels in a row of a block. All 16 are worked on at once, as are the 16
+float32 in a *row* of a table.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,8 @@ from numba.extending import intrinsic as numba_intrinsic
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = numba_intrinsic
 
 _INT32 = ir.IntType(32)
-_LANES = 16
+LANES = 16
+_ROW = ir.VectorType(ir.FloatType(), LANES)
 
 
 @intrinsic
@@ -104,7 +106,7 @@ def differing_lanes(typing_context: Any, left: Any, i: Any, right: Any, j: Any) 
         left, i, right, j = _data(context, builder, signature, arguments)
         first = _load_lanes(builder, builder.gep(left, [i]), 8)
         second = _load_lanes(builder, builder.gep(right, [j]), 8)
-        mask = builder.bitcast(builder.icmp_unsigned("!=", first, second), ir.IntType(_LANES))
+        mask = builder.bitcast(builder.icmp_unsigned("!=", first, second), ir.IntType(LANES))
         return builder.zext(mask, ir.IntType(64))
 
     return types.int64(left, types.intp, right, types.intp), generate
@@ -122,6 +124,83 @@ def copy_lanes(typing_context: Any, target: Any, i: Any, source: Any, j: Any) ->
     return types.void(target, types.intp, source, types.intp), generate
 
 
+@intrinsic
+def lanes_equal_to(typing_context: Any, pixels: Any, origin: Any, colour: Any) -> Any:
+    """A mask with bit x set where pixels[origin + x] == colour."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pixels, origin, colour = _data(context, builder, signature, arguments)
+        window = _load_lanes(builder, builder.gep(pixels, [origin]), 8)
+        equal = builder.icmp_unsigned("==", window, _spread(builder, colour))
+        return builder.zext(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(pixels, types.intp, types.uint8), generate
+
+
+@intrinsic
+def fill_lanes(typing_context: Any, pixels: Any, origin: Any, mask: Any, colour: Any) -> Any:
+    """Set pixels[origin + x] to the colour wherever bit x of the mask is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pixels, origin, mask, colour = _data(context, builder, signature, arguments)
+        target = builder.gep(pixels, [origin])
+        chosen = builder.bitcast(mask, ir.VectorType(ir.IntType(1), LANES))
+        lanes = builder.select(chosen, _spread(builder, colour), _load_lanes(builder, target, 8))
+        _store_lanes(builder, lanes, target)
+
+    return types.void(pixels, types.intp, types.uint16, types.uint8), generate
+
+
+@intrinsic
+def clear_row(typing_context: Any, table: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        table, row = _data(context, builder, signature, arguments)
+        builder.store(_ROW(None), _row_at(builder, table, row), align=4)
+
+    return types.void(table, types.intp), generate
+
+
+@intrinsic
+def add_scaled_row(
+    typing_context: Any, target: Any, i: Any, source: Any, j: Any, scale: Any
+) -> Any:
+    """target[i] += scale * source[j]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, i, source, j, scale = _data(context, builder, signature, arguments)
+        pointer, added = _row_at(builder, target, i), _row_at(builder, source, j)
+        product = builder.fmul(builder.load(added, align=4), _spread(builder, scale))
+        builder.store(builder.fadd(builder.load(pointer, align=4), product), pointer, align=4)
+
+    return types.void(target, types.intp, source, types.intp, types.float32), generate
+
+
+@intrinsic
+def rectify_row(typing_context: Any, table: Any, row: Any) -> Any:
+    """The sum of a row's positive numbers, with the odd columns negated.
+
+    The row is replaced by that sum's gradient.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _row_at(builder, *_data(context, builder, signature, arguments))
+        units, signs = builder.load(pointer, align=4), _ROW([1.0, -1.0] * (LANES // 2))
+        slopes = builder.select(builder.fcmp_ordered(">", units, _ROW(None)), signs, _ROW(None))
+        builder.store(slopes, pointer, align=4)
+        terms = builder.fmul(units, slopes)
+        for half in (8, 4, 2, 1):  # a fixed order, so that every machine rounds alike
+            order = ir.VectorType(_INT32, LANES)([lane ^ half for lane in range(LANES)])
+            terms = builder.fadd(terms, builder.shuffle_vector(terms, terms, order))
+        return builder.extract_element(terms, _INT32(0))
+
+    return types.float32(table, types.intp), generate
+
+
+def _row_at(builder: Any, table: Any, row: Any) -> Any:
+    first = builder.gep(table, [builder.mul(row, row.type(LANES))])
+    return builder.bitcast(first, _ROW.as_pointer())
+
+
 def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
@@ -137,7 +216,7 @@ def _data(context: Any, builder: Any, signature: Any, arguments: Any) -> list[An
 
 
 def _load_lanes(builder: Any, pointer: Any, bits: int) -> Any:
-    lanes = ir.VectorType(ir.IntType(bits), _LANES)
+    lanes = ir.VectorType(ir.IntType(bits), LANES)
     return builder.load(builder.bitcast(pointer, lanes.as_pointer()), align=1)
 
 
@@ -146,8 +225,8 @@ def _store_lanes(builder: Any, lanes: Any, pointer: Any) -> None:
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, _LANES), None)
-    first_lane = ir.Constant(ir.VectorType(_INT32, _LANES), None)
+    empty = ir.Constant(ir.VectorType(value.type, LANES), None)
+    first_lane = ir.Constant(ir.VectorType(_INT32, LANES), None)
     return builder.shuffle_vector(
         builder.insert_element(empty, value, _INT32(0)), empty, first_lane
     )

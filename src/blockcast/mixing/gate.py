@@ -16,7 +16,7 @@ from blockcast.mixing.context_table import BIT_HISTORIES, LONG_RUN, ContextTable
 
 NO_PREDICTION = -1
 # Stored: these three and `_trust` number the cases.
-CIRCUMSTANCES = 16  # the caller's own distinctions, by which cases are split further
+CIRCUMSTANCES = 16  # the caller's own distinctions, unless it asks for more
 _LEVELS = 12  # of trust
 _DISSENT = 1
 _MOST_CONTEXTS = 4  # the table of cases grows twelvefold with each
@@ -34,6 +34,7 @@ class GateConfig:
 class Gate(NamedTuple):
     contexts: int
     miss_rate: float
+    circumstances: int  # by which each case is split further
     trust: Array  # by bit history
     records: Array  # by case
     values: Array  # scratch
@@ -43,14 +44,15 @@ class Gate(NamedTuple):
         yield "records", self.records
 
 
-def make_gate(config: GateConfig, contexts: int) -> Gate:
+def make_gate(config: GateConfig, contexts: int, circumstances: int = CIRCUMSTANCES) -> Gate:
     if not 0 <= config.contexts <= min(contexts, _MOST_CONTEXTS):
         raise ValueError(f"a gate cannot look up {config.contexts} of {contexts} contexts")
     return Gate(
         contexts=config.contexts,
         miss_rate=float(config.miss_rate),
+        circumstances=circumstances,
         trust=np.array([_trust(bit_history) for bit_history in range(BIT_HISTORIES + 1)], np.uint8),
-        records=np.zeros(_LEVELS**config.contexts * CIRCUMSTANCES, RECORD),
+        records=np.zeros(_LEVELS**config.contexts * circumstances, RECORD),
         values=np.zeros(config.contexts, np.int64),
         levels=np.zeros(config.contexts, np.int64),
     )
@@ -80,7 +82,7 @@ def consult(gate: Gate, table: ContextTable, keys: Array, first: int, step: int)
         case = case * _LEVELS + (
             level if gate.values[index] == prediction else min(level, _DISSENT)
         )
-    return prediction, case * CIRCUMSTANCES
+    return prediction, case * gate.circumstances
 
 
 @kernel
@@ -90,6 +92,13 @@ def miss_chance(gate: Gate, case: int) -> float:
     if past.misses + 1.0 < gate.miss_rate * past.trials:
         return float((past.misses + 0.5) / past.trials)
     return 1.0
+
+
+@kernel
+def hit_rate(gate: Gate, case: int) -> float:
+    """Of the case's predictions so far, settled or not."""
+    past = gate.records[np.uint64(case)]
+    return float((past.trials - past.misses) / (past.trials + 1.0))
 
 
 @kernel

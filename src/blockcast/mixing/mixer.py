@@ -3,19 +3,29 @@
 Each *input* proposes one choice, with one feature that says where the input comes from and how well
 it has done. A choice's score is the sum of its features' learned weights, plus one weight for the
 exact set of inputs that agree on it. The probabilities are the softmax of the scores, trained by
-AdaGrad (Duchi, Hazan and Singer, 2011).
+AdaGrad (Duchi, Hazan and Singer, 2011). A config may add a hidden layer's score.
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, record
-from blockcast.kernels.compiled import Array, Record, kernel, span
+from blockcast.kernels.compiled import Array, Record, kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN, bucket
+from blockcast.kernels.intrinsics import add_scaled_row, clear_row
 from blockcast.kernels.random import uniform
+from blockcast.mixing.hidden_layer import (
+    HiddenLayer,
+    add_feature,
+    hidden_score,
+    make_hidden_layer,
+    shared_row,
+    train_vector,
+)
+from blockcast.storage.configs import added
 
 _AGREEMENTS = 1 << 14  # Stored
 _LOWEST_SCORE = np.float32(-40.0)  # below the best, so that no active choice gets zero
@@ -29,7 +39,13 @@ CHOICE = fields(
     score=np.float32,
     agreement=np.uint32,
 )
-SETTINGS = fields(rate=np.float32, damping=np.float32, learn_below=np.float32, active=np.int64)
+SETTINGS = fields(
+    rate=np.float32,
+    damping=np.float32,
+    learn_below=np.float32,
+    hidden_rate=np.float32,
+    active=np.int64,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,13 +53,16 @@ class MixerConfig:
     rate: float
     damping: float  # added to the sum of squared gradients
     learn_below: float  # an outcome predicted better than this is not worth the time to learn
+    hidden_rate: float = added(0.0)  # of the hidden layer, over `rate`; 0 leaves it out
 
 
 class Mixer(NamedTuple):
     settings: Array
     weights: Array
     agreement_weights: Array
+    hidden: HiddenLayer
     # Scratch space.
+    selectors: Array  # features that describe the situation to the hidden layer
     inputs: Array
     choices: Array
     active: Array  # the choices that some input proposes, `settings.active` of them
@@ -51,13 +70,19 @@ class Mixer(NamedTuple):
     def contents(self) -> Contents:
         yield "weights", self.weights
         yield "coalition_weights", self.agreement_weights
+        if len(self.hidden.vectors):
+            yield "vectors", self.hidden.vectors
 
 
-def make_mixer(config: MixerConfig, inputs: int, choices: int, features: int) -> Mixer:
+def make_mixer(
+    config: MixerConfig, inputs: int, choices: int, features: int, selectors: int = 0
+) -> Mixer:
     return Mixer(
         settings=record(SETTINGS, **vars(config)),
         weights=np.zeros(features, WEIGHT),
         agreement_weights=np.zeros(_AGREEMENTS, WEIGHT),
+        hidden=make_hidden_layer(features if config.hidden_rate else 0, choices),
+        selectors=np.zeros(selectors, np.uint32),
         inputs=np.zeros(inputs, INPUT),
         choices=np.zeros(choices, CHOICE),
         active=np.zeros(inputs + 1, np.uint32),
@@ -86,6 +111,8 @@ def mix_inputs(mixer: Mixer, count: int) -> None:
         choice.proposers |= np.uint64(1) << (source & np.uint64(63))
         choice.score += mixer.weights[given.feature].value
     mixer.settings[0].active = active_count
+    if len(mixer.hidden.vectors):
+        _add_hidden_scores(mixer, count)
 
     best = np.float32(-np.inf)
     for rank in span(0, active_count):
@@ -120,14 +147,20 @@ def is_worth_learning(mixer: Mixer, chance: float) -> bool:
 
 @kernel
 def learn_inputs(mixer: Mixer, count: int) -> None:
-    """Responsibility less probability is the log-likelihood's gradient in a choice's weights."""
     settings = mixer.settings[0]
     for rank in span(0, settings.active):
         choice = mixer.choices[mixer.active[rank]]
-        _train(settings, mixer.agreement_weights[choice.agreement], choice)
+        _train(settings, mixer.agreement_weights[choice.agreement], _gradient(choice))
     for source in span(0, count):
         given = mixer.inputs[source]
-        _train(settings, mixer.weights[given.feature], mixer.choices[given.choice])
+        weight = mixer.weights[given.feature]
+        is_new = weight.squared_gradients == 0
+        step = _train(settings, weight, _gradient(mixer.choices[given.choice]))
+        if len(mixer.hidden.vectors):
+            step *= settings.hidden_rate
+            train_vector(mixer.hidden, given.feature, is_new, given.choice, step)
+    if len(mixer.hidden.vectors):
+        _train_selectors(mixer)
 
 
 @kernel
@@ -141,9 +174,46 @@ def draw_choice(mixer: Mixer, generator: Array) -> int:
 
 
 @kernel
-def _train(settings: Record, weight: Record, choice: Record) -> None:
-    gradient = np.float32(choice.responsibility - choice.probability)
+def _add_hidden_scores(mixer: Mixer, count: int) -> None:
+    layer, active = mixer.hidden, mixer.active[: mixer.settings[0].active]
+    clear_row(layer.units, shared_row(layer))
+    for feature in mixer.selectors:
+        add_feature(layer, shared_row(layer), feature)
+    for choice in active:
+        clear_row(layer.units, signed(choice))
+    for source in span(0, count):
+        add_feature(layer, mixer.inputs[source].choice, mixer.inputs[source].feature)
+    for choice in active:
+        mixer.choices[choice].score += hidden_score(layer, choice)
+
+
+@kernel
+def _train_selectors(mixer: Mixer) -> None:
+    """They are in every choice's sum, so their gradient is the sum of all the choices'."""
+    layer, settings, squares = mixer.hidden, mixer.settings[0], np.float32(0)
+    clear_row(layer.units, shared_row(layer))
+    for choice in mixer.active[: settings.active]:
+        gradient = _gradient(mixer.choices[choice])
+        add_scaled_row(layer.units, shared_row(layer), layer.units, signed(choice), gradient)
+        squares = max(squares, gradient * gradient)
+    for feature in mixer.selectors:
+        weight = mixer.weights[feature]
+        is_new = weight.squared_gradients == 0
+        weight.squared_gradients += squares
+        step = settings.rate / math.sqrt(weight.squared_gradients + settings.damping)
+        train_vector(layer, feature, is_new, shared_row(layer), step * settings.hidden_rate)
+
+
+@kernel
+def _gradient(choice: Record) -> Any:
+    """Of the log-likelihood, in the choice's score."""
+    return np.float32(choice.responsibility - choice.probability)
+
+
+@kernel
+def _train(settings: Record, weight: Record, gradient: float) -> float:
+    """Returns the change."""
     weight.squared_gradients += gradient * gradient
-    weight.value += (
-        settings.rate * gradient / math.sqrt(weight.squared_gradients + settings.damping)
-    )
+    step = settings.rate * gradient / math.sqrt(weight.squared_gradients + settings.damping)
+    weight.value += step
+    return float(step)

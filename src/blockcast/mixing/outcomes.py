@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields
+from blockcast.kernels.arrays import Contents, aligned_zeros, fields
 from blockcast.kernels.compiled import Array, kernel, large_kernel, signed, span
 from blockcast.kernels.intrinsics import prefetch
 from blockcast.kernels.random import uniform
@@ -41,10 +41,7 @@ def make_outcomes(memory: int, *, ends_only: bool = False) -> Outcomes:
     rows = 1 << (memory // (4 * columns)).bit_length() - 1
     sizes = np.zeros(MAX_SIZES, SIZE)
     sizes["count"][0] = 1
-    room = np.zeros(rows * columns + _ROW, np.float32)
-    to_cache_line = -room.ctypes.data // room.itemsize % _ROW
-    weights = room[to_cache_line:][: rows * columns].reshape(rows, columns)
-    return Outcomes(sizes, weights, np.zeros(_ROW, np.float32))
+    return Outcomes(sizes, aligned_zeros(rows, columns), np.zeros(_ROW, np.float32))
 
 
 @large_kernel

@@ -1,7 +1,7 @@
 """Mixing the predictions for a block that the gate has passed on.
 
-Each tree node and each hashed context proposes the block that followed it last. The whole tree and
-the pixel model are two more choices.
+Each tree node and each hashed context proposes the block that followed it last. The sprite layer
+proposes its forecast and the alternatives to it. The tree and the pixel model are two more choices.
 """
 
 import math
@@ -13,15 +13,18 @@ from blockcast.kernels.checks import check_room
 from blockcast.kernels.compiled import Array, Record, kernel, signed, span
 from blockcast.mixing.context_table import BIT_HISTORIES, ContextTable, look_up
 from blockcast.mixing.mixer import Mixer, MixerConfig, make_mixer, mix_inputs, set_input
+from blockcast.screen.forecast import CONFIDENCES
 from blockcast.trees.tree import NO_SYMBOL, Tree
 
 PIXELS, TREE = 0, 1  # choices; the later ones are single blocks
 
 # Stored: the order of the inputs, and the numbering of their features.
-# These inputs come first, and then the contexts and the tree's nodes.
+# These inputs come first, and then the contexts, the forecast's candidates and the tree's nodes.
 _PREVIOUS, _REPLACED = range(2)
 _TREE_BY_DEPTH, _TREE_BY_PLACE, _PIXELS_BY_SURPRISE, _PIXELS_BY_PLACE = range(2, 6)
 _OTHER_INPUTS = _PIXELS_BY_PLACE + 1
+_BY_CONFIDENCE, _BY_SURPRISE, _BY_PLACE = range(3)  # the selectors
+_SELECTORS = _BY_PLACE + 1
 _FEATURES = 1024  # of each input
 _NOTHING_TO_OFFER, _RULED_OUT = _FEATURES - 2, _FEATURES - 1
 _SURPRISE_LEVELS = 4  # of one block
@@ -32,6 +35,8 @@ _NODE_STATES = (_LOG_LEVELS - 1) * _PURITIES * 2 * _SIZES
 
 class BlockMixer(NamedTuple):
     mixer: Mixer
+    candidates: int  # of the forecast
+    first_selector: int  # as a feature
     symbols: Array  # by choice
 
 
@@ -46,11 +51,16 @@ class Situation(NamedTuple):
     age: int  # frames since then
 
 
-def make_block_mixer(config: MixerConfig, tree: Tree, contexts: int) -> BlockMixer:
-    inputs = len(tree.plan) + contexts + _OTHER_INPUTS
-    check_room("states of an input", max(_NODE_STATES, BIT_HISTORIES), _NOTHING_TO_OFFER // 2)
-    mixer = make_mixer(config, inputs, inputs + 3, inputs * _FEATURES)
-    return BlockMixer(mixer, np.zeros(inputs + 3, np.int64))
+def make_block_mixer(config: MixerConfig, tree: Tree, contexts: int, candidates: int) -> BlockMixer:
+    inputs = len(tree.plan) + contexts + candidates + _OTHER_INPUTS
+    check_room(
+        "states of an input",
+        max(_NODE_STATES, BIT_HISTORIES, 2 * CONFIDENCES * _SURPRISE_LEVELS),
+        _NOTHING_TO_OFFER // 2,
+    )
+    selectors = _SELECTORS if config.hidden_rate else 0
+    mixer = make_mixer(config, inputs, inputs + 3, (inputs + selectors) * _FEATURES, selectors)
+    return BlockMixer(mixer, candidates, inputs * _FEATURES, np.zeros(inputs + 3, np.int64))
 
 
 @kernel
@@ -60,12 +70,14 @@ def mix_block(
     length: int,
     contexts: ContextTable,
     keys: Array,
+    candidates: Array,
     known: Situation,
 ) -> int:
     """Follows a walk of `length` visits. Returns the number of inputs."""
     mixer = block.mixer
     choices, found = TREE + 1, 0
-    first_node = _OTHER_INPUTS + len(keys)
+    first_candidate = _OTHER_INPUTS + len(keys)
+    first_node = first_candidate + block.candidates
     for index in range(length):
         visit = tree.visits[np.uint64(index)]
         node = tree.nodes[visit.node]
@@ -81,6 +93,11 @@ def mix_block(
         choices = _propose(
             block, source, source, symbol if bit_history else NO_SYMBOL, bit_history, known, choices
         )
+    for which in range(block.candidates):
+        candidate, source = candidates[which], first_candidate + which
+        state = 2 * candidate.confidence + (candidate.symbol >= 0)
+        state = state * _SURPRISE_LEVELS + known.surprise % _SURPRISE_LEVELS
+        choices = _propose(block, source, source, candidate.symbol, state, known, choices)
 
     recent = _log_scale(known.age) * _SURPRISE_LEVELS**2 + known.surprise % _SURPRISE_LEVELS**2
     choices = _propose(block, _PREVIOUS, _PREVIOUS, known.previous, recent, known, choices)
@@ -90,6 +107,10 @@ def mix_block(
     _back(mixer, _TREE_BY_PLACE, TREE, known.place)
     _back(mixer, _PIXELS_BY_SURPRISE, PIXELS, 2 * known.surprise + missed)
     _back(mixer, _PIXELS_BY_PLACE, PIXELS, known.place)
+    if len(mixer.selectors):
+        _select(block, _BY_CONFIDENCE, 2 * candidates[0].confidence + missed)
+        _select(block, _BY_SURPRISE, known.surprise * _LOG_LEVELS + _log_scale(known.age))
+        _select(block, _BY_PLACE, known.place)
     mix_inputs(mixer, first_node + length)
     return first_node + length
 
@@ -102,10 +123,13 @@ def choice_of(block: BlockMixer, symbol: int) -> int:
 
 
 @kernel
-def likeliest_symbol(block: BlockMixer) -> int:
+def likeliest_symbol(block: BlockMixer, other_than: int) -> int:
     symbol, highest = NO_SYMBOL, 0.0
     for choice in range(TREE + 1, block.mixer.settings[0].active):
-        if block.mixer.choices[choice].probability > highest:
+        if (
+            block.mixer.choices[choice].probability > highest
+            and block.symbols[choice] != other_than
+        ):
             symbol, highest = block.symbols[choice], block.mixer.choices[choice].probability
     return symbol
 
@@ -141,6 +165,12 @@ def _propose(
 @kernel
 def _back(mixer: Mixer, source: int, choice: int, feature: int) -> None:
     set_input(mixer, source, choice, source * _FEATURES + feature % _FEATURES)
+
+
+@kernel
+def _select(block: BlockMixer, selector: int, feature: int) -> None:
+    first = block.first_selector + selector * _FEATURES
+    block.mixer.selectors[selector] = first + feature % _FEATURES
 
 
 @kernel

@@ -12,9 +12,20 @@ from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.kernels.compiled import Array, Hash, kernel
 from blockcast.kernels.hashing import bucket
 from blockcast.kernels.intrinsics import copy_lanes
-from blockcast.screen.history import BLOCK, GUESS, INCOMING, History, block_corner, block_size
+from blockcast.screen.history import (
+    BLOCK,
+    FORECAST,
+    GUESS,
+    INCOMING,
+    History,
+    block_corner,
+    block_size,
+    copy_pixels,
+)
 from blockcast.trees.tree import NO_SYMBOL
 
+# A forecast block that the table lacks has a symbol for now: this less its number as a candidate.
+FORECAST_SYMBOL = NO_SYMBOL - 1
 _MAX_USES = 7  # Stored
 
 ENTRY = fields(
@@ -55,6 +66,11 @@ def find_symbol(table: BlockTable, block_hash: Hash) -> int:
 
 
 @kernel
+def plane_of(symbol: int) -> int:
+    return FORECAST + FORECAST_SYMBOL - symbol
+
+
+@kernel
 def count_use(table: BlockTable, symbol: int) -> None:
     table.entries[symbol].uses = min(table.entries[symbol].uses + 1, _MAX_USES)
 
@@ -81,12 +97,15 @@ def add_block(table: BlockTable, history: History, row: int, column: int, block_
 @kernel
 def paint_block(table: BlockTable, symbol: int, history: History, row: int, column: int) -> None:
     """Make a symbol the incoming block, cropped to the screen."""
+    if symbol <= FORECAST_SYMBOL:
+        copy_pixels(history, row, column, plane_of(symbol), INCOMING)
+        return
     height, width = block_size(history, row, column)
     for y in range(height):
-        for x in range(width):
-            history.pixels[INCOMING, row * BLOCK + y, column * BLOCK + x] = table.pixels[
-                symbol, y, x
-            ]
+        line = history.pixels[INCOMING, row * BLOCK + y, column * BLOCK :]
+        copy_lanes(line, 0, table.pixels, (symbol * BLOCK + y) * BLOCK)
+        for x in range(width, BLOCK):
+            line[x] = 0
 
 
 @kernel
@@ -98,6 +117,8 @@ def show_guess(table: BlockTable, symbol: int, history: History, row: int, colum
         target = origin + GUESS * history.plane_size
         if y < 0 or symbol == NO_SYMBOL:
             copy_lanes(pixels, target, pixels, origin)
+        elif symbol <= FORECAST_SYMBOL:
+            copy_lanes(pixels, target, pixels, origin + plane_of(symbol) * history.plane_size)
         else:
             copy_lanes(pixels, target, table.pixels, (symbol * BLOCK + y) * BLOCK)
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
-from blockcast.storage.configs import stored_as
+from blockcast.sprites.config import SpriteConfig
+from blockcast.storage.configs import added, stored_as
 from blockcast.trees.plan import TreeConfig
 
 Window = tuple[str, int, int, int, int]  # plane, top, bottom, left, right; ends included
@@ -27,6 +28,22 @@ class PixelConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
+class DreamConfig:
+    """When a likeliest dream takes the block layer's choice over the forecast."""
+
+    # The probability that the block needs: where no sprite may be, where one may, where one that
+    # actions control may, and wherever it differs from the forecast in many pixels.
+    over_scenery: float = 0.1
+    over_sprite: float = 0.4
+    over_avatar: float = 0.85
+    over_many_pixels: float = 0.9
+    many_pixels: int = 128
+    # The gate's hit rate at which the mixer is not asked, and the same if the forecast agrees.
+    trusted_gate: float = 0.98
+    trusted_agreement: float = 0.98
+
+
+@dataclass(frozen=True, kw_only=True)
 class MixtureConfig:
     """The parts around the tree that make its loss a code length."""
 
@@ -35,6 +52,10 @@ class MixtureConfig:
     mixer: MixerConfig = stored_as("ballot")
     pixels: PixelConfig
     pixels_below: float  # the pixel model is asked only about blocks less likely than this
+    # Added to the true block's probability when the mixer learns, if an input proposed it. Once the
+    # mixer gives a block almost nothing, its gradient would otherwise vanish too.
+    learning_floor: float = added(0.0)
+    dream: DreamConfig = added(DreamConfig())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,3 +64,8 @@ class ScreenConfig:
     variables: tuple[str, ...]  # the tree's context, from the root down
     tree: TreeConfig
     mixture: MixtureConfig | None = None  # None: the tree alone, and a flat charge for new blocks
+    sprites: SpriteConfig | None = added(None)  # the sprite layer, whose forecast is a context
+
+    def __post_init__(self) -> None:
+        if self.sprites is not None and self.mixture is None:
+            raise ValueError("a sprite layer needs a mixture")

@@ -11,6 +11,7 @@ import numpy as np
 from blockcast.kernels.arrays import Contents
 from blockcast.kernels.compiled import Array, Hash, entry_kernel, kernel, large_kernel
 from blockcast.kernels.hashing import GOLDEN, combine, scramble
+from blockcast.kernels.intrinsics import copy_lanes
 
 # Stored: these sizes, the numbers of the planes and layers, and how blocks are hashed.
 BLOCK = 16
@@ -18,14 +19,20 @@ EDGE = 4  # pixels in the strip along a block's side
 
 # Planes of pixels. Each has a border of one block.
 NOW, PREVIOUS, EARLIER, INCOMING, COLUMN, ROW, GUESS, ON_SCREEN = range(8)
-PLANES = 8
+SCENERY, FORECAST = range(8, 10)  # the sprite layer's. FORECAST is followed by its alternatives
+ALTERNATIVES = 3
+PLANES = FORECAST + 1 + ALTERNATIVES
 
 # Layers of the grid. The first are the facets of a block at the times NOW, PREVIOUS and EARLIER.
 WHOLE, TOP, BOTTOM, LEFT, RIGHT = range(5)
 FACETS = 5
 POSITION, AGE, REPLACED, STRIP, STACK = range(3 * FACETS, 3 * FACETS + 5)
 SHARED = 3 * FACETS + 5  # this layer holds the values that all blocks share
-ACTION, LAST_ACTION, CLOCK, CHANGE, CHANGES = range(5)
+ACTION, LAST_ACTION, CLOCK, CHANGE, CHANGES, ACTIONS = range(6)
+# Shift registers, like ACTIONS, with the newest entry in the low bits.
+REGISTERS = PAST, CHANGED, VERSIONS = range(SHARED + 1, SHARED + 4)
+_REGISTER_BITS = np.uint64(8)  # of an entry, except in CHANGED
+FORECAST_HASH, CONFIDENCE = range(SHARED + 4, SHARED + 6)  # of the frame in hand
 _MAX_AGE = 1023
 
 
@@ -44,7 +51,8 @@ class History(NamedTuple):
 
     def contents(self) -> Contents:
         yield "pixels", self.pixels[:INCOMING]
-        yield "grid", self.grid
+        yield "grid", self.grid[: SHARED + 1]
+        yield "registers", self.grid[PAST:FORECAST_HASH]
 
     def screen(self, plane: int) -> Array:
         """A view of a plane without its border and padding."""
@@ -56,7 +64,7 @@ def make_history(height: int, width: int) -> History:
     pixels = np.zeros((PLANES, (rows + 2) * BLOCK, (columns + 2) * BLOCK), np.uint8)
     pixels[ROW], pixels[COLUMN] = np.indices(pixels.shape[1:]) % 256
     pixels[ON_SCREEN, BLOCK : BLOCK + height, BLOCK : BLOCK + width] = 1
-    grid = np.zeros((SHARED + 1, rows + 2, columns + 2), np.uint64)
+    grid = np.zeros((CONFIDENCE + 1, rows + 2, columns + 2), np.uint64)
     grid[POSITION].flat = np.arange(grid[POSITION].size, dtype=np.uint64)
     return History(
         height=height,
@@ -93,14 +101,19 @@ def shared_index(history: History, which: int) -> int:
 
 @kernel
 def incoming_hash(history: History, row: int, column: int) -> Hash:
+    return hash_block(history, INCOMING, row, column)
+
+
+@kernel
+def hash_block(history: History, plane: int, row: int, column: int) -> Hash:
     words, left = history.words, 2 * column
     difference = np.uint64(0)
     for y in range(row * BLOCK, (row + 1) * BLOCK):
-        difference |= words[INCOMING, y, left] ^ words[PREVIOUS, y, left]
-        difference |= words[INCOMING, y, left + 1] ^ words[PREVIOUS, y, left + 1]
+        difference |= words[plane, y, left] ^ words[PREVIOUS, y, left]
+        difference |= words[plane, y, left + 1] ^ words[PREVIOUS, y, left + 1]
     if difference == 0:
         return history.grid[PREVIOUS * FACETS, row, column]
-    return _hash_rows(history, row * BLOCK, BLOCK, column)
+    return _hash_rows(history, plane, row * BLOCK, BLOCK, column)
 
 
 @kernel
@@ -133,13 +146,19 @@ def end_frame(history: History, advance: bool) -> None:
                 continue
             if grid[EARLIER * FACETS, row, column] != old_hash:
                 _copy_block(history, row, column, PREVIOUS, EARLIER)
+            grid[PAST, row, column] = _shift_in(grid[PAST, row, column], grid[WHOLE, row, column])
+            grid[CHANGED, row, column] = np.uint64(2) * grid[CHANGED, row, column] + np.uint64(
+                changed
+            )
             if changed:
+                grid[VERSIONS, row, column] = _shift_in(grid[VERSIONS, row, column], old_hash)
                 _copy_block(history, row, column, NOW, PREVIOUS)
                 grid[REPLACED, row, column], grid[AGE, row, column] = old_hash, 0
             elif grid[AGE, row, column] < _MAX_AGE:
                 grid[AGE, row, column] += np.uint64(1)
     if advance:
         shared[LAST_ACTION] = shared[ACTION]
+        shared[ACTIONS] = _shift_in(shared[ACTIONS], shared[ACTION])
         shared[CLOCK] += np.uint64(1)
         _summarise(history)
     shared[ACTION] = shared[CHANGE] = shared[CHANGES] = 0
@@ -148,14 +167,18 @@ def end_frame(history: History, advance: bool) -> None:
 @entry_kernel
 def start_episode(history: History) -> None:
     """Make the incoming frame the whole past."""
-    for which in range(CHANGES + 1):
+    for which in range(ACTIONS + 1):
         history.flat_grid[shared_index(history, which)] = 0
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
-            _copy_incoming(history, row, column, _hash_rows(history, row * BLOCK, BLOCK, column))
+            _copy_incoming(
+                history, row, column, _hash_rows(history, INCOMING, row * BLOCK, BLOCK, column)
+            )
             for time in range(PREVIOUS, EARLIER + 1):
                 _copy_block(history, row, column, NOW, time)
             history.grid[AGE, row, column] = history.grid[REPLACED, row, column] = 0
+            for layer in range(PAST, FORECAST_HASH):
+                history.grid[layer, row, column] = 0
     _summarise(history)
 
 
@@ -166,6 +189,11 @@ def observe_frame(history: History, action: int) -> None:
         for column in range(1, history.columns + 1):
             place_block(history, row, column, incoming_hash(history, row, column))
     end_frame(history, True)
+
+
+@kernel
+def _shift_in(register: Hash, value: Hash) -> Hash:
+    return register << _REGISTER_BITS | np.uint64(np.uint8(value))
 
 
 @kernel
@@ -187,12 +215,12 @@ def _summarise(history: History) -> None:
 
 
 @kernel
-def _hash_rows(history: History, top: int, count: int, column: int) -> Hash:
+def _hash_rows(history: History, plane: int, top: int, count: int, column: int) -> Hash:
     total = salt = np.uint64(0)
     for y in range(top, top + count):
         for x in range(2 * column, 2 * column + 2):
             salt += GOLDEN
-            total += scramble(history.words[INCOMING, y, x] + salt)
+            total += scramble(history.words[plane, y, x] + salt)
     return total
 
 
@@ -206,17 +234,26 @@ def _copy_incoming(history: History, row: int, column: int, block_hash: Hash) ->
         left_edge = combine(left_edge, left << np.uint64(64 - 8 * EDGE))
         right_edge = combine(right_edge, right >> np.uint64(64 - 8 * EDGE))
     history.grid[WHOLE, row, column] = block_hash
-    history.grid[TOP, row, column] = _hash_rows(history, top, EDGE, column)
-    history.grid[BOTTOM, row, column] = _hash_rows(history, top + BLOCK - EDGE, EDGE, column)
+    history.grid[TOP, row, column] = _hash_rows(history, INCOMING, top, EDGE, column)
+    history.grid[BOTTOM, row, column] = _hash_rows(
+        history, INCOMING, top + BLOCK - EDGE, EDGE, column
+    )
     history.grid[LEFT, row, column] = left_edge + GOLDEN
     history.grid[RIGHT, row, column] = right_edge + GOLDEN
 
 
 @kernel
+def copy_pixels(history: History, row: int, column: int, source: int, target: int) -> None:
+    """Of one block, from plane to plane."""
+    pixels, size = history.flat_pixels, history.plane_size
+    for y in range(BLOCK):
+        origin = block_corner(history, row, column) + y * history.stride
+        copy_lanes(pixels, origin + target * size, pixels, origin + source * size)
+
+
+@kernel
 def _copy_block(history: History, row: int, column: int, source: int, target: int) -> None:
-    words, grid = history.words, history.grid
-    for y in range(row * BLOCK, (row + 1) * BLOCK):
-        words[target, y, 2 * column] = words[source, y, 2 * column]
-        words[target, y, 2 * column + 1] = words[source, y, 2 * column + 1]
+    copy_pixels(history, row, column, source, target)
+    grid = history.grid
     for facet in range(FACETS):
         grid[target * FACETS + facet, row, column] = grid[source * FACETS + facet, row, column]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, named
-from blockcast.kernels.compiled import Array, Hash, entry_kernel, kernel, signed, span
+from blockcast.kernels.arrays import Contents, fields, named, record
+from blockcast.kernels.compiled import Array, Hash, hot_kernel, kernel, signed, span
 from blockcast.kernels.hashing import combine
 from blockcast.kernels.random import uniform
 from blockcast.mixing.context_table import (
@@ -21,7 +21,7 @@ from blockcast.mixing.context_table import (
     prefetch_slot,
     remember,
 )
-from blockcast.mixing.gate import Gate, consult, learn_case, make_gate, miss_chance
+from blockcast.mixing.gate import CIRCUMSTANCES, Gate, consult, learn_case, make_gate, miss_chance
 from blockcast.mixing.mixer import draw_choice, is_worth_learning, learn_inputs
 from blockcast.screen.block_mixer import (
     PIXELS,
@@ -35,6 +35,7 @@ from blockcast.screen.block_mixer import (
     next_surprise,
 )
 from blockcast.screen.blocks import (
+    FORECAST_SYMBOL,
     BlockTable,
     add_block,
     count_use,
@@ -43,20 +44,37 @@ from blockcast.screen.blocks import (
     paint_block,
     show_guess,
 )
-from blockcast.screen.config import ScreenConfig
+from blockcast.screen.config import DreamConfig, ScreenConfig
+from blockcast.screen.forecast import (
+    ROUGH_CONFIDENCES,
+    Forecast,
+    make_forecast,
+    paint_candidate,
+    rough_confidence,
+)
+from blockcast.screen.forecaster import (
+    Forecaster,
+    begin_forecast,
+    close_block,
+    make_forecaster,
+    open_block,
+)
 from blockcast.screen.history import (
     AGE,
     FACETS,
+    FORECAST,
     PREVIOUS,
     REPLACED,
     History,
     begin_frame,
     end_frame,
+    hash_block,
     incoming_hash,
     place_block,
 )
 from blockcast.screen.pixels import PixelModel, draw_pixels, make_pixel_model, score_pixels
 from blockcast.screen.variables import compile_variables, read_variables
+from blockcast.sprites.layer import SpriteLayer
 from blockcast.trees.switching import draw, learn, predict
 from blockcast.trees.tree import NO_SYMBOL, Tree, make_tree
 from blockcast.trees.walk import walk
@@ -65,6 +83,8 @@ from blockcast.trees.walk import walk
 _TREE_SHARE, _BLOCK_SHARE, _CONTEXT_SHARE, _PIXEL_SHARE = 0.45, 0.2, 0.07, 0.28
 _MOST_MISSES = 2  # Stored: that the gate tells apart
 _MOST_BITS = 400.0  # a block of noise has 2,048, and so a probability that no float can hold
+
+_DREAM = fields(**dict.fromkeys(vars(DreamConfig()), np.float64))
 
 
 class MixtureCoder(NamedTuple):
@@ -79,6 +99,10 @@ class MixtureCoder(NamedTuple):
     block: BlockMixer
     pixels: PixelModel
     pixels_below: float
+    learning_floor: float
+    dream: Array  # the settings of likeliest dreams
+    sprites: Forecaster
+    forecast: Forecast
     # Scratch space, with the gate's contexts first.
     context_values: Array
     context_keys: Array
@@ -100,7 +124,7 @@ class MixtureCoder(NamedTuple):
 
 
 def make_mixture_coder(
-    config: ScreenConfig, history: History, num_actions: int, memory: int
+    config: ScreenConfig, history: History, layer: SpriteLayer, memory: int
 ) -> MixtureCoder:
     mixture = config.mixture
     assert mixture is not None
@@ -108,33 +132,42 @@ def make_mixture_coder(
     tree = make_tree(len(config.variables), config.tree, places, int(memory * _TREE_SHARE))
     contexts = compile_variables(mixture.contexts, history)
     for_gate = contexts["variable"] < mixture.gate.contexts
+    sprites, enabled = make_forecaster(layer), config.sprites is not None
+    forecast = make_forecast(enabled, sprites.lists, sprites.shapes.rows, history)
+    circumstances = (_MOST_MISSES + 1) * 2 * ROUGH_CONFIDENCES if enabled else CIRCUMSTANCES
     return MixtureCoder(
         history=history,
         blocks=make_block_table(int(memory * _BLOCK_SHARE)),
-        gate=make_gate(mixture.gate, len(mixture.contexts)),
+        gate=make_gate(mixture.gate, len(mixture.contexts), circumstances),
         gate_variables=contexts[for_gate],
         context_variables=contexts[~for_gate],
         contexts=make_context_table(SYMBOL_SLOT, int(memory * _CONTEXT_SHARE)),
         variables=compile_variables(config.variables, history),
         tree=tree,
-        block=make_block_mixer(mixture.mixer, tree, len(mixture.contexts)),
-        pixels=make_pixel_model(mixture.pixels, history, int(memory * _PIXEL_SHARE)),
+        block=make_block_mixer(
+            mixture.mixer, tree, len(mixture.contexts), enabled * len(forecast.candidates)
+        ),
+        pixels=make_pixel_model(mixture.pixels, history, forecast, int(memory * _PIXEL_SHARE)),
         pixels_below=float(mixture.pixels_below),
+        learning_floor=float(mixture.learning_floor),
+        dream=record(_DREAM, **vars(mixture.dream)),
+        sprites=sprites,
+        forecast=forecast,
         context_values=np.zeros(len(mixture.contexts), np.uint64),
         context_keys=np.zeros(len(mixture.contexts), np.uint32),
     )
 
 
-@entry_kernel
+@hot_kernel
 def _score_frame(coder: MixtureCoder, action: int, learning: bool, block_bits: Array) -> float:
     history, gate = coder.history, coder.gate
     if learning:
         grow_if_crowded(coder.contexts)
-    begin_frame(history, action)
+    open_frame(coder, action, False)
     total, misses, surprise = 0.0, 0, 0
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
-            prediction, case = _consult_gate(coder, row, column, misses)
+            prediction, case = consult_gate(coder, row, column, misses)
             miss = miss_chance(gate, case)
             block_hash = incoming_hash(history, row, column)
             symbol = find_symbol(coder.blocks, block_hash)
@@ -143,76 +176,121 @@ def _score_frame(coder: MixtureCoder, action: int, learning: bool, block_bits: A
             if miss < 1 and not missed:
                 bits = -math.log2(1.0 - miss)
             else:
-                known = _situation(
-                    coder, row, column, surprise, prediction if miss < 1 else NO_SYMBOL
-                )
-                bits, probability, symbol = _score_block(
-                    coder, row, column, known, block_hash, learning
-                )
+                ruled_out = prediction if miss < 1 else NO_SYMBOL
+                sizes = mix_passed_block(coder, row, column, surprise, ruled_out, learning)
+                bits, chance, symbol = _score_block(coder, row, column, sizes, block_hash, learning)
                 bits -= math.log2(miss)
-                misses, surprise, taught = (
-                    misses + (miss < 1),
-                    next_surprise(surprise, probability),
-                    len(coder.context_keys),
-                )
+                misses, surprise = misses + (miss < 1), next_surprise(surprise, chance)
+                taught = len(coder.context_keys)
             if learning:
                 learn_case(gate, case, missed)
                 count_use(coder.blocks, symbol)
                 for context in span(0, taught):
                     remember(coder.contexts, coder.context_keys[context], symbol)
             place_block(history, row, column, block_hash)
+            close_block(coder.sprites, coder.forecast, history, row, column, action, False)
             block_bits[row - 1, column - 1] = bits
             total += bits
     end_frame(history, learning)
     return total
 
 
-@entry_kernel
+@hot_kernel
 def _draw_frame(coder: MixtureCoder, action: int, generator: Array) -> None:
     history = coder.history
-    begin_frame(history, action)
+    open_frame(coder, action, False)
     misses, surprise = 0, 0
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
-            prediction, case = _consult_gate(coder, row, column, misses)
+            prediction, case = consult_gate(coder, row, column, misses)
             miss = miss_chance(coder.gate, case)
             passed_on = uniform(generator) < miss
             if passed_on:
-                known = _situation(
-                    coder, row, column, surprise, prediction if miss < 1 else NO_SYMBOL
-                )
-                _draw_block(coder, row, column, known, generator)
+                ruled_out = prediction if miss < 1 else NO_SYMBOL
+                length, _ = mix_passed_block(coder, row, column, surprise, ruled_out, False)
+                _draw_block(coder, row, column, length, generator)
             else:
                 paint_block(coder.blocks, prediction, history, row, column)
             block_hash = incoming_hash(history, row, column)
             if passed_on:
-                choice = choice_of(coder.block, find_symbol(coder.blocks, block_hash))
+                choice = choice_of(coder.block, _identify(coder, block_hash))
                 misses += miss < 1
                 surprise = next_surprise(surprise, coder.block.mixer.choices[choice].probability)
             place_block(history, row, column, block_hash)
+            close_block(coder.sprites, coder.forecast, history, row, column, action, False)
     end_frame(history, False)
 
 
 @kernel
+def open_frame(coder: MixtureCoder, action: int, caching: bool) -> None:
+    begin_frame(coder.history, action)
+    if coder.forecast.enabled:
+        begin_forecast(coder.sprites, coder.forecast, coder.history, action, caching)
+
+
+@kernel
+def consult_gate(coder: MixtureCoder, row: int, column: int, misses: int) -> tuple[int, int]:
+    """The first step for each block. Misses come in bursts, so they are part of the case."""
+    forecast = coder.forecast
+    if forecast.enabled:
+        open_block(forecast, coder.history, row, column)
+    _hash_contexts(coder, coder.gate_variables, row, column, 0, coder.gate.contexts)
+    prediction, case = consult(coder.gate, coder.contexts, coder.context_keys, 0, 1)
+    if forecast.enabled and prediction != NO_SYMBOL:
+        agrees = coder.blocks.entries[prediction].hash == forecast.candidates[0].hash
+        case += (_MOST_MISSES + 1) * (2 * rough_confidence(forecast) + agrees)
+    return prediction, case + min(misses, _MOST_MISSES)
+
+
+@kernel
+def mix_passed_block(
+    coder: MixtureCoder, row: int, column: int, surprise: int, ruled_out: int, learning: bool
+) -> tuple[int, int]:
+    """Walk the tree and run the mixer. Returns the numbers of visits and of inputs."""
+    history, keys, candidates = coder.history, coder.context_keys, coder.forecast.candidates
+    _hash_contexts(coder, coder.context_variables, row, column, coder.gate.contexts, len(keys))
+    for which in range(coder.block.candidates):
+        candidates[which].symbol = NO_SYMBOL
+    for which in range(coder.block.candidates):
+        if which and not candidates[which].confidence:
+            break
+        if which:
+            paint_candidate(coder.forecast, history, row, column, which)
+            candidates[which].hash = hash_block(history, FORECAST + which, row, column)
+        symbol = _identify(coder, candidates[which].hash)
+        candidates[which].symbol = FORECAST_SYMBOL - which if symbol == NO_SYMBOL else symbol
+    known = Situation(
+        place=(row - 1) * history.columns + column - 1,
+        surprise=surprise,
+        ruled_out=ruled_out,
+        previous=find_symbol(coder.blocks, history.grid[PREVIOUS * FACETS, row, column]),
+        replaced=find_symbol(coder.blocks, history.grid[REPLACED, row, column]),
+        age=signed(history.grid[AGE, row, column]),
+    )
+    read_variables(history, coder.variables, row, column, coder.tree.context)
+    length = walk(coder.tree, known.place, learning)
+    return length, mix_block(
+        coder.block, coder.tree, length, coder.contexts, keys, candidates, known
+    )
+
+
+@kernel
 def _score_block(
-    coder: MixtureCoder, row: int, column: int, known: Situation, block_hash: Hash, learning: bool
-) -> tuple[float, float, int]:
+    coder: MixtureCoder, row: int, column: int,
+    sizes: tuple[int, int], block_hash: Hash, learning: bool,
+) -> tuple[float, float, int]:  # fmt: skip
     """The block's loss, the mixer's probability for it alone, and its symbol."""
-    tree, mixer = coder.tree, coder.block.mixer
-    length, inputs = _walk_and_mix(coder, row, column, known, learning)
-    symbol = find_symbol(coder.blocks, block_hash)
-    own = mixer.choices[choice_of(coder.block, symbol)]
+    tree, mixer, (length, inputs) = coder.tree, coder.block.mixer, sizes
+    symbol = _identify(coder, block_hash)
+    own, symbol = mixer.choices[choice_of(coder.block, symbol)], max(symbol, NO_SYMBOL)
     tree_weight, pixel_weight = mixer.choices[TREE].probability, mixer.choices[PIXELS].probability
 
     # The tree must learn with some weight on the unseen, but this one vanishes in rounding.
-    by_tree, by_pixels, excess = (
-        tree_weight * predict(tree, length, symbol, 2.0**-_MOST_BITS),
-        0.0,
-        0.0,
-    )
+    by_tree = tree_weight * predict(tree, length, symbol, 2.0**-_MOST_BITS)
+    by_pixels = excess = 0.0
     if own.probability + by_tree < coder.pixels_below:
         is_unseen = own.probability + by_tree <= 2.0**-_MOST_BITS
-        show_guess(coder.blocks, likeliest_symbol(coder.block), coder.history, row, column)
+        _show_guess(coder, row, column)
         pixel_bits = score_pixels(coder.pixels, coder.history, row, column, learning)
         unseen_weight = 2.0 ** -min(pixel_bits, _MOST_BITS)
         by_tree = tree_weight * predict(tree, length, symbol, unseen_weight)
@@ -223,9 +301,10 @@ def _score_block(
 
     if learning:
         if is_worth_learning(mixer, chance):
-            mixer.choices[TREE].responsibility = by_tree / chance
-            mixer.choices[PIXELS].responsibility = by_pixels / chance
-            own.responsibility = own.probability / chance
+            floor = coder.learning_floor if own.probability else 0.0
+            mixer.choices[TREE].responsibility = by_tree / (chance + floor)
+            mixer.choices[PIXELS].responsibility = by_pixels / (chance + floor)
+            own.responsibility = (own.probability + floor) / (chance + floor)
             learn_inputs(mixer, inputs)
         if symbol == NO_SYMBOL:
             symbol = add_block(coder.blocks, coder.history, row, column, block_hash)
@@ -234,10 +313,7 @@ def _score_block(
 
 
 @kernel
-def _draw_block(
-    coder: MixtureCoder, row: int, column: int, known: Situation, generator: Array
-) -> None:
-    length, _ = _walk_and_mix(coder, row, column, known, False)
+def _draw_block(coder: MixtureCoder, row: int, column: int, length: int, generator: Array) -> None:
     choice = draw_choice(coder.block.mixer, generator)
     symbol = NO_SYMBOL
     if choice == TREE:
@@ -245,48 +321,27 @@ def _draw_block(
     elif choice != PIXELS:
         symbol = coder.block.symbols[choice]
     if symbol == NO_SYMBOL:
-        show_guess(coder.blocks, likeliest_symbol(coder.block), coder.history, row, column)
+        _show_guess(coder, row, column)
         draw_pixels(coder.pixels, coder.history, row, column, generator)
     else:
         paint_block(coder.blocks, symbol, coder.history, row, column)
 
 
 @kernel
-def _consult_gate(coder: MixtureCoder, row: int, column: int, misses: int) -> tuple[int, int]:
-    """Misses come in bursts, as when a life ends, so they are part of the case."""
-    _hash_contexts(coder, coder.gate_variables, row, column, 0, coder.gate.contexts)
-    prediction, case = consult(coder.gate, coder.contexts, coder.context_keys, 0, 1)
-    return prediction, case + min(misses, _MOST_MISSES)
+def _show_guess(coder: MixtureCoder, row: int, column: int) -> None:
+    """The pixel model sees the forecast anyway, so the guess is the best other block."""
+    forecast = coder.forecast.candidates[0].symbol if coder.forecast.enabled else NO_SYMBOL
+    show_guess(coder.blocks, likeliest_symbol(coder.block, forecast), coder.history, row, column)
 
 
 @kernel
-def _situation(
-    coder: MixtureCoder, row: int, column: int, surprise: int, ruled_out: int
-) -> Situation:
-    grid = coder.history.grid
-    return Situation(
-        (row - 1) * coder.history.columns + column - 1,
-        surprise,
-        ruled_out,
-        find_symbol(coder.blocks, grid[PREVIOUS * FACETS, row, column]),
-        find_symbol(coder.blocks, grid[REPLACED, row, column]),
-        signed(grid[AGE, row, column]),
-    )
-
-
-@kernel
-def _walk_and_mix(
-    coder: MixtureCoder, row: int, column: int, known: Situation, learning: bool
-) -> tuple[int, int]:
-    """The numbers of visits and of inputs."""
-    _hash_contexts(
-        coder, coder.context_variables, row, column, coder.gate.contexts, len(coder.context_keys)
-    )
-    read_variables(coder.history, coder.variables, row, column, coder.tree.context)
-    length = walk(coder.tree, known.place, learning)
-    return length, mix_block(
-        coder.block, coder.tree, length, coder.contexts, coder.context_keys, known
-    )
+def _identify(coder: MixtureCoder, block_hash: Hash) -> int:
+    """A block's symbol in the table, or else as a candidate of the forecast."""
+    symbol = find_symbol(coder.blocks, block_hash)
+    for candidate in coder.forecast.candidates[: coder.block.candidates]:
+        if candidate.symbol <= FORECAST_SYMBOL and candidate.hash == block_hash:
+            symbol = candidate.symbol
+    return symbol
 
 
 @kernel

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from blockcast.batch import Batch, make_batch
+from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, named
 from blockcast.kernels.checks import memory_budget, reserving
-from blockcast.kernels.compiled import Array
 from blockcast.kernels.random import LIKELIEST, generator_from
 from blockcast.screen.config import ScreenConfig
 from blockcast.screen.history import (
@@ -19,28 +20,35 @@ from blockcast.screen.history import (
     observe_frame,
     start_episode,
 )
+from blockcast.screen.imaginer import Imaginer
 from blockcast.screen.mixture_coder import make_mixture_coder
-from blockcast.screen.outcomes import make_outcome_reader, read_outcome
+from blockcast.screen.outcomes import learn_last_step, make_outcome_reader, read_step
 from blockcast.screen.palette import BITS_PER_NEW_COLOUR, Palette
 from blockcast.screen.presets import find_preset
-from blockcast.screen.states import ScreenState, capture, frame_of, restore
+from blockcast.screen.states import ScreenState, capture, frame_of, scene_of
 from blockcast.screen.tree_coder import make_tree_coder
+from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.features import FEATURES
+from blockcast.sprites.layer import FULL_MEMORY, LEAST_MEMORY, SpriteLayer, make_sprite_layer
+from blockcast.sprites.tracking import NO_ACTION
 from blockcast.storage.configs import from_json, to_json
-from blockcast.world_model import Action, WorldModel, check_outcome
+from blockcast.world_model import Action, Rollouts, check_outcome
 
 MAX_SIDE = 2048
 _OUTCOME_SHARE, _MOST_OUTCOME_MEMORY = 1 / 16, 1 << 24  # Stored. On top of the budget
+_SPRITE_SHARE = 1 / 8  # likewise, rounded down to a power of two
 
 
-class ScreenModel(WorldModel[ScreenState]):
+class ScreenModel(FrameModel[ScreenState]):
     """Predicts the next frame from past frames and the action, and learns as it goes.
 
     Args:
         frame_shape: (H, W) or (H, W, 1) for palette indices or grey levels; (H, W, 3) for RGB with
             at most 256 distinct colours in all. Frames are uint8.
         num_actions: actions are the integers below this.
-        preset: "default", whose loss is a true code length, or "paper", the model of Bellemare,
-            Veness and Talvitie (2014). Or a config of your own, made from one of `PRESETS`.
+        preset: "default", for the fewest bits and the best dreams; "fast", which has no sprite
+            layer; or "paper", the model of Bellemare, Veness and Talvitie (2014), whose loss alone
+            is not a code length. Or a config of your own, made from one of `PRESETS`.
         skips: 0, 1 or 2 runs of context variables that the tree may ignore. None is the preset's.
         memory: the most that the model's tables may use, in bytes or as text.
         estimator: at the tree's nodes: "sad", "sparse_dirichlet", "budget_sad" or "kt". None is the
@@ -88,6 +96,10 @@ class ScreenModel(WorldModel[ScreenState]):
         return bool(coder.tree.sizes["filled"][0] or coder.blocks.sizes["filled"][0])
 
     @property
+    def num_features(self) -> int:
+        return 0 if self._tracker is None else FEATURES
+
+    @property
     def block_losses(self) -> NDArray[np.float64]:
         """The loss of each 16×16 block of the frame scored last, as (rows, columns)."""
         return self._block_losses.copy()
@@ -96,6 +108,7 @@ class ScreenModel(WorldModel[ScreenState]):
         """Start an episode. Its first frame becomes the history, and is not scored."""
         self._receive(frame, keep_colours=True)
         start_episode(self._coder.history)
+        self._track(NO_ACTION)
         self._started = True
 
     def log_loss(self, action: Action, frame: ArrayLike) -> float:
@@ -116,7 +129,10 @@ class ScreenModel(WorldModel[ScreenState]):
         """
         outcome = check_outcome(reward, terminated)
         bits = self._score(action, frame, learning=True)
-        read_outcome(self._outcomes, self._coder.history.grid, LIKELIEST, True, *outcome)
+        learn_last_step(self._outcomes, self._coder.history.grid, *outcome)
+        # Only now may the tracker see the frame: the forecast came from its scene.
+        if self._tracker is not None:
+            self._layer.update(int(action), self._incoming, *outcome)
         return bits
 
     def observe(self, action: Action, frame: ArrayLike) -> None:
@@ -124,6 +140,7 @@ class ScreenModel(WorldModel[ScreenState]):
         index = self._check_action(action)
         self._receive(frame, keep_colours=True)
         observe_frame(self._coder.history, index)
+        self._track(index)
 
     def sample(self, action: Action, rng: np.random.Generator) -> NDArray[np.uint8]:
         """Draw the frame that follows `action`. Changes nothing but `rng`."""
@@ -139,38 +156,49 @@ class ScreenModel(WorldModel[ScreenState]):
         """The likeliest `reward` and `terminated` if `action` led to `frame`. Changes nothing."""
         index = self._check_action(action)
         self._receive(frame, keep_colours=False)
-        real, dream = self._coder.history, self._dreamer.history
-        dream.pixels[:], dream.grid[:] = real.pixels, real.grid
+        real, dream = self._coder.history, self._imaginer.history
+        dream.pixels[: INCOMING + 1], dream.grid[:] = real.pixels[: INCOMING + 1], real.grid
         observe_frame(dream, index)
-        return self._draw_outcome(dream, LIKELIEST)
+        batch = make_batch([[index]], self._num_actions, self.num_features)
+        read_step(self._outcomes, dream.grid, LIKELIEST, batch.steps[0])
+        return batch.only_outcome()
 
     @property
     def state(self) -> ScreenState:
         self._check_started()
-        return capture(self._identity, self._coder.history)
+        return capture(self._identity, self._coder.history, self._tracker)
 
     def imagine(
-        self, state: ScreenState, action: Action, rng: np.random.Generator
+        self, state: ScreenState, action: Action, rng: np.random.Generator | None
     ) -> tuple[ScreenState, float, bool]:
-        """Draw the next state as `sample` would, then the reward and end. Changes only `rng`."""
+        """Draw the next state as `sample` would, then the reward and end. Changes only `rng`.
+
+        With None for `rng`, all three are the likeliest.
+        """
+        batch = make_batch([[self._check_action(action)]], self._num_actions, self.num_features)
+        return self._roll_out(state, batch, rng).last_state(0), *batch.only_outcome()
+
+    def rollout(
+        self,
+        state: ScreenState,
+        plans: ArrayLike,
+        rng: np.random.Generator | None = None,
+        *,
+        weights: NDArray[np.float32] | None = None,
+        policy: NDArray[np.float32] | None = None,
+    ) -> Rollouts:
+        batch = make_batch(plans, self._num_actions, self.num_features, weights, policy)
+        return self._roll_out(state, batch, rng)
+
+    def features(self, state: ScreenState) -> NDArray[np.uint32]:
         self._check_state(state)
-        index, generator, dream = (
-            self._check_action(action),
-            generator_from(rng),
-            self._dreamer.history,
-        )
-        restore(state, dream)
-        self._dreamer.draw(index, generator)
-        if self._palette is not None:
-            # An index past the palette's end would change its colour when the palette grows.
-            drawn = dream.screen(INCOMING)
-            np.copyto(drawn, dream.screen(PREVIOUS), where=drawn >= len(self._palette))
-        observe_frame(dream, index)
-        return capture(self._identity, dream, state), *self._draw_outcome(dream, generator)
+        if self._tracker is None:
+            raise ValueError(f"the preset {self.preset!r} has no sprite layer, and so no features")
+        return self._layer.features(*scene_of(state, self._frame_shape))
 
     def render(self, state: ScreenState) -> NDArray[np.uint8]:
         self._check_state(state)
-        pixels = frame_of(state, self._coder.history)
+        pixels = frame_of(state, self._frame_shape)
         if self._palette is not None:
             return self._palette.decode_known(pixels)
         return pixels.reshape(self._frame_shape)
@@ -189,16 +217,20 @@ class ScreenModel(WorldModel[ScreenState]):
         self._config = config
         self._memory = memory_budget(memory)
         history = make_history(*self._frame_shape[:2])
-        make_coder = make_tree_coder if config.mixture is None else make_mixture_coder
         with reserving(memory):
-            self._coder = make_coder(config, history, self._num_actions, self._memory)
+            self._layer = _make_layer(config, history, self._num_actions, self._memory)
+            self._coder = (
+                make_tree_coder(config, history, self._num_actions, self._memory)
+                if config.mixture is None
+                else make_mixture_coder(config, history, self._layer, self._memory)
+            )
+        self._tracker = None if config.sprites is None else self._layer.tracker
         self._incoming = history.screen(INCOMING)
         self._palette = Palette() if self._frame_shape[2:] == (3,) else None
         self._block_losses = np.zeros((history.rows, history.columns))
-        # The same tables with a history of its own, so that imagining leaves the real one alone.
-        self._dreamer = self._coder._replace(history=make_history(*self._frame_shape[:2]))
         outcome_memory = min(int(self._memory * _OUTCOME_SHARE), _MOST_OUTCOME_MEMORY)
         self._outcomes = make_outcome_reader(history, outcome_memory)
+        self._imaginer = Imaginer(config, self._coder, self._layer, self._outcomes, self._palette)
 
     def _score(self, action: Action, frame: ArrayLike, learning: bool) -> float:
         index = self._check_action(action)
@@ -207,8 +239,17 @@ class ScreenModel(WorldModel[ScreenState]):
         # The paper's flat charge for a new block covers its colours too.
         return bits if self._config.mixture is None else bits + BITS_PER_NEW_COLOUR * new_colours
 
-    def _draw_outcome(self, history: History, generator: Array) -> tuple[float, bool]:
-        return read_outcome(self._outcomes, history.grid, generator, False, 0.0, False)
+    def _track(self, action: int) -> None:
+        if self._tracker is not None:
+            self._layer.observe(action, self._incoming, adds_shapes=False)
+
+    def _roll_out(
+        self, state: ScreenState, batch: Batch, rng: np.random.Generator | None
+    ) -> Rollouts:
+        self._check_state(state)
+        if rng is None:
+            return self._imaginer.likeliest(state, batch)
+        return self._imaginer.sampled(state, batch, generator_from(rng))
 
     def _receive(self, frame: ArrayLike, keep_colours: bool) -> int:
         """Make `frame` the incoming one, and return how many of its colours are new."""
@@ -224,6 +265,8 @@ class ScreenModel(WorldModel[ScreenState]):
     def _contents(self) -> Contents:
         yield from self._coder.contents()
         yield from named("outcomes", self._outcomes.contents())
+        if self._tracker is not None:
+            yield from named("sprites", self._layer.contents())
         if self._palette is not None:
             yield from named("palette", self._palette.contents())
 
@@ -234,3 +277,10 @@ class ScreenModel(WorldModel[ScreenState]):
     def _rebuild(self, saved: dict[str, Any]) -> None:
         config = from_json(ScreenConfig, saved["config"])
         self._build(saved["frame_shape"], saved["num_actions"], config, saved["memory"])
+
+
+def _make_layer(config: ScreenConfig, history: History, actions: int, budget: int) -> SpriteLayer:
+    if config.sprites is None:  # an empty one, so that all presets share their compiled code
+        return make_sprite_layer(SpriteConfig(), 1, 1, 1, LEAST_MEMORY)
+    memory = min(1 << int(budget * _SPRITE_SHARE).bit_length() - 1, FULL_MEMORY)
+    return make_sprite_layer(config.sprites, history.height, history.width, actions, memory)

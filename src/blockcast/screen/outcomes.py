@@ -8,14 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockcast.batch import record_outcome
 from blockcast.kernels.arrays import Contents, named
-from blockcast.kernels.compiled import Array, Hash, entry_kernel, kernel
+from blockcast.kernels.compiled import (
+    Array,
+    Hash,
+    Record,
+    entry_kernel,
+    hot_kernel,
+    kernel,
+    large_kernel,
+)
 from blockcast.kernels.hashing import GOLDEN, combine
 from blockcast.kernels.random import uniform
 from blockcast.mixing.outcomes import (
     END,
     Outcomes,
-    draw_outcome,
     learn_outcome,
     make_outcomes,
     predict_outcome,
@@ -52,22 +60,29 @@ def make_outcome_reader(history: History, memory: int) -> OutcomeReader:
     return OutcomeReader(make_outcomes(memory // 2), ends, features)
 
 
+@hot_kernel
+def learn_last_step(reader: OutcomeReader, grid: Array, reward: float, ended: bool) -> None:
+    changes = _list_changes(grid, reader.features)
+    everything = _add_still_blocks(grid, reader.features, changes)
+    learn_outcome(reader.rewards, reader.features[:changes], reward, False)
+    learn_outcome(reader.ends, reader.features[:everything], 0.0, ended)
+
+
 @entry_kernel
-def read_outcome(
-    reader: OutcomeReader, grid: Array, generator: Array, learning: bool, reward: float, ended: bool
-) -> tuple[float, bool]:
-    """Draw the outcome of the grid's last step, or else learn the given one."""
-    count = _list_changes(grid, reader.features)
-    changes = reader.features[:count]
-    everything = reader.features[: _add_still_blocks(grid, reader.features, count)]
-    if learning:
-        learn_outcome(reader.rewards, changes, reward, False)
-        learn_outcome(reader.ends, everything, 0.0, ended)
-        return reward, ended
-    predict_outcome(reader.rewards, changes)
-    predict_outcome(reader.ends, everything)
+def read_step(reader: OutcomeReader, grid: Array, generator: Array, steps: Array) -> None:
+    read_outcome(reader, grid, generator, steps[0])
+
+
+@large_kernel
+def read_outcome(reader: OutcomeReader, grid: Array, generator: Array, step: Record) -> None:
+    """Fill in a batch's step with the outcome of the grid's last one."""
+    changes = _list_changes(grid, reader.features)
+    everything = _add_still_blocks(grid, reader.features, changes)
     bar = uniform(generator) if len(generator) else 0.5
-    return draw_outcome(reader.rewards, generator)[0], reader.ends.chances[END] > bar
+    record_outcome(step, reader.rewards, reader.features[:changes], generator)
+    predict_outcome(reader.ends, reader.features[:everything])
+    step.end_chance = reader.ends.chances[END]
+    step.terminated = step.end_chance > bar
 
 
 @kernel

@@ -14,11 +14,12 @@ from blockcast.kernels.compiled import Array, kernel, span
 from blockcast.kernels.hashing import combine, odd_constants
 from blockcast.kernels.intrinsics import add_scaled_taps
 from blockcast.screen.config import PixelContext, Window
-from blockcast.screen.history import BLOCK, COLUMN, GUESS, PREVIOUS, ROW, History
+from blockcast.screen.history import BLOCK, COLUMN, FORECAST, GUESS, PREVIOUS, ROW, SCENERY, History
 from blockcast.screen.motion import REACH
 from blockcast.screen.variables import TIMES, compile_variables
 
 _PLANES = TIMES | {"moved": PREVIOUS, "column": COLUMN, "row": ROW, "guess": GUESS}
+_PLANES |= {"scenery": SCENERY, "forecast": FORECAST, "alternative": FORECAST + 1}
 
 # A context's taps are first_tap:end_tap. Those from moved_tap on follow the estimated motion.
 CONTEXT = fields(first_tap=np.int64, moved_tap=np.int64, end_tap=np.int64, extends=np.int64)
@@ -61,9 +62,11 @@ def make_pixel_contexts(contexts: Sequence[PixelContext], history: History) -> P
 
 def window_offsets(window: Window, history: History) -> list[int]:
     plane, top, bottom, left, right = window
+    if plane not in _PLANES:
+        raise ValueError(f"no plane is named {plane!r}; the planes are {', '.join(_PLANES)}")
     if plane == "now" and top <= 0 <= bottom and right >= 0:
         raise ValueError(f"the window {window} would show a pixel its own future")
-    reach = {"moved": BLOCK - REACH - 1, "guess": 0}.get(plane, BLOCK - 1)
+    reach = {"moved": BLOCK - REACH - 1, "guess": 0, "alternative": 0}.get(plane, BLOCK - 1)
     if max(map(abs, window[1:])) > reach:
         raise ValueError(f"the window {window} reaches further than {reach} pixels")
     return [

@@ -32,6 +32,8 @@ _ESCAPE = COLOURS
 # Stored: an input's feature is its record, and which neighbours have the colour that it proposes.
 _RECORDS, _RELATIONS = 256, 16
 _FEATURES = _RECORDS * _RELATIONS  # of each input
+_BY_CONFIDENCE, _BY_COPIES, _BY_NEIGHBOURS = range(3)  # the selectors
+_SELECTORS = _BY_NEIGHBOURS + 1
 _ROUNDING = 1e-12
 
 COPY = fields(
@@ -63,7 +65,10 @@ def make_pixel_mixer(config: PixelConfig, history: History) -> PixelMixer:
     inputs = len(config.contexts) + len(copies) + 1
     check_room("records of a pixel context", BIT_HISTORIES, _RECORDS)
     check_room("inputs to the pixel mixer", inputs, _FEATURES // 2 - 1)
-    mixer = make_mixer(config.mixer, inputs, COLOURS + 1, inputs * _FEATURES)
+    selectors = _SELECTORS if config.mixer.hidden_rate else 0
+    mixer = make_mixer(
+        config.mixer, inputs, COLOURS + 1, (inputs + selectors) * _FEATURES, selectors
+    )
     return PixelMixer(mixer, copies, make_escapes())
 
 
@@ -85,6 +90,7 @@ def mix_pixel(
     at: int,
     moved: int,
     ruled_out: int,
+    confidence: int,
 ) -> None:
     """Predict the pixel `at`, which is known not to have the colour `ruled_out`."""
     mixer, pixels, x = pixel.mixer, history.flat_pixels, at % BLOCK
@@ -110,6 +116,8 @@ def mix_pixel(
             set_input(mixer, source, colour, source * _FEATURES + feature)
         source += 1
     set_input(mixer, source, _ESCAPE, source * _FEATURES + (ruled_out >= 0))
+    if len(mixer.selectors):
+        _select(pixel, history, at, near, confidence, ruled_out >= 0)
     mix_inputs(mixer, len(mixer.inputs))
     scale_odds(mixer, _ESCAPE, _unclaimed(pixel, near[2]))
 
@@ -162,6 +170,24 @@ def draw_colour(pixel: PixelMixer, above: int, generator: Array) -> int:
                 drawn = signed(colour)
                 left -= escape_chance(pixel.escapes, above, colour)
     return drawn
+
+
+@kernel
+def _select(
+    pixel: PixelMixer, history: History, at: int,
+    near: tuple[int, int, int, int], confidence: int, missed: bool,
+) -> None:  # fmt: skip
+    x, y, flawless = at % BLOCK, at // history.stride % BLOCK, 0
+    for copy in pixel.copies:
+        flawless = 2 * flawless + (copy.errors == 0 and copy.wrong_here & (1 << x) - 1 == 0)
+    pattern = relation(near[1], near) * _RELATIONS + relation(near[2], near)
+    selectors = pixel.mixer.selectors
+    selectors[_BY_CONFIDENCE] = 2 * confidence + missed
+    selectors[_BY_COPIES] = flawless * BLOCK + y
+    selectors[_BY_NEIGHBOURS] = pattern * 8 + x % 8
+    for index in range(_SELECTORS):
+        first = (len(pixel.mixer.inputs) + index) * _FEATURES
+        selectors[index] = first + selectors[index] % _FEATURES
 
 
 @kernel

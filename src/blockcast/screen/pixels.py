@@ -21,6 +21,7 @@ from blockcast.mixing.context_table import (
     remember,
 )
 from blockcast.mixing.gate import (
+    CIRCUMSTANCES,
     NO_PREDICTION,
     Gate,
     consult,
@@ -30,7 +31,8 @@ from blockcast.mixing.gate import (
 )
 from blockcast.mixing.mixer import is_worth_learning
 from blockcast.screen.config import PixelConfig
-from blockcast.screen.history import BLOCK, INCOMING, History, block_corner, block_size
+from blockcast.screen.forecast import Forecast, paint_candidate, revise_rows
+from blockcast.screen.history import BLOCK, FORECAST, INCOMING, History, block_corner, block_size
 from blockcast.screen.motion import Motion, begin_block, finish_row, make_motion
 from blockcast.screen.pixel_contexts import PixelContexts, hash_row, make_pixel_contexts
 from blockcast.screen.pixel_mixer import (
@@ -46,12 +48,15 @@ from blockcast.screen.pixel_mixer import (
 )
 from blockcast.screen.variables import read_variables
 
+_AGREEMENTS = 4  # Stored: whether the forecast has the gate's colour, and whether its alternative
+
 PASSED_ON = fields(x=np.int64, ruled_out=np.int64)
 
 
 class PixelModel(NamedTuple):
     follows_motion: bool
     motion: Motion
+    forecast: Forecast
     contexts: PixelContexts
     table: ContextTable
     gate: Gate
@@ -64,13 +69,20 @@ class PixelModel(NamedTuple):
         yield from self.pixel.contents()
 
 
-def make_pixel_model(config: PixelConfig, history: History, memory: int) -> PixelModel:
+def make_pixel_model(
+    config: PixelConfig, history: History, forecast: Forecast, memory: int
+) -> PixelModel:
     return PixelModel(
         follows_motion=config.motion,
         motion=make_motion(history),
+        forecast=forecast,
         contexts=make_pixel_contexts(config.contexts, history),
         table=make_context_table(COLOUR_SLOT, memory),
-        gate=make_gate(config.gate, len(config.contexts)),
+        gate=make_gate(
+            config.gate,
+            len(config.contexts),
+            CIRCUMSTANCES * (_AGREEMENTS if forecast.enabled else 1),
+        ),
         pixel=make_pixel_mixer(config, history),
         passed_on=np.zeros(BLOCK, PASSED_ON),
     )
@@ -96,7 +108,7 @@ def score_pixels(
             bits += _mix_row(model, history, origin, passed_on, moved, learning)
         if learning:
             _teach_gate_contexts(model, history, origin, width)
-        moved = _finish_row(model, history, origin, moved)
+        moved = _finish_row(model, history, row, column, y, moved)
     return bits
 
 
@@ -119,12 +131,21 @@ def draw_pixels(
             miss = miss_chance(model.gate, case)
             if uniform(generator) < miss:
                 ruled_out = colour if miss < 1 else NO_PREDICTION
-                mix_pixel(model.pixel, model.table, contexts.keys, history, at, moved, ruled_out)
+                mix_pixel(
+                    model.pixel,
+                    model.table,
+                    contexts.keys,
+                    history,
+                    at,
+                    moved,
+                    ruled_out,
+                    model.forecast.candidates[0].confidence,
+                )
                 colour = draw_colour(model.pixel, pixels[at - history.stride], generator)
             stale = pixels[at] != colour
             pixels[at] = pixels[at + INCOMING * history.plane_size] = colour
         compare_copies(model.pixel, history, origin, moved)
-        moved = _finish_row(model, history, origin, moved)
+        moved = _finish_row(model, history, row, column, y, moved)
 
 
 @kernel
@@ -132,13 +153,22 @@ def _begin_block(model: PixelModel, history: History, row: int, column: int) -> 
     read_variables(history, model.contexts.variables, row, column, model.contexts.values)
     for copy in model.pixel.copies:
         copy.errors = 0
+    if model.forecast.enabled:
+        pixels, above = history.flat_pixels, block_corner(history, row, column) - history.stride
+        copy_lanes(pixels, above + (FORECAST + 1) * history.plane_size, pixels, above)
+        paint_candidate(model.forecast, history, row, column, 1)
     if not model.follows_motion:
         return 0
     return begin_block(model.motion, history, block_corner(history, row, column))
 
 
 @kernel
-def _finish_row(model: PixelModel, history: History, origin: int, moved: int) -> int:
+def _finish_row(
+    model: PixelModel, history: History, row: int, column: int, y: int, moved: int
+) -> int:
+    origin = block_corner(history, row, column) + y * history.stride
+    if model.forecast.enabled:
+        revise_rows(model.forecast, history, row, column, y + 1)
     for copy in model.pixel.copies:
         copy.errors = (copy.errors + 1) // 2 + count_ones(copy.wrong_here)
     return finish_row(model.motion, history, origin, moved) if model.follows_motion else 0
@@ -147,6 +177,10 @@ def _finish_row(model: PixelModel, history: History, origin: int, moved: int) ->
 @kernel
 def _consult_gate(model: PixelModel, history: History, at: int, moved: int) -> tuple[int, int]:
     prediction, case = consult(model.gate, model.table, model.contexts.keys, at % BLOCK, BLOCK)
+    if model.forecast.enabled:
+        for which in range(2):
+            colour = history.flat_pixels[np.uint64(at + (FORECAST + which) * history.plane_size)]
+            case += (colour == prediction) * CIRCUMSTANCES << which
     return prediction, case + relation(prediction, neighbours(history, at, moved))
 
 
@@ -189,7 +223,16 @@ def _mix_row(
     bits = 0.0
     for index in span(0, passed_on):
         x, ruled_out = model.passed_on[index].x, model.passed_on[index].ruled_out
-        mix_pixel(model.pixel, table, keys, history, origin + x, moved, ruled_out)
+        mix_pixel(
+            model.pixel,
+            table,
+            keys,
+            history,
+            origin + x,
+            moved,
+            ruled_out,
+            model.forecast.candidates[0].confidence,
+        )
         colour, above = pixels[origin + x], pixels[origin + x - history.stride]
         chance = colour_chance(model.pixel, colour, above)
         bits -= math.log2(chance)

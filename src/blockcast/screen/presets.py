@@ -5,7 +5,14 @@ from typing import Any
 
 from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
-from blockcast.screen.config import MixtureConfig, PixelConfig, PixelContext, ScreenConfig
+from blockcast.screen.config import (
+    DreamConfig,
+    MixtureConfig,
+    PixelConfig,
+    PixelContext,
+    ScreenConfig,
+)
+from blockcast.sprites.config import SpriteConfig
 from blockcast.trees.plan import TreeConfig
 
 PAPER = ScreenConfig(
@@ -30,58 +37,108 @@ _WEST = ("now", 0, 0, -1, -1)
 _NORTH_THREE = ("now", -1, -1, -1, 1)
 _SMALL_PAST = (("now", 0, 0, -2, -1), _NORTH_THREE, ("previous", -1, 1, -3, 3))
 
-_PIXELS = PixelConfig(
-    contexts=(
-        # The gate's three: a wide patch of this frame, both frames, and a wide patch of the past.
-        PixelContext(
-            windows=(("now", 0, 0, -8, -1), ("now", -2, -1, -8, 3), ("now", -6, -3, -5, 3))
-        ),
-        PixelContext(windows=(*_NEAR, ("previous", -2, 3, -4, 4))),
-        PixelContext(
-            windows=(
-                ("now", 0, 0, -5, -1),
-                _NORTH_THREE,
-                ("previous", -4, 4, -3, 3),
-                ("previous", -1, 1, -8, -4),
-                ("previous", -1, 1, 4, 8),
-                ("earlier", -1, 1, -3, 3),
-            )
-        ),
-        PixelContext(windows=_NEAR),
-        PixelContext(windows=_SMALL_PAST),
-        # Enough of this frame to tell which sprite is being drawn.
-        PixelContext(extends=0, windows=(("now", -12, -7, -10, 6), ("now", -6, 0, -15, -9))),
-        # Sideways speed.
-        PixelContext(
-            windows=(
-                ("now", 0, 0, -2, -1),
-                ("now", -1, -1, 0, 0),
-                ("previous", 0, 0, -5, 5),
-                ("earlier", 0, 0, -5, 5),
-            )
-        ),
-        PixelContext(extends=2, variable="action"),
-        # The height and the width of things.
-        PixelContext(windows=(("now", -10, -1, -1, 0), _WEST)),
-        PixelContext(windows=(("now", 0, 0, -15, -1), ("now", -1, -1, -12, 0))),
-        # Animation and flicker.
-        PixelContext(extends=4, variable="clock%8"),
-        # Things that rise or fall, and things that follow the estimated motion.
-        PixelContext(windows=(("now", -2, -1, 0, 0), _WEST, ("previous", -8, 8, 0, 0))),
-        PixelContext(extends=3, windows=(("moved", -2, 2, -3, 3),)),
-        # This very place on the screen.
-        PixelContext(
-            windows=(
-                _WEST,
-                _NORTH_THREE,
-                *((plane, 0, 0, 0, 0) for plane in ("previous", "row", "column")),
-            )
-        ),
+_WIDE_NOW = PixelContext(
+    windows=(("now", 0, 0, -8, -1), ("now", -2, -1, -8, 3), ("now", -6, -3, -5, 3))
+)
+_BOTH_FRAMES = PixelContext(windows=(*_NEAR, ("previous", -2, 3, -4, 4)))
+_WIDE_PAST = PixelContext(
+    windows=(
+        ("now", 0, 0, -5, -1),
+        _NORTH_THREE,
+        ("previous", -4, 4, -3, 3),
+        ("previous", -1, 1, -8, -4),
+        ("previous", -1, 1, 4, 8),
+        ("earlier", -1, 1, -3, 3),
+    )
+)
+# Both presets have these. The gate reads the first few.
+_PIXEL_CONTEXTS = (
+    _WIDE_NOW,
+    _BOTH_FRAMES,
+    _WIDE_PAST,
+    PixelContext(windows=_NEAR),
+    PixelContext(windows=_SMALL_PAST),
+    # Enough of this frame to tell which sprite is being drawn.
+    PixelContext(extends=0, windows=(("now", -12, -7, -10, 6), ("now", -6, 0, -15, -9))),
+    # The height of things.
+    PixelContext(windows=(("now", -10, -1, -1, 0), _WEST)),
+    # This very place on the screen.
+    PixelContext(
+        windows=(
+            _WEST,
+            _NORTH_THREE,
+            *((plane, 0, 0, 0, 0) for plane in ("previous", "row", "column")),
+        )
     ),
-    copies=(("guess", 0, 0), ("moved", 0, 0), ("previous", 0, 0), ("now", -1, 0)),
-    motion=True,
-    gate=GateConfig(contexts=3, miss_rate=0.01),
-    mixer=MixerConfig(rate=0.2, damping=0.1, learn_below=0.997),
+)
+_MORE_PIXEL_CONTEXTS = (
+    # Sideways speed.
+    PixelContext(
+        windows=(
+            ("now", 0, 0, -2, -1),
+            ("now", -1, -1, 0, 0),
+            ("previous", 0, 0, -5, 5),
+            ("earlier", 0, 0, -5, 5),
+        )
+    ),
+    PixelContext(extends=2, variable="action"),
+    # The width of things.
+    PixelContext(windows=(("now", 0, 0, -15, -1), ("now", -1, -1, -12, 0))),
+    # Animation and flicker.
+    PixelContext(extends=4, variable="clock%8"),
+    # Things that rise or fall, and things that follow the estimated motion.
+    PixelContext(windows=(("now", -2, -1, 0, 0), _WEST, ("previous", -8, 8, 0, 0))),
+    PixelContext(extends=3, windows=(("moved", -2, 2, -3, 3),)),
+    # What the sprite layer expects.
+    PixelContext(windows=(_WEST, _NORTH_THREE, ("forecast", -1, 1, -1, 1))),
+    PixelContext(extends=3, windows=(("forecast", -2, 2, -4, 4),)),
+)
+_COPIES = (("guess", 0, 0), ("moved", 0, 0), ("previous", 0, 0))
+
+_EVERYTHING_NEAR = f"{_SURROUNDINGS} earlier position"
+_BLOCK_CONTEXTS = (
+    "position previous",
+    "stack position action",
+    f"strip previous position {_EDGES_NOW}",
+    "changes position previous",
+    "previous age position replaced",
+    "now@N now@W position",
+    f"{_SURROUNDINGS} previous@NE previous@NW previous@SE previous@SW"
+    " earlier@N earlier@S earlier@E earlier@W",
+)
+
+
+def _more_move_contexts(along: str) -> tuple[str, ...]:
+    return (
+        f"leader leader_d{along} v{along} leader_shape",
+        f"kind leader leader_d{along} action",
+        f"kind trail_{along} clock_4 action",
+        f"colour long_{along} action last_action earlier_action",
+        "kind clock x y",
+        f"shape last_shape next_shape v{along} action",
+    )
+
+
+_PLAIN = SpriteConfig()
+_SPRITES = SpriteConfig(
+    shape=(
+        *_PLAIN.shape,
+        "shape last_shape shape_age",
+        "shape leader leader_shape",
+        "shape clock_16",
+        "shape clock x y",
+        "shape last_shape action last_action earlier_action",
+    ),
+    dx=(*_PLAIN.dx, *_more_move_contexts("x")),
+    dy=(*_PLAIN.dy, *_more_move_contexts("y")),
+    child=(*_PLAIN.child, "shape clock", "shape last_shape next_shape shape_age action"),
+    child_at=(*_PLAIN.child_at, "next_child clock"),
+    escapes=True,
+    max_sprites=80,
+    resting_steps=32,
+    hidden_steps=3,
+    remembers_scenery=True,
+    settling_vanishes=False,
 )
 
 DEFAULT = ScreenConfig(
@@ -98,29 +155,59 @@ DEFAULT = ScreenConfig(
         "change",
         "age",
     ),
-    tree=TreeConfig(
-        skips=1, skip_spans=((0, 4), (1, 3), (2, 5), (2, 8)), back_off=True, discount=0.5
-    ),
+    tree=TreeConfig(skips=1, skip_spans=((0, 4),), back_off=True, discount=0.5),
     mixture=MixtureConfig(
         contexts=(
-            f"{_SURROUNDINGS} earlier position",
-            "position previous",
-            "stack position action",
-            f"strip previous position {_EDGES_NOW}",
-            "changes position previous",
-            "previous age position replaced",
-            "now@N now@W position",
-            f"{_SURROUNDINGS} previous@NE previous@NW previous@SE previous@SW"
-            " earlier@N earlier@S earlier@E earlier@W",
+            f"{_EVERYTHING_NEAR} forecast",
+            "position previous forecast",
+            *_BLOCK_CONTEXTS,
+            "forecast",
+            f"forecast previous {_EDGES_NOW}",
+            f"past%{2**24} position",  # three frames
+            f"versions%{2**16} previous age position",  # two versions
+            "clock position",
+            "forecast clock%16 position previous",
         ),
-        gate=GateConfig(contexts=2, miss_rate=0.006),
+        gate=GateConfig(contexts=2, miss_rate=0.004),
+        mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99, hidden_rate=0.5),
+        pixels=PixelConfig(
+            contexts=(*_PIXEL_CONTEXTS, *_MORE_PIXEL_CONTEXTS),
+            copies=(
+                *_COPIES,
+                ("now", -1, 0),
+                *((plane, 0, 0) for plane in ("forecast", "alternative", "scenery")),
+            ),
+            motion=True,
+            gate=GateConfig(contexts=3, miss_rate=0.01),
+            mixer=MixerConfig(rate=0.12, damping=0.1, learn_below=0.997, hidden_rate=0.8),
+        ),
+        pixels_below=0.6,
+        learning_floor=0.01,
+        dream=DreamConfig(trusted_gate=0.9, trusted_agreement=0.5),
+    ),
+    sprites=_SPRITES,
+)
+
+FAST = ScreenConfig(
+    name="fast",
+    variables=("previous", f"{_EDGES_NOW} {_EDGES_BEFORE}", "position action"),
+    tree=TreeConfig(skips=0, back_off=True, discount=0.5),
+    mixture=MixtureConfig(
+        contexts=(_EVERYTHING_NEAR, *_BLOCK_CONTEXTS),
+        gate=GateConfig(contexts=2, miss_rate=0.02),
         mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99),
-        pixels=_PIXELS,
+        pixels=PixelConfig(
+            contexts=_PIXEL_CONTEXTS,
+            copies=_COPIES,
+            motion=True,
+            gate=GateConfig(contexts=2, miss_rate=0.03),
+            mixer=MixerConfig(rate=0.2, damping=0.1, learn_below=0.997),
+        ),
         pixels_below=0.3,
     ),
 )
 
-PRESETS = {config.name: config for config in (DEFAULT, PAPER)}
+PRESETS = {config.name: config for config in (DEFAULT, FAST, PAPER)}
 
 
 def find_preset(preset: str | ScreenConfig, **tree_options: Any) -> ScreenConfig:
@@ -130,7 +217,8 @@ def find_preset(preset: str | ScreenConfig, **tree_options: Any) -> ScreenConfig
     elif isinstance(preset, str) and preset in PRESETS:
         config = PRESETS[preset]
     else:
-        names = ", ".join(map(repr, PRESETS))
+        *others, last = map(repr, PRESETS)
+        names = f"{', '.join(others)} and {last}"
         raise ValueError(f"no preset named {preset!r}; the presets are {names}")
     changes = {option: value for option, value in tree_options.items() if value is not None}
     return dataclasses.replace(config, tree=dataclasses.replace(config.tree, **changes))

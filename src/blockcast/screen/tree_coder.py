@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from blockcast.kernels.arrays import Contents, named
-from blockcast.kernels.compiled import Array, entry_kernel
+from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel
 from blockcast.screen.blocks import (
     BlockTable,
     add_block,
@@ -61,7 +61,7 @@ def make_tree_coder(
     )
 
 
-@entry_kernel
+@hot_kernel
 def _score_frame(coder: TreeCoder, action: int, learning: bool, block_bits: Array) -> float:
     history, blocks, tree = coder.history, coder.blocks, coder.tree
     begin_frame(history, action)

@@ -3,6 +3,7 @@
 A variable is one or more terms separated by spaces, and takes a different value whenever any term
 does. `previous` is this block in the previous frame, `previous@W` is its western neighbour, and
 `previous.right@W` is the strip of that neighbour that touches it.
+`clock%8` keeps a value's low bits.
 """
 
 import re
@@ -34,10 +35,16 @@ _LAYERS = {
     "replaced": layers.REPLACED,  # what the block was before that
     "strip": layers.STRIP,  # the block's whole row in the previous frame
     "stack": layers.STACK,  # and its whole column
+    "past": layers.PAST,  # 8 bits for each of the block's last eight frames
+    "changed": layers.CHANGED,  # a bit for each of the last 64 frames
+    "versions": layers.VERSIONS,  # 8 bits for each of the last eight blocks that were replaced
+    "forecast": layers.FORECAST_HASH,  # the sprite layer's
+    "confidence": layers.CONFIDENCE,  # in that forecast, in five levels
 }
 _SHARED = {
     "action": layers.ACTION,
     "last_action": layers.LAST_ACTION,
+    "actions": layers.ACTIONS,  # 8 bits for each of the last eight
     "clock": layers.CLOCK,  # steps since the episode began
     "change": layers.CHANGE,  # the last block to change in this frame
     "changes": layers.CHANGES,  # all that have changed in this frame so far
@@ -77,6 +84,8 @@ def _parse(term: str, history: History) -> tuple[int, int, int]:
     layer_size = history.grid[0].size
     if match["name"] in _SHARED:
         return layers.SHARED * layer_size + _SHARED[match["name"]], 0, modulus - 1
+    if match["name"] == "confidence" and (match["ns"] or match["we"]):
+        raise ValueError(f"{term!r} is not known: only a block's own confidence is")
     # Offsets are from the north-western neighbour, so that none is negative.
     down = {"N": 0, "S": 2}.get(match["ns"], 1)
     across = {"W": 0, "E": 2}.get(match["we"], 1)

@@ -1,1 +1,1 @@
-"""The fast world model for planning, which sees the screen as sprites over scenery."""
+"""The sprite layer, which sees the screen as sprites over scenery."""

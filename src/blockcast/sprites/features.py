@@ -10,7 +10,6 @@ from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, sign
 from blockcast.kernels.hashing import GOLDEN, bucket, scramble
 from blockcast.sprites.scene import (
     AVATAR,
-    MAX_SPRITES,
     colours_near,
     contact,
     direction,
@@ -18,11 +17,12 @@ from blockcast.sprites.scene import (
     offset,
 )
 from blockcast.sprites.shapes import MAX_SHAPES
+from blockcast.world_model import MAX_ACTIVE_FEATURES
 
 # Stored: saved values and rewards are weights of these features, so nothing here may change.
 FEATURES = 1 << 19
-MAX_ACTIVE = 20 + 13 * MAX_SPRITES
-MAX_ACTION_FEATURES = 4 * MAX_SPRITES
+MAX_ACTION_FEATURES = 4  # for each sprite
+_MOST_A_SPRITE = 13
 _NEAR = 16  # pixels between boxes
 _GLANCE = 8  # how far the avatar looks at the scenery
 
@@ -68,6 +68,8 @@ def describe(scene: Array, scenery: Array, out: Array) -> int:
         count = _describe_avatar(scene[avatar], scenery, out, count)
     for slot in range(1, len(scene)):
         sprite = scene[slot]
+        if sprite.hidden or count + _MOST_A_SPRITE > MAX_ACTIVE_FEATURES:
+            continue
         heading = 3 * direction(sprite.vx) + direction(sprite.vy)
         count = _add(out, count, _COLUMN, sprite.kind, heading, sprite.x >> 2, 0)
         count = _add(out, count, _ROW, sprite.kind, heading, sprite.y >> 2, sprite.ahead)
@@ -85,6 +87,8 @@ def describe_action(scene: Array, action: int, out: Array, count: int) -> int:
     count = _add(out, count, _ACTION_PLACE, action, me.kind, me.x, me.y)
     for slot in range(1, len(scene)):
         sprite = scene[slot]
+        if sprite.hidden:
+            continue
         if avatar and slot != avatar and gap(me, sprite) <= _NEAR:
             across, down = offset(me, sprite)
             count = _add(

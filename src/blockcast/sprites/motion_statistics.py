@@ -33,8 +33,8 @@ class MotionStatistics(NamedTuple):
         yield "turns", self.turns
 
 
-def make_motion_statistics() -> MotionStatistics:
-    return MotionStatistics(np.zeros(KINDS, KIND), np.zeros((1 << 17, _DIRECTIONS + 1), np.uint32))
+def make_motion_statistics(contexts: int) -> MotionStatistics:
+    return MotionStatistics(np.zeros(KINDS, KIND), np.zeros((contexts, _DIRECTIONS + 1), np.uint32))
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, record
-from blockcast.kernels.compiled import Array, entry_kernel, large_kernel
+from blockcast.kernels.compiled import Array, entry_kernel, kernel, large_kernel
 from blockcast.kernels.hashing import bucket
 from blockcast.sprites.pieces import Cutter, row_mask
 
@@ -37,24 +37,31 @@ class Shapes(NamedTuple):
         yield "rows", self.rows[: self.sizes["rows"][0]]
 
 
-def make_shapes() -> Shapes:
+def make_shapes(capacity: int) -> Shapes:
+    capacity = min(capacity, MAX_SHAPES)
     return Shapes(
         sizes=record(SIZES, shapes=SAME_SHAPE + 1),
-        chains=np.zeros(MAX_SHAPES, np.uint32),
-        entries=np.zeros(MAX_SHAPES, SHAPE),
-        rows=np.zeros(MAX_SHAPES * _MEAN_HEIGHT, np.int64),
+        chains=np.zeros(capacity, np.uint32),
+        entries=np.zeros(capacity, SHAPE),
+        rows=np.zeros(capacity * _MEAN_HEIGHT, np.int64),
     )
 
 
+@kernel
+def known_shape(shapes: Shapes, shape: int) -> int:
+    """Two contexts can share a slot, so a predicted shape may be none at all."""
+    return shape if 0 <= shape < shapes.sizes[0].shapes else NO_SHAPE
+
+
 @large_kernel
-def find_or_add(shapes: Shapes, cutter: Cutter, pieces: Array, index: int) -> int:
-    """The number of a piece's shape, or NO_SHAPE if it is new and the table is full."""
+def find_or_add(shapes: Shapes, cutter: Cutter, pieces: Array, index: int, adding: bool) -> int:
+    """The number of a piece's shape, or NO_SHAPE if it is new and cannot be added."""
     piece, sizes = pieces[index], shapes.sizes[0]
     home = bucket(piece.hash, len(shapes.chains))
     shape = int(shapes.chains[home])
     while shape != NO_SHAPE and shapes.entries[shape].hash != piece.hash:
         shape = shapes.entries[shape].next
-    if shape != NO_SHAPE:
+    if shape != NO_SHAPE or not adding:
         return shape
     if sizes.shapes == len(shapes.entries) or sizes.rows + piece.height > len(shapes.rows):
         sizes.filled = 1
@@ -75,6 +82,8 @@ def find_or_add(shapes: Shapes, cutter: Cutter, pieces: Array, index: int) -> in
 def paint(shapes: Shapes, scene: Array, frame: Array) -> None:
     for index in range(len(scene) - 1, 0, -1):
         sprite = scene[index]
+        if sprite.hidden:
+            continue
         first_row = shapes.entries[sprite.shape].first_row
         for y in range(max(sprite.y, 0), min(sprite.y + sprite.height, frame.shape[0])):
             for x in range(max(sprite.x, 0), min(sprite.x + sprite.width, frame.shape[1])):

@@ -7,43 +7,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields, named, record
-from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, large_kernel, signed
+from blockcast.kernels.arrays import Contents, fields, named, record, some_fields
+from blockcast.kernels.compiled import (
+    Array,
+    Record,
+    hot_kernel,
+    kernel,
+    large_kernel,
+    span,
+)
+from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.matching import match_pieces
 from blockcast.sprites.motion_statistics import (
     MotionStatistics,
     control,
     is_mobile,
     learn_motion,
-    make_motion_statistics,
 )
 from blockcast.sprites.pieces import MAX_PIECES, NONE, PIECE, Cutter, cut, make_cutter
 from blockcast.sprites.scene import (
     AVATAR,
     BYSTANDER,
     CONTROLLED,
-    MAX_SPRITES,
+    FIRST_FIELDS,
+    LATER_FIELDS,
     RESTING,
     SPRITE,
     follow,
+    hide,
     look_ahead,
     record_disappearance,
     set_appearance,
     start_life,
 )
-from blockcast.sprites.shapes import NO_SHAPE, Shapes, find_or_add, make_shapes
+from blockcast.sprites.shapes import NO_SHAPE, Shapes, find_or_add
 
 OLD, NEW = range(2)
 NO_ACTION = -1  # leads to an episode's first frame
-# Stored: a saved model's dynamics and values were learned on the tracks that these give.
-_REACH = 32  # the longest move in a step, along each axis
-_WORST_MATCH = 64
+SETTLED = -2  # as a successor: the sprite has become scenery
+# Stored: a saved model's dynamics and values were learned with these.
 _LEAST_CONTROL = 0.003  # bits a step
 _CONTROLLED_SHARE = 0.25  # of the avatar's control
 
 SIZES = fields(pieces=np.int64, sprites=np.int64)
+SETTINGS = fields(
+    resting_steps=np.int64,
+    hidden_steps=np.int64,
+    remembers_scenery=np.bool_,
+    settling_vanishes=np.bool_,
+)
 
 
 class Tracker(NamedTuple):
+    settings: Array
     cutter: Cutter
     shapes: Shapes
     statistics: MotionStatistics
@@ -53,46 +69,53 @@ class Tracker(NamedTuple):
     tracks: Array  # each piece as a sprite
     scenes: Array
     scenery: Array  # the new frame without its sprites
-    successors: Array  # each old sprite's slot in the new scene, or NONE
+    successors: Array  # each old sprite's slot in the new scene, NONE or SETTLED
 
     def contents(self) -> Contents:
         yield from named("shapes", self.shapes.contents())
         yield from named("habits", self.statistics.contents())
-        for name in ("sizes", "pieces", "tracks", "scenes"):
-            yield name, getattr(self, name)[NEW:]
+        yield "sizes", self.sizes[NEW:]
+        yield "pieces", self.pieces[NEW:]
+        for name, sprites in (("tracks", self.tracks[NEW]), ("scenes", self.scenes[NEW])):
+            yield from some_fields(name, sprites, FIRST_FIELDS)
+            yield from some_fields(f"later_{name}", sprites, LATER_FIELDS)
         yield "scenery", self.scenery.base  # type: ignore[misc]
 
     def scene(self, time: int) -> Array:
         return self.scenes[time, : self.sizes["sprites"][time]]
 
 
-def make_tracker(height: int, width: int) -> Tracker:
+def make_tracker(
+    config: SpriteConfig, height: int, width: int, shapes: Shapes, statistics: MotionStatistics
+) -> Tracker:
     whole_words = np.zeros(-(-height * width // 4) * 4, np.uint8)
     return Tracker(
+        settings=record(SETTINGS, **{name: getattr(config, name) for name in SETTINGS.names or ()}),
         cutter=make_cutter(height, width),
-        shapes=make_shapes(),
-        statistics=make_motion_statistics(),
+        shapes=shapes,
+        statistics=statistics,
         sizes=record(SIZES).repeat(2),
         pieces=np.zeros((2, MAX_PIECES), PIECE),
         tracks=np.zeros((2, MAX_PIECES), SPRITE),
-        scenes=np.zeros((2, MAX_SPRITES), SPRITE),
+        scenes=np.zeros((2, config.max_sprites), SPRITE),
         scenery=whole_words[: height * width].reshape(height, width),
-        successors=np.zeros(MAX_SPRITES, np.int64),
+        successors=np.zeros(config.max_sprites, np.int64),
     )
 
 
-@entry_kernel
-def track(tracker: Tracker, action: int, learning: bool) -> None:
+@hot_kernel
+def track(tracker: Tracker, action: int, learning: bool, adds_shapes: bool) -> None:
     """Advance to the frame in the cutter."""
     _make_old(tracker, action != NO_ACTION)
     tracker.sizes[NEW].pieces = cut(tracker.cutter, tracker.pieces[NEW])
     old = tracker.pieces[OLD, : tracker.sizes[OLD].pieces]
     new = tracker.pieces[NEW, : tracker.sizes[NEW].pieces]
-    _match_unchanged(old, new)
-    _match_nearest(old, tracker.tracks[OLD], new)
+    match_pieces(old, tracker.tracks[OLD], new)
     _extend_tracks(tracker, old, new, action, learning)
-    _choose_sprites(tracker, new)
-    _erase_sprites(tracker, new)
+    _choose_sprites(tracker, new, adds_shapes)
+    _erase_sprites(tracker, new, action != NO_ACTION)
+    _keep_hidden(tracker, old, action)
+    new = tracker.pieces[NEW, : tracker.sizes[NEW].pieces]
     _assign_roles(tracker, new, action)
     _set_scene(tracker, old, new, action)
 
@@ -111,51 +134,6 @@ def _make_old(tracker: Tracker, same_episode: bool) -> None:
 
 
 @large_kernel
-def _match_unchanged(old: Array, new: Array) -> None:
-    first = 0
-    for index in range(len(new)):
-        piece = new[index]
-        while first < len(old) and old[first].y < piece.y:
-            first += 1
-        for other in range(first, len(old)):
-            if old[other].y > piece.y:
-                break
-            if old[other].x == piece.x and old[other].hash == piece.hash:
-                piece.partner, old[other].partner = other, index
-                break
-
-
-@large_kernel
-def _match_nearest(old: Array, old_tracks: Array, new: Array) -> None:
-    """Close pairs go first: each round allows twice the cost of the last."""
-    limit = 2
-    while limit <= _WORST_MATCH:
-        for index in range(len(new)):
-            if new[index].partner != NONE:
-                continue
-            best, least = NONE, limit
-            for other in range(len(old)):
-                if old[other].partner == NONE:
-                    cost = _match_cost(old[other], old_tracks[other], new[index])
-                    if cost < least:
-                        best, least = other, cost
-            if best != NONE:
-                new[index].partner, old[best].partner = best, index
-        limit *= 2
-
-
-@kernel
-def _match_cost(old: Record, old_track: Record, new: Record) -> int:
-    dx, dy = new.x - old.x, new.y - old.y
-    resized = abs(signed(new.width) - old.width) + abs(signed(new.height) - old.height)
-    if max(abs(dx), abs(dy)) > _REACH or (new.colour != old.colour and resized):
-        return _WORST_MATCH
-    distance = min(abs(dx - old_track.vx) + abs(dy - old_track.vy), abs(dx) + abs(dy) + 2)
-    unlike = 2 * resized + 2 * (new.hash != old.hash) + 40 * (new.colour != old.colour)
-    return signed(distance + unlike)
-
-
-@large_kernel
 def _extend_tracks(tracker: Tracker, old: Array, new: Array, action: int, learning: bool) -> None:
     for index in range(len(new)):
         piece, sprite = new[index], tracker.tracks[NEW, index]
@@ -169,40 +147,72 @@ def _extend_tracks(tracker: Tracker, old: Array, new: Array, action: int, learni
         follow(sprite, past, dx, dy, piece.hash != before.hash, action)
         # A sprite keeps its role through a few frames of an unusual shape.
         piece.control = max(piece.control, 0.9 * before.control)
-        if learning:
+        if learning and not past.hidden:
             learn_motion(tracker.statistics, past, sprite, action)
 
 
 @large_kernel
-def _choose_sprites(tracker: Tracker, new: Array) -> None:
+def _choose_sprites(tracker: Tracker, new: Array, adds_shapes: bool) -> None:
     """Give each sprite a shape and a slot. If there are too many, the smallest are scenery."""
     tracks, least_area = tracker.tracks[NEW], 1
     while True:
         count = 1
         for index in range(len(new)):
-            lively = tracks[index].rested < RESTING or is_mobile(
-                tracker.statistics, tracks[index].kind
-            )
-            count += lively and new[index].area >= least_area
-            new[index].slot = 0 if lively and new[index].area >= least_area else NONE
-        if count <= MAX_SPRITES:
+            is_sprite = _is_lively(tracker, tracks[index]) and new[index].area >= least_area
+            count += is_sprite
+            new[index].slot = 0 if is_sprite else NONE
+        if count <= tracker.scenes.shape[1]:
             break
         least_area += 1 + least_area // 4
     count = 1
     for index in range(len(new)):
-        if new[index].slot != NONE:
-            tracks[index].shape = find_or_add(tracker.shapes, tracker.cutter, new, index)
-            new[index].slot = NONE if tracks[index].shape == NO_SHAPE else count
-            count += tracks[index].shape != NO_SHAPE
+        piece, sprite = new[index], tracks[index]
+        sprite.shape, sprite.ahead = NO_SHAPE, 0
+        if piece.slot != NONE:
+            sprite.shape = find_or_add(tracker.shapes, tracker.cutter, new, index, adds_shapes)
+            if sprite.shape == NO_SHAPE and not adds_shapes and piece.partner != NONE:
+                # A sprite is better kept in its last shape than lost.
+                sprite.shape = tracker.tracks[OLD, piece.partner].shape
+            piece.slot = NONE if sprite.shape == NO_SHAPE else count
+            count += sprite.shape != NO_SHAPE
     tracker.sizes[NEW].sprites = count
 
 
+@kernel
+def _is_lively(tracker: Tracker, sprite: Record) -> bool:
+    has_moved = sprite.rested < sprite.age
+    patience = tracker.settings[0].resting_steps if has_moved else RESTING
+    return bool(sprite.rested < patience or is_mobile(tracker.statistics, sprite.kind))
+
+
 @large_kernel
-def _erase_sprites(tracker: Tracker, new: Array) -> None:
+def _erase_sprites(tracker: Tracker, new: Array, same_episode: bool) -> None:
+    remembers = same_episode and tracker.settings[0].remembers_scenery
     for index in range(tracker.cutter.row_starts[-1]):
         run = tracker.cutter.runs[index]
-        hidden = run.piece != NONE and new[run.piece].slot != NONE
-        tracker.scenery[run.y, run.start : run.stop] = run.under if hidden else run.colour
+        line = tracker.scenery[run.y]
+        if run.piece == NONE or new[run.piece].slot == NONE:
+            line[run.start : run.stop] = run.colour
+        else:
+            for x in span(run.start, run.stop):
+                # Scenery of the sprite's colour is the sprite itself, from before it moved.
+                if not remembers or line[x] == run.colour:
+                    line[x] = run.under
+
+
+@large_kernel
+def _keep_hidden(tracker: Tracker, old: Array, action: int) -> None:
+    """Add the sprites that vanished lately, while there is room."""
+    sizes = tracker.sizes[NEW]
+    for index in range(len(old)):
+        piece, past = old[index], tracker.tracks[OLD, index]
+        is_missing = piece.slot != NONE and piece.partner == NONE
+        has_room = sizes.pieces < MAX_PIECES and sizes.sprites < tracker.scenes.shape[1]
+        if is_missing and has_room and past.hidden < tracker.settings[0].hidden_steps:
+            tracker.pieces[NEW, sizes.pieces], tracker.tracks[NEW, sizes.pieces] = piece, past
+            hide(tracker.tracks[NEW, sizes.pieces], past, action)
+            tracker.pieces[NEW, sizes.pieces].slot, piece.partner = sizes.sprites, sizes.pieces
+            sizes.pieces, sizes.sprites = sizes.pieces + 1, sizes.sprites + 1
 
 
 @large_kernel
@@ -235,7 +245,11 @@ def _set_scene(tracker: Tracker, old: Array, new: Array, action: int) -> None:
     for index in range(len(old)):
         piece = old[index]
         if piece.slot != NONE:
-            gone = piece.partner == NONE
-            tracker.successors[piece.slot] = NONE if gone else new[piece.partner].slot
-            if tracker.successors[piece.slot] == NONE:
-                record_disappearance(scene[0], tracker.scenes[OLD, piece.slot])
+            sprite = tracker.scenes[OLD, piece.slot]
+            successor = NONE if piece.partner == NONE else new[piece.partner].slot
+            if successor == NONE and piece.partner != NONE:
+                successor = NONE if tracker.settings[0].settling_vanishes else SETTLED
+            tracker.successors[piece.slot] = successor
+            gone = successor == NONE or (successor != SETTLED and scene[successor].hidden != 0)
+            if gone and not sprite.hidden:
+                record_disappearance(scene[0], sprite)

@@ -2,8 +2,14 @@
 
 import numpy as np
 
-from blockcast.kernels.arrays import fields
-from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, large_kernel, signed
+from blockcast.kernels.compiled import (
+    Array,
+    Record,
+    hot_kernel,
+    kernel,
+    large_kernel,
+    signed,
+)
 from blockcast.kernels.hashing import combine
 from blockcast.mixing.context_table import grow_if_crowded
 from blockcast.sprites.dynamics import (
@@ -21,94 +27,130 @@ from blockcast.sprites.pieces import NONE
 from blockcast.sprites.scene import (
     follow,
     gap,
+    hide,
     look_ahead,
     record_disappearance,
     set_appearance,
     start_life,
 )
-from blockcast.sprites.shapes import NO_SHAPE, SAME_SHAPE, Shapes
+from blockcast.sprites.shapes import NO_SHAPE, SAME_SHAPE, Shapes, known_shape
+from blockcast.sprites.tracking import SETTLED
 
 _FAMILY = 12  # a sprite that appears further than this from all others is the screen's child
-
-# What becomes of a sprite. Plans that leave its variables alone share one prediction.
-TRANSITION = fields(
-    key=np.int64, shape=np.int32, dx=np.int32, dy=np.int32, child=np.int32, child_at=np.int32
-)
+_OFFSET_BITS = 16  # Stored: a child's place is one answer, with `across` in these low bits
 
 
-@entry_kernel
+@hot_kernel
 def learn_step(dynamics: Dynamics, old: Array, new: Array, successors: Array, action: int) -> None:
     grow_if_crowded(dynamics.table)
-    colours_present = _colours_present(old)
-    newborn = (1 << len(new)) - 1
+    colours = colours_present(old)
+    _find_children(old, new, successors, dynamics.parents, dynamics.children)
     for slot in range(len(old)):
-        if successors[slot] != NONE:
-            newborn &= ~(1 << successors[slot])
-    for slot in range(len(old)):
-        sprite, successor = old[slot], successors[slot]
-        read_variables(dynamics, old, slot, action, colours_present)
-        shape = NO_SHAPE if successor == NONE else signed(new[successor].shape)
-        update(dynamics, sprite, signed(SHAPE), signed(SAME_SHAPE), _as_answer(shape, sprite))
-        if slot and successor != NONE:
-            update(dynamics, sprite, signed(DX), signed(sprite.vx), signed(new[successor].vx))
-            update(dynamics, sprite, signed(DY), signed(sprite.vy), signed(new[successor].vy))
-        child = new[_child(old, slot, new, newborn)]
-        update(dynamics, sprite, signed(CHILD), signed(NO_SHAPE), signed(child.shape))
+        sprite, successor, move = old[slot], successors[slot], dynamics.moves[slot]
+        read_variables(dynamics, old, slot, action, colours)
+        move.shape, move.dx, move.dy = SAME_SHAPE, 0, 0
+        if successor == SETTLED:
+            continue
+        if successor == NONE or new[successor].hidden:
+            move.shape = NO_SHAPE
+        elif new[successor].shape != sprite.shape:
+            move.shape = new[successor].shape
+        update(dynamics, sprite, SHAPE, signed(move.shape))
+        if slot and move.shape != NO_SHAPE:
+            move.dx, move.dy = new[successor].vx, new[successor].vy
+            update(dynamics, sprite, DX, signed(move.dx))
+            update(dynamics, sprite, DY, signed(move.dy))
+        child = new[dynamics.children[slot]]
+        update(dynamics, sprite, CHILD, signed(child.shape))
         if child.shape != NO_SHAPE:
-            place = (child.y - sprite.y) << 16 | (child.x - sprite.x) & 0xFFFF
-            update(dynamics, sprite, signed(CHILD_AT), signed(0), place)
+            place = pack_offset(child.x - sprite.x, child.y - sprite.y)
+            update(dynamics, sprite, CHILD_AT, place)
 
 
 @large_kernel
-def imagine_step(
-    dynamics: Dynamics, shapes: Shapes, transitions: Array, scenery: Array,
-    old: Array, action: int, generator: Array, new: Array,
+def predict_step(
+    dynamics: Dynamics, cache: Array, scene: Array, action: int, generator: Array
+) -> None:
+    """Fill `dynamics.moves`. Plans that leave a sprite's variables alone share one prediction."""
+    colours = colours_present(scene)
+    for slot in range(len(scene)):
+        key = read_variables(dynamics, scene, slot, action, colours)
+        transition = cache[key & len(cache) - 1]
+        if transition.key != key or len(generator):
+            transition.key = key
+            _predict_transition(dynamics, scene[slot], slot == 0, generator, transition)
+        dynamics.moves[slot] = transition
+
+
+@large_kernel
+def apply_step(
+    moves: Array, shapes: Shapes, hidden_steps: int, scenery: Array,
+    old: Array, action: int, new: Array,
 ) -> int:  # fmt: skip
-    """Fill `new` with the next scene, and return its length."""
-    colours_present, count = _colours_present(old), 1
+    """Fill `new` with the scene that the moves lead to, and return its length."""
+    count = 1
     new[0] = old[0]
     follow(new[0], old[0], 0, 0, False, action)
     for slot in range(len(old)):
-        sprite = old[slot]
-        key = read_variables(dynamics, old, slot, action, colours_present)
-        transition = transitions[key & len(transitions) - 1]
-        if transition.key != key or len(generator):
-            transition.key = key
-            _predict_transition(dynamics, sprite, slot == 0, generator, transition)
-        before = count
-        if slot and transition.shape != NO_SHAPE:
-            shape = sprite.shape if transition.shape == SAME_SHAPE else transition.shape
+        sprite, move, before = old[slot], moves[slot], count
+        if slot and move.shape != NO_SHAPE:
+            shape = sprite.shape if move.shape == SAME_SHAPE else move.shape
             _set_shape(new[count], shapes, shape)
-            follow(new[count], sprite, transition.dx, transition.dy, shape != sprite.shape, action)
+            follow(new[count], sprite, move.dx, move.dy, shape != sprite.shape, action)
             count += _enter(new[count], scenery)
         if slot and count == before:
-            record_disappearance(new[0], sprite)
+            if not sprite.hidden:
+                record_disappearance(new[0], sprite)
+            if sprite.hidden < hidden_steps:
+                new[count] = sprite
+                hide(new[count], sprite, action)
+                count += 1
         # A child never takes the room of a sprite still to come.
-        if transition.child != NO_SHAPE and count + len(old) - slot <= len(new):
-            _set_shape(new[count], shapes, transition.child)
-            across, down = np.int16(transition.child_at), transition.child_at >> 16
+        if move.child != NO_SHAPE and count + len(old) - slot <= len(new):
+            _set_shape(new[count], shapes, move.child)
+            across, down = unpack_offset(move.child_at)
             start_life(new[count], sprite.x + across, sprite.y + down)
             count += _enter(new[count], scenery)
     return count
 
 
 @kernel
+def pack_offset(across: int, down: int) -> int:
+    return signed(down) << _OFFSET_BITS | signed(across) & (1 << _OFFSET_BITS) - 1
+
+
+@kernel
+def unpack_offset(place: int) -> tuple[int, int]:
+    return signed(np.int16(place)), signed(place >> _OFFSET_BITS)
+
+
+@kernel
+def colours_present(scene: Array) -> int:
+    """A bit for the hash of each visible sprite's colour."""
+    colours = 0
+    for slot in range(1, len(scene)):
+        if not scene[slot].hidden:
+            colours |= 1 << signed(combine(scene[slot].colour, 1) >> np.uint64(58))
+    return colours
+
+
+@kernel
 def _predict_transition(
     dynamics: Dynamics, sprite: Record, is_screen: bool, generator: Array, transition: Record
 ) -> None:
-    transition.shape = predict(dynamics, sprite, signed(SHAPE), signed(SAME_SHAPE), generator)
+    transition.shape = predict(dynamics, sprite, SHAPE, generator)
+    transition.dx = transition.dy = 0
     if not is_screen and transition.shape != NO_SHAPE:
-        transition.dx = predict(dynamics, sprite, signed(DX), signed(sprite.vx), generator)
-        transition.dy = predict(dynamics, sprite, signed(DY), signed(sprite.vy), generator)
-    transition.child = predict(dynamics, sprite, signed(CHILD), signed(NO_SHAPE), generator)
+        transition.dx = predict(dynamics, sprite, DX, generator)
+        transition.dy = predict(dynamics, sprite, DY, generator)
+    transition.child = predict(dynamics, sprite, CHILD, generator)
     if transition.child != NO_SHAPE:
-        transition.child_at = predict(dynamics, sprite, signed(CHILD_AT), signed(0), generator)
+        transition.child_at = predict(dynamics, sprite, CHILD_AT, generator)
 
 
 @kernel
 def _set_shape(sprite: Record, shapes: Shapes, shape: int) -> None:
-    # Two contexts can share a slot, so a recalled answer may be no shape at all.
-    sprite.shape = shape if 0 <= shape < shapes.sizes[0].shapes else NO_SHAPE
+    sprite.shape = known_shape(shapes, shape)
     entry = shapes.entries[sprite.shape]
     set_appearance(sprite, entry.colour, entry.width, entry.height)
 
@@ -123,34 +165,28 @@ def _enter(sprite: Record, scenery: Array) -> bool:
 
 
 @kernel
-def _as_answer(shape: int, sprite: Record) -> int:
-    return SAME_SHAPE if shape == sprite.shape else shape
+def _find_children(
+    old: Array, new: Array, successors: Array, parents: Array, children: Array
+) -> None:
+    """Each old sprite's largest child, or else the screen, whose shape is NO_SHAPE."""
+    for slot in range(len(new)):
+        parents[slot] = NONE
+    for slot in range(len(old)):
+        children[slot] = 0
+        if successors[slot] >= 0:
+            parents[successors[slot]] = slot
+    for slot in range(1, len(new)):
+        if parents[slot] == NONE:
+            parent = _nearest(old, new[slot])
+            rival = new[children[parent]]
+            if new[slot].width * new[slot].height > rival.width * rival.height:
+                children[parent] = slot
 
 
 @kernel
-def _colours_present(scene: Array) -> int:
-    """A hash of the colours on stage."""
-    colours = 0
-    for slot in range(1, len(scene)):
-        colours |= 1 << signed(combine(scene[slot].colour, 1) >> np.uint64(58))
-    return colours
-
-
-@kernel
-def _child(old: Array, parent: int, new: Array, newborn: int) -> int:
-    """The slot of the parent's largest child, or of the screen, whose shape is NO_SHAPE."""
-    child, largest = 0, 0
-    for slot in range(1, len(new) if newborn else 0):
-        area = new[slot].width * new[slot].height
-        if newborn >> slot & 1 and area > largest and _parent(old, new[slot]) == parent:
-            child, largest = slot, signed(area)
-    return child
-
-
-@kernel
-def _parent(old: Array, child: Record) -> int:
+def _nearest(old: Array, child: Record) -> int:
     parent, least = 0, _FAMILY
     for slot in range(1, len(old)):
-        if gap(old[slot], child) < least:
+        if gap(old[slot], child) < least and not old[slot].hidden:
             parent, least = slot, gap(old[slot], child)
     return parent

@@ -13,8 +13,9 @@ from blockcast.kernels.compiled import Array
 from blockcast.storage.files import PathLike
 
 FORMAT = "blockcast-model"
-VERSION = 2
-_ADDED_IN = {"outcomes": 2}  # parts that older files lack, and which then start empty
+VERSION = 3
+# Members that older files lack, and which then start empty, by how their names begin.
+_ADDED_IN = {"outcomes/": 2, "history/registers": 3, "tracker/later_": 3}
 _UNNAMED_KIND = "ScreenModel"  # version 1 does not say
 _MANIFEST = "model.json"
 _MAX_MANIFEST_BYTES = 1 << 20
@@ -66,7 +67,7 @@ def read_model(
             else:
                 model = build(manifest)
                 for member_name, array in contents_of(model):
-                    if _ADDED_IN.get(member_name.partition("/")[0], 1) <= manifest["version"]:
+                    if _first_version(member_name) <= manifest["version"]:
                         with archive.open(member_name) as member:
                             _read_array(member, array)
                 return model
@@ -86,6 +87,10 @@ def peek(path: PathLike) -> dict[str, Any]:
             return _read_manifest(archive)
     except _DAMAGE:
         return {}
+
+
+def _first_version(member: str) -> int:
+    return max((v for start, v in _ADDED_IN.items() if member.startswith(start)), default=1)
 
 
 def _read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:

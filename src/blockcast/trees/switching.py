@@ -9,12 +9,13 @@ probabilities of the whole past. We keep α and β divided by ξ, so that a node
 
 import numpy as np
 
-from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, span
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.random import uniform
 from blockcast.trees.counts import add_count, count_of, symbol_at
 from blockcast.trees.store import current_epoch
 from blockcast.trees.tree import ESCAPE, NO_SYMBOL, PER_COUNT, Tree
 
+_TRIES, _MOST_SEARCHED = 4, 64  # symbols tried at a node, unless it has seen more than the second
 _WEIGHTING_RATE = 2.0**-50  # not 0, so that rounding never takes a weight to nothing
 
 
@@ -74,6 +75,23 @@ def _switch(tree: Tree, visit: Record, node: Record, rate: float) -> None:
         for rank in span(0, visit.children):
             child = tree.visits[visit.first_child + rank]
             tree.weights[node.link + rank] = eta + scale * child.weight * child.prediction
+
+
+@large_kernel
+def likeliest(tree: Tree, length: int) -> int:
+    """The likeliest of a few symbols from each visited node, or NO_SYMBOL if all are empty."""
+    best, highest = NO_SYMBOL, 0.0
+    for index in range(length - 1, -1, -1):
+        node = tree.nodes[tree.visits[index].node]
+        tries = min(signed(node.distinct), _TRIES) if node.distinct <= _MOST_SEARCHED else 1
+        for attempt in range(tries):
+            symbol = symbol_at(tree, node, attempt / (tries - 0.9), 0.0)
+            chance = predict(tree, length, symbol, 0.0) if symbol != best else 0.0
+            if chance > highest:
+                best, highest = symbol, chance
+            if highest >= 0.5:
+                return best
+    return best
 
 
 @large_kernel

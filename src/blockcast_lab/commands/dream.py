@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Iterable, Iterator
+import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,15 +10,15 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast import ScreenModel, SpriteModel
-from blockcast.screen.presets import PRESETS
-from blockcast.storage.model_file import peek
-from blockcast.world_model import WorldModel
+from blockcast import ScreenModel
+from blockcast.frame_model import FrameModel, load_model
 from blockcast_agents import random_play
-from blockcast_envs import Step, make_atari
+from blockcast_envs import DreamEnv, make_atari
 from blockcast_envs.atari import AtariEnv
-from blockcast_lab.dreaming import HORIZONS, LENGTH, WARM_UP, Dream, Tally, make_dreams
-from blockcast_lab.sources import check_fit
+from blockcast_envs.colours import atari_palette
+from blockcast_lab.dreaming import HORIZONS, LENGTH, WARM_UP, Dream, Tally, follow, make_dreams
+from blockcast_lab.keyboard import play_dream
+from blockcast_lab.models import check_loaded, make_model, name_of
 from blockcast_lab.terminal import COMPILING, notice, notice_if_slow, show_progress
 from blockcast_lab.video import video_writer
 
@@ -27,51 +27,66 @@ _HEADER, _DIVIDER = 14, 4  # pixels
 
 
 class Dreamer(NamedTuple):
-    name: str
-    model: WorldModel[Any]
+    model: FrameModel[Any]
     env: AtariEnv
+    seed: int
+    likeliest: bool
 
 
-def open_dreamer(game: str, name: str | None, load: Path | None) -> Dreamer:
-    env = make_atari(game, render_mode="rgb_array")
-    shape, actions = env.observation_space.shape or (), len(env.action_names)
-    if name not in (None, "sprites", *PRESETS):
-        raise ValueError(f"no model named {name!r}; choose sprites, {' or '.join(PRESETS)}")
+def open_dreamer(
+    game: str, name: str | None, load: Path | None, seed: int, likeliest: bool
+) -> Dreamer:
+    env = make_atari(game)
     if load is None:
-        if name in PRESETS:
-            return Dreamer(name, ScreenModel(shape, actions, name), env)
-        return Dreamer("sprites", SpriteModel(shape, actions), env)
+        return Dreamer(make_model(name or "default", env), env, seed, likeliest)
+    model = load_model(load)
+    if model.num_actions != len(env.action_names):
+        env = make_atari(game, minimal_actions=True)
+    check_loaded(model, name, env, load)
+    return Dreamer(model, env, seed, likeliest)
 
-    has_sprites = peek(load).get("kind") == SpriteModel.__name__
-    model = SpriteModel.load(load) if has_sprites else ScreenModel.load(load)
-    saved_name = model.preset if isinstance(model, ScreenModel) else "sprites"
-    if name not in (None, saved_name):
-        raise ValueError(f"{load} holds the model {saved_name}, which --model cannot change")
-    if model.num_actions != actions:
-        env = make_atari(game, minimal_actions=True, render_mode="rgb_array")
-    check_fit(model, env, load)
-    return Dreamer(saved_name, model, env)
+
+def learn_random_play(dreamer: Dreamer, steps: int) -> None:
+    model, env, seed, likeliest = dreamer
+    with notice_if_slow(COMPILING):
+        model.reset(frame := env.reset(seed=seed)[0])
+        model.imagine(model.state, 0, None if likeliest else np.random.default_rng())
+        if steps and isinstance(model, ScreenModel):
+            model.log_loss(0, frame)
+    play = random_play(env, steps, seed) if steps else ()
+    for step in show_progress(play, steps, f"{env.game}: learning"):
+        if step.start:
+            model.reset(step.frame)
+        else:
+            model.update(step.action, step.frame, step.reward, step.terminated)
+
+
+def run_keyboard(dreamer: Dreamer, as_json: bool) -> None:
+    """Each episode of the dream starts just past the opening of a real one."""
+    model, env, seed, likeliest = dreamer
+    follow(model, random_play(env, WARM_UP, seed + 1))
+    dream = DreamEnv(
+        model,
+        max_episode_steps=sys.maxsize,
+        render_mode="rgb_array",
+        likeliest=likeliest,
+        palette=True,
+    )
+    steps, score = play_dream(dream, env.action_names, seed)
+    result = {"game": env.game, "model": name_of(model), "steps": steps, "score": score}
+    print(
+        json.dumps(result)
+        if as_json
+        else f"{env.game}: {score:g} points in {steps:,} imagined steps"
+    )
 
 
 def run_dream(
-    dreamer: Dreamer, out: Path, *, steps: int, dreams: int, clips: int, seed: int, as_json: bool
+    dreamer: Dreamer, out: Path, *, steps: int, dreams: int, clips: int, as_json: bool
 ) -> None:
-    _, model, env = dreamer
-    colours = np.arange(256, dtype=np.uint8)[:, None].repeat(3, axis=1)
-    rng = np.random.default_rng(seed)
-    with notice_if_slow(COMPILING):
-        model.reset(env.reset(seed=seed)[0])
-        model.imagine(model.state, 0, rng)
-    if steps:
-        play = _note_colours(random_play(env, steps, seed), env, colours, every=20)
-        for step in show_progress(play, steps, f"{env.game}: learning"):
-            if step.start:
-                model.reset(step.frame)
-            else:
-                model.update(step.action, step.frame, step.reward, step.terminated)
-
+    model, env, seed, likeliest = dreamer
     unseen = random_play(env, _SPARE_STRETCHES * dreams * (WARM_UP + LENGTH), seed + 1)
-    found = make_dreams(model, _note_colours(unseen, env, colours, every=1), rng)
+    found = make_dreams(model, unseen, None if likeliest else np.random.default_rng(seed))
     imagined, frozen, shown = Tally(), Tally(), list[Dream]()
     for dream in show_progress(itertools.islice(found, dreams), dreams, f"{env.game}: dreaming"):
         imagined.add(dream.real, dream.imagined)
@@ -79,27 +94,17 @@ def run_dream(
         shown += [dream] * (len(shown) < clips)
     if not shown:
         raise ValueError(f"no episode of {env.game} lasted the {LENGTH} steps of a dream")
+    colours = atari_palette(model.frame_shape[0])
     with video_writer(out) as add:
         for dream in shown:
             for time in range(LENGTH + 1):
                 add(_side_by_side(colours[dream.real[time]], colours[dream.imagined[time]], time))
 
-    result = {"game": env.game, "model": dreamer.name, "seed": seed, "steps": steps}
+    result = {"game": env.game, "model": name_of(model), "seed": seed, "steps": steps}
+    result |= {"dreams": dreams, "likeliest": likeliest}
     scores = {"imagined": imagined.summary(), "nothing_moves": frozen.summary()}
-    print(
-        json.dumps(result | {"dreams": dreams} | scores) if as_json else _describe(result, scores)
-    )
+    print(json.dumps(result | scores) if as_json else _describe(result, scores))
     notice(f"Wrote {out}")
-
-
-def _note_colours(
-    steps: Iterable[Step], env: AtariEnv, colours: NDArray[np.uint8], every: int
-) -> Iterator[Step]:
-    """ALE does not give its palette, so it is read from the screen."""
-    for time, step in enumerate(steps):
-        if time % every == 0:
-            colours[step.frame] = env.render()
-        yield step
 
 
 def _side_by_side(real: NDArray[np.uint8], imagined: NDArray[np.uint8], time: int) -> NDArray[Any]:
@@ -119,9 +124,12 @@ def _describe(result: dict[str, Any], scores: dict[str, dict[str, Any]]) -> str:
     for label, key, style in (
         ("Moving pixels wrong", "moving_error", ".1%"),
         ("Other pixels wrong", "still_pixels_wrong", ",.0f"),
+        ("Things in place", "things_in_place", ".2f"),
     ):
         for horizon in HORIZONS:
             cells = [format(each[key][str(horizon)], style) for each in scores.values()]
             rows[f"{label} at step {horizon}"] = cells
     lines = [f"  {label:<31}{cells[0]:>9}{cells[1]:>15}" for label, cells in rows.items()]
-    return "\n".join([f"{result['game']}: the {result['model']} model, on unseen play", *lines])
+    mode = "likeliest" if result["likeliest"] else "sampled"
+    heading = f"{result['game']}: {mode} dreams of the {result['model']} model, on unseen play"
+    return "\n".join([heading, *lines])

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from blockcast import SpriteModel
+from blockcast import PRESETS
 from blockcast.storage.model_file import peek
 from blockcast_agents import Agent, RandomAgent, RolloutAgent, UCTAgent, ValueAgent, evaluate, train
 from blockcast_agents.planner import Planner
 from blockcast_envs import make_atari
 from blockcast_envs.atari import AtariEnv
 from blockcast_lab.commands.evaluate import check_outputs
+from blockcast_lab.models import SPRITES, check_loaded, make_model, name_of
 from blockcast_lab.results import as_text, versions
-from blockcast_lab.sources import check_fit
 from blockcast_lab.terminal import (
     COMPILING,
     deferred_interrupt,
@@ -48,24 +48,33 @@ class Player:
 
 
 def open_player(
-    game: str, name: str | None, depth: int | None, seed: int, load: Path | None, sticky: float
+    game: str,
+    name: str | None,
+    model: str | None,
+    depth: int | None,
+    seed: int,
+    load: Path | None,
+    sticky: float,
 ) -> Player:
     env = make_atari(game, sticky_actions=sticky, minimal_actions=True, render_mode="rgb_array")
     actions = len(env.action_names)
     if name is None:
         name = "value" if load is None else str(peek(load).get("agent", "value"))
     if name == "random":
-        if load is not None or depth is not None:
-            raise ValueError("the random agent takes neither --load nor --depth")
+        if (load, model, depth) != (None, None, None):
+            raise ValueError(
+                "the random agent takes neither --load nor --depth, and has no --model"
+            )
         return Player(name, RandomAgent(actions, seed), env, seed)
     if name not in PLANNERS:
         raise ValueError(f"no agent named {name!r}; choose {', '.join(PLANNERS)} or random")
     options: dict[str, Any] = {} if depth is None else {"depth": depth}
     if load is None:
-        model = SpriteModel(env.observation_space.shape or (), actions)
-        return Player(name, PLANNERS[name](model, seed, **options), env, seed)
+        return Player(
+            name, PLANNERS[name](make_model(model or SPRITES, env), seed, **options), env, seed
+        )
     agent = PLANNERS[name].load(load, seed, **options)
-    check_fit(agent.model, env, load)
+    check_loaded(agent.model, model, env, load)
     return Player(name, agent, env, seed)
 
 
@@ -93,7 +102,7 @@ def run_play(
     """Returns whether the run was complete."""
     if isinstance(player.agent, Planner):
         with notice_if_slow(COMPILING):
-            _compile(player)
+            _compile(player.agent, player.env)
     with deferred_interrupt() as interrupt:
         _learn(player, steps, interrupt)
         if save is not None and isinstance(player.agent, Planner):
@@ -106,12 +115,11 @@ def run_play(
     return not interrupt.is_set()
 
 
-def _compile(player: Player) -> None:
+def _compile(planner: Planner, env: AtariEnv) -> None:
     """Run each kernel on a throwaway agent, so that no timing includes compiling."""
-    agent = ValueAgent(
-        SpriteModel(player.env.observation_space.shape or (), player.agent.num_actions)
-    )
-    for _ in train(agent, player.env, 8):
+    name = name_of(planner.model)
+    agent = type(planner)(make_model(name if name in PRESETS else SPRITES, env, "10MB"))
+    for _ in train(agent, env, 8):
         pass
     agent.learning = False
     agent.act()
@@ -159,6 +167,7 @@ def _summarise(player: Player, interrupted: bool) -> dict[str, Any]:
     return {
         "game": player.env.game,
         "agent": player.name,
+        "model": planner and name_of(planner.model),
         "depth": planner and planner.depth,
         "seed": player.seed,
         "steps": player.steps,
@@ -177,6 +186,6 @@ def _describe(result: dict[str, Any]) -> str:
         rows["Scores"] = ", ".join(f"{score:g}" for score in scores)
         rows["Mean"] = f"{np.mean(scores):,.1f}"
         rows["Speed"] = f"{result['decisions_per_second']:,.0f} decisions/s, emulator included"
-    depth = "" if result["depth"] is None else f", depth {result['depth']}"
+    depth = "" if result["depth"] is None else f", {result['model']} model, depth {result['depth']}"
     interrupted = " (interrupted)" if result["interrupted"] else ""
     return as_text(f"{result['game']}: {result['agent']} agent{depth}{interrupted}", rows)

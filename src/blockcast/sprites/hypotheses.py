@@ -1,0 +1,187 @@
+"""The likeliest few things that each sprite may do next, with their probabilities.
+
+A *thing* is a sprite's own body, or the child that may appear beside it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcast.kernels.arrays import fields
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.sprites.dynamics import (
+    CHILD,
+    CHILD_AT,
+    DX,
+    DY,
+    SHAPE,
+    Dynamics,
+    assume,
+    list_options,
+    read_variables,
+)
+from blockcast.sprites.shapes import NO_SHAPE, SAME_SHAPE, Shapes, known_shape
+from blockcast.sprites.transitions import pack_offset, unpack_offset
+
+BODY, OFFSPRING = range(2)  # thing number 2 × slot + one of these
+# Stored: a model's mixers were trained on lists made with these two.
+MAX_HYPOTHESES = 12
+_LEAST_PROBABILITY = 0.004
+_CACHE_SIZE = 1 << 11
+
+HYPOTHESIS = fields(
+    log_prior=np.float32,
+    answer=np.int32,  # about the shape
+    dx=np.int16,  # from the sprite's place
+    dy=np.int16,
+    x=np.int16,
+    y=np.int16,
+    first_row=np.int32,  # of the shape
+    width=np.uint8,  # 0 if nothing shows
+    height=np.uint8,
+    colour=np.uint8,
+    unused=np.uint8,
+    # What the frame has shown so far, in finished blocks and then with this block's known rows.
+    evidence=np.int16,
+    misses=np.int16,
+    recent_evidence=np.int16,
+    recent_misses=np.int16,
+)
+THING = fields(
+    count=np.int32,  # of hypotheses
+    best=np.int32,  # given the finished blocks
+    shown=np.int32,  # given this block's known rows too
+    unlisted=np.float32,  # the probability that none of them comes true
+    follows=np.int32,  # the thing that its best hypothesis moves with, or 0
+    changed=np.int32,
+    shift_x=np.int32,  # scratch, for painting
+    shift_y=np.int32,
+)
+
+
+class Hypotheses(NamedTuple):
+    things: Array
+    entries: Array  # (things, MAX_HYPOTHESES)
+    # Lists by a hash of the variables, so that the plans of a batch share them. Key 0 is unused.
+    keys: Array
+    cached_things: Array
+    cached_entries: Array
+
+
+def make_hypotheses(max_sprites: int) -> Hypotheses:
+    return Hypotheses(
+        things=np.zeros(2 * max_sprites, THING),
+        entries=np.zeros((2 * max_sprites, MAX_HYPOTHESES), HYPOTHESIS),
+        keys=np.zeros(_CACHE_SIZE, np.int64),
+        cached_things=np.zeros(2 * _CACHE_SIZE, THING),
+        cached_entries=np.zeros((2 * _CACHE_SIZE, MAX_HYPOTHESES), HYPOTHESIS),
+    )
+
+
+@large_kernel
+def list_hypotheses(
+    lists: Hypotheses, dynamics: Dynamics, shapes: Shapes,
+    scene: Array, slot: int, action: int, colours_present: int, caching: bool,
+) -> None:  # fmt: skip
+    """List those of a sprite's two things, likeliest first, and set its move to the likeliest."""
+    sprite, key = scene[slot], read_variables(dynamics, scene, slot, action, colours_present)
+    home = key & len(lists.keys) - 1 if caching else 0
+    if not caching or lists.keys[home] != key:
+        lists.keys[home] = key if caching else 0
+        body, child = 2 * home + BODY, 2 * home + OFFSPRING
+        _list_moves(dynamics, sprite, slot, lists.cached_things[body], lists.cached_entries[body])
+        assume(dynamics, SHAPE, lists.cached_entries[body, 0].answer)
+        _list_children(dynamics, sprite, lists.cached_things[child], lists.cached_entries[child])
+    for part in range(2):
+        index = 2 * slot + part
+        lists.things[index] = lists.cached_things[2 * home + part]
+        for rank in range(lists.things[index].count):
+            lists.entries[index, rank] = lists.cached_entries[2 * home + part, rank]
+            _place(lists.entries[index, rank], shapes, sprite, part == BODY)
+    set_move(lists, dynamics.moves, dynamics.leaders, slot)
+
+
+@kernel
+def set_move(lists: Hypotheses, moves: Array, leaders: Array, slot: int) -> None:
+    """Make the sprite's move that of its best hypotheses."""
+    move, thing, leader = moves[slot], lists.things[2 * slot], leaders[slot]
+    body = lists.entries[2 * slot, thing.best]
+    child = lists.entries[2 * slot + OFFSPRING, lists.things[2 * slot + OFFSPRING].best]
+    move.shape, move.dx, move.dy = body.answer, body.dx, body.dy
+    move.child, move.child_at = child.answer, pack_offset(child.dx, child.dy)
+    together = moves[leader].dx == move.dx and moves[leader].dy == move.dy
+    thing.follows = 2 * leader if together else 0
+
+
+@kernel
+def _list_moves(
+    dynamics: Dynamics, sprite: Record, slot: int, thing: Record, entries: Array
+) -> None:
+    options, thing.count = dynamics.options, 0
+    if slot == 0:
+        _insert(thing, entries, 1.0, SAME_SHAPE, 0, 0)
+    shapes = list_options(dynamics, sprite, SHAPE) if slot else 0
+    for shape in options[SHAPE, :shapes]:
+        if shape.probability < _LEAST_PROBABILITY:
+            continue
+        if shape.answer == NO_SHAPE:
+            _insert(thing, entries, shape.probability, NO_SHAPE, 0, 0)
+            continue
+        assume(dynamics, SHAPE, shape.answer)
+        for dx in options[DX, : list_options(dynamics, sprite, DX)]:
+            so_far = shape.probability * dx.probability
+            if so_far >= _LEAST_PROBABILITY:
+                assume(dynamics, DX, dx.answer)
+                for dy in options[DY, : list_options(dynamics, sprite, DY)]:
+                    chance = so_far * dy.probability
+                    _insert(thing, entries, chance, shape.answer, dx.answer, dy.answer)
+    _finish(thing, entries, NO_SHAPE if sprite.hidden else SAME_SHAPE)
+
+
+@kernel
+def _list_children(dynamics: Dynamics, sprite: Record, thing: Record, entries: Array) -> None:
+    options, thing.count = dynamics.options, 0
+    for child in options[CHILD, : list_options(dynamics, sprite, CHILD)]:
+        if child.answer == NO_SHAPE:
+            _insert(thing, entries, child.probability, NO_SHAPE, 0, 0)
+        elif child.probability >= _LEAST_PROBABILITY:
+            assume(dynamics, CHILD, child.answer)
+            for place in options[CHILD_AT, : list_options(dynamics, sprite, CHILD_AT)]:
+                across, down = unpack_offset(place.answer)
+                chance = child.probability * place.probability
+                _insert(thing, entries, chance, child.answer, across, down)
+    _finish(thing, entries, NO_SHAPE)
+
+
+@large_kernel
+def _insert(thing: Record, entries: Array, chance: float, answer: int, dx: int, dy: int) -> None:
+    if chance < _LEAST_PROBABILITY:
+        return
+    log_prior, rank = math.log(chance), signed(thing.count)
+    while rank and entries[rank - 1].log_prior < log_prior:
+        if rank < MAX_HYPOTHESES:
+            entries[rank] = entries[rank - 1]
+        rank -= 1
+    if rank < MAX_HYPOTHESES:
+        entry = entries[rank]
+        entry.log_prior, entry.answer, entry.dx, entry.dy = log_prior, answer, dx, dy
+        thing.count = min(thing.count + 1, MAX_HYPOTHESES)
+
+
+@kernel
+def _finish(thing: Record, entries: Array, fallback: int) -> None:
+    if thing.count == 0:
+        _insert(thing, entries, _LEAST_PROBABILITY, fallback, 0, 0)
+    listed = 0.0
+    for rank in range(thing.count):
+        listed += math.exp(entries[rank].log_prior)
+    thing.unlisted = max(1.0 - listed, 0.0)
+
+
+@kernel
+def _place(entry: Record, shapes: Shapes, sprite: Record, is_body: bool) -> None:
+    same = is_body and entry.answer == SAME_SHAPE
+    shape = shapes.entries[known_shape(shapes, signed(sprite.shape if same else entry.answer))]
+    entry.x, entry.y, entry.first_row = sprite.x + entry.dx, sprite.y + entry.dy, shape.first_row
+    entry.width, entry.height, entry.colour = shape.width, shape.height, shape.colour

@@ -1,0 +1,39 @@
+"""The world models that `play` and `dream` know by name."""
+
+from pathlib import Path
+from typing import Any
+
+from blockcast import PRESETS, ScreenModel, SpriteModel, WorldModel
+from blockcast.frame_model import FrameModel
+from blockcast_envs.atari import AtariEnv
+
+SPRITES = "sprites"
+
+
+def make_model(name: str, env: AtariEnv, memory: str = "2GB") -> FrameModel[Any]:
+    check_name(name)
+    shape, actions = env.observation_space.shape or (), len(env.action_names)
+    if name == SPRITES:
+        return SpriteModel(shape, actions)
+    return ScreenModel(shape, actions, name, memory=memory)
+
+
+def name_of(model: object) -> str:
+    return model.preset if isinstance(model, ScreenModel) else SPRITES
+
+
+def check_name(name: str | None) -> None:
+    if name not in (None, SPRITES, *PRESETS):
+        raise ValueError(f"no model named {name!r}; choose from {', '.join([SPRITES, *PRESETS])}")
+
+
+def check_loaded(model: WorldModel[Any], name: str | None, env: AtariEnv, path: Path) -> None:
+    check_name(name)
+    if name not in (None, name_of(model)):
+        raise ValueError(f"{path} holds the model {name_of(model)}, which --model cannot change")
+    shape, actions = env.observation_space.shape, len(env.action_names)
+    if (model.frame_shape, model.num_actions) != (shape, actions):
+        raise ValueError(
+            f"{path} is for frames of shape {model.frame_shape} and {model.num_actions} actions, "
+            f"but {env.game} has shape {shape} and {actions} actions"
+        )

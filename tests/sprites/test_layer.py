@@ -1,0 +1,67 @@
+"""The abilities that the default preset's sprite layer adds."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from blockcast import PRESETS, SpriteModel
+from blockcast.sprites.config import SpriteConfig
+from tests.sprites.test_sprites import sprites_of
+
+SHAPE = (90, 200)
+
+
+def layer_alone(config=PRESETS["default"].sprites):
+    return SpriteModel(SHAPE, 1, config=config)
+
+
+def dreams_truly(model, frame):
+    for time in [*range(101)] * 5:
+        model.update(0, frame(time)) if time else model.reset(frame(0))
+    states = (model.rollout(model.state, [[0] * steps]).last_state(0) for steps in range(1, 8))
+    return all(np.array_equal(model.render(s), frame(time)) for time, s in enumerate(states, 101))
+
+
+def flickering(time):
+    pixels = np.zeros(SHAPE, np.uint8)
+    pixels[40:44, time : time + 4] = 7 * (time % 3 != 0)
+    return pixels
+
+
+def over_dots(time):
+    pixels = np.zeros(SHAPE, np.uint8)
+    pixels[41, ::3] = 3
+    pixels[40:44, time : time + 8] = 7
+    return pixels
+
+
+def crowd(time):
+    pixels = np.zeros(SHAPE, np.uint8)
+    pixels[2:82:10, time : time + 80 : 10] = 7
+    return pixels
+
+
+@pytest.mark.parametrize("frame", [flickering, over_dots, crowd])
+def test_it_foresees_what_the_plain_layer_cannot(frame):
+    assert dreams_truly(layer_alone(), frame)
+    assert not dreams_truly(SpriteModel(SHAPE, 1), frame)
+
+
+def test_the_colours_of_one_thing_move_as_one_in_samples():
+    def is_whole(model):
+        rng, x = np.random.default_rng(0), 100
+        for time in range(800):
+            frame, x = np.zeros(SHAPE, np.uint8), x + rng.integers(-1, 2)
+            frame[40:43, x : x + 6] = [[3], [5], [7]]
+            model.update(0, frame) if time else model.reset(frame)
+        batch = model.rollout(model.state, np.zeros((100, 3), int), rng)
+        return [len(set(sprites_of(batch.last_state(plan))["x"])) == 1 for plan in range(100)]
+
+    assert np.mean(is_whole(layer_alone())) > 0.6 > 0.2 > np.mean(is_whole(SpriteModel(SHAPE, 1)))
+
+
+@pytest.mark.parametrize("change", [{"max_sprites": 1000}, {"dx": ("next_dy",)}, {"dy": ("mass",)}])
+def test_bad_configs_are_refused(change):
+    with pytest.raises(ValueError, match=next(iter(change))):
+        layer_alone(dataclasses.replace(SpriteConfig(), **change))
