@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from blockcast_lab.published import STEPS, WINDOW
+from blockcast_lab.signals import stop_on_request
 
 INTERRUPTED = 130  # the exit status of a program ended by Ctrl-C
 _MODELS = "sprites, or a preset: default, fast or paper."
@@ -66,6 +67,7 @@ def evaluate(
     frozen: Annotated[bool, Option("--frozen", help="Do not learn. Needs --load.")] = False,
     out: Annotated[Path | None, Option(help="A folder for the losses, JSON and pictures.")] = None,
     as_json: AsJson = False,
+    force: Force = False,
     frame_skip: FrameSkip = None,
     sticky_actions: StickyActions = None,
     minimal_actions: MinimalActions = False,
@@ -88,7 +90,7 @@ def evaluate(
     model = prepare_model(
         source, load, preset=preset, skips=skips, memory=memory, estimator=estimator
     )
-    check_outputs(save, out)
+    check_outputs(save, out, {"kind": "ScreenModel"}, force)
     evaluation = Evaluation(model, source, window, frozen)
     if not run_and_report(evaluation, game_or_data, load=load, save=save, out=out, as_json=as_json):
         raise typer.Exit(INTERRUPTED)
@@ -270,7 +272,8 @@ def decompress(source: InStream, target: OutStream, force: Force = False) -> Non
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
-        app(prog_name="blockcast")
+        with stop_on_request():
+            app(prog_name="blockcast")
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         sys.exit(f"error: {where}{error.strerror or error}")

@@ -1,6 +1,5 @@
-"""Progress, notices and Ctrl-C. Everything here goes to standard error."""
+"""Progress and notices. Everything here goes to standard error."""
 
-import signal
 import sys
 import threading
 import time
@@ -31,22 +30,6 @@ def notice_if_slow(text: str, seconds: float = 2.0) -> Iterator[None]:
         yield
     finally:
         timer.cancel()
-
-
-@contextmanager
-def deferred_interrupt() -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C into a flag, so that work stops between steps. A second one raises."""
-    pressed = threading.Event()
-
-    def handle(*_: object) -> None:
-        pressed.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    previous = signal.signal(signal.SIGINT, handle)
-    try:
-        yield pressed
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 def show_progress(

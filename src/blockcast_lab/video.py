@@ -1,6 +1,7 @@
 """Writing RGB frames as a video."""
 
 import contextlib
+import errno
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -58,9 +59,11 @@ def _write_gif(path: Path) -> Iterator[AddFrame]:
 
 @contextlib.contextmanager
 def _write_film(path: Path) -> Iterator[AddFrame]:
-    writer = cv2.VideoWriter()
+    writer, written = cv2.VideoWriter(), 0
 
     def add(frame: NDArray[Any]) -> None:
+        nonlocal written
+        written += 1
         picture = frame[..., ::-1].repeat(_ZOOM, axis=0).repeat(_ZOOM, axis=1)
         if not writer.isOpened():
             codec = cv2.VideoWriter.fourcc(*_CODECS[path.suffix])
@@ -73,3 +76,14 @@ def _write_film(path: Path) -> Iterator[AddFrame]:
         yield add
     finally:
         writer.release()
+    # OpenCV raises nothing when the disk is full.
+    if _count_frames(path) != written:
+        raise OSError(errno.ENOSPC, "the video does not read back whole; is the disk full?")
+
+
+def _count_frames(path: Path) -> int:
+    reader, count = cv2.VideoCapture(str(path)), 0
+    while reader.grab():
+        count += 1
+    reader.release()
+    return count

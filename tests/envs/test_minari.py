@@ -1,3 +1,5 @@
+import json
+
 import minari
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ from blockcast_agents import random_play
 from blockcast_envs import Recorder, Recording, make_atari
 from blockcast_envs.datasets import open_dataset
 from blockcast_envs.datasets.minari_io import find_minari_dataset, write_minari
-from tests.helpers import assert_same_steps, play
+from tests.helpers import GOLDEN, assert_same_steps, play
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(is set to None|env_spec is None)")
 
@@ -54,3 +56,15 @@ def test_a_dataset_made_by_minari_is_read_unless_it_is_jpeg(jpeg):
             open_dataset(find_minari_dataset("mine-v1"))
     else:
         assert_same_steps(open_dataset(find_minari_dataset("mine-v1")).steps, steps)
+
+
+@pytest.mark.parametrize("space", ["observation_space", "action_space"])
+def test_metadata_that_would_make_minari_build_an_env_is_refused(space, tmp_path):
+    recording = Recording(GOLDEN / "square-v1.rec")
+    folder = write_minari(recording, recording, "square/made-up-v0", force=False)
+    (path,) = folder.rglob("metadata.json")
+    metadata = json.loads(path.read_text())
+    del metadata[space]
+    path.write_text(json.dumps(metadata))
+    with pytest.raises(ValueError, match=f"no {space}"):
+        open_dataset(folder)

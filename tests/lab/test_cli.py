@@ -157,13 +157,13 @@ def test_an_error_is_one_line_on_standard_error():
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (1, "", 1)
 
 
-def test_ctrl_c_reports_and_saves_what_was_done(tmp_path):
+def test_a_stopped_run_reports_and_saves_what_was_done(tmp_path):
     def has_shown_progress(process):
         return "bits/frame" in process.stderr.readline()
 
     arguments = ("eval", "pong", "--steps", 10**7, "--json", "--save", tmp_path / "model")
     process = start(*arguments, until=has_shown_progress)
-    process.send_signal(signal.SIGINT)
+    process.send_signal(signal.SIGTERM)
     out, errors = process.communicate(timeout=60)
     result = json.loads(out)
     assert (process.returncode, result["interrupted"]) == (130, True)

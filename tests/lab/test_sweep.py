@@ -81,12 +81,13 @@ def test_a_killed_trial_is_reported_and_stops_no_other(tmp_path):
     assert "seed 0, paper preset, skips 0: its process was killed" in errors
 
 
-def test_ctrl_c_ends_the_workers(tmp_path):
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGHUP])
+def test_a_stopped_sweep_ends_its_workers(tmp_path, ending):
     write_config(tmp_path, [0], 10**7)
     sweep = start(tmp_path)
     (worker,) = wait_for(lambda: workers_of(sweep.pid))
     time.sleep(0.3)
-    sweep.send_signal(signal.SIGINT)
+    sweep.send_signal(ending)
     out, errors = sweep.communicate(timeout=60)
     assert (sweep.returncode, worker.is_running(), "Traceback" in errors) == (130, False, False)
     assert "Run again to go on" in out

@@ -34,6 +34,12 @@ def is_minari_folder(folder: Path) -> bool:
 
 def open_minari(folder: Path) -> Source:
     minari = _import_minari()
+    metadata = _metadata(folder)
+    if missing := [key for key in ("observation_space", "action_space") if not metadata.get(key)]:
+        raise ValueError(
+            f"{folder} has no {missing[0]} in its metadata. Minari would run the env that it "
+            "names to find out, and opening data must run no code"
+        )
     try:
         dataset = minari.MinariDataset(_data_folder(folder))
         episodes = dataset.storage.get_episode_metadata(dataset.episode_indices)

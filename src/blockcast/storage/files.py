@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def check_destination(path: PathLike, *, force: bool) -> None:
@@ -44,5 +45,9 @@ def draft_of(path: PathLike, suffix: str, *, force: bool = True) -> Iterator[Pat
     try:
         yield draft
         draft.replace(target)
+    except OSError as error:
+        if error.errno in _NO_ROOM and error.filename is None:  # a failed write names no file
+            error.filename = str(path)
+        raise
     finally:
         draft.unlink(missing_ok=True)

@@ -9,7 +9,8 @@ from blockcast_envs.datasets.npz import write_npz
 from blockcast_envs.recording.layout import Header
 from blockcast_envs.recording.writer import RecordingWriter
 from blockcast_envs.steps import Source
-from blockcast_lab.terminal import deferred_interrupt, show_progress
+from blockcast_lab.signals import deferred_interrupt
+from blockcast_lab.terminal import show_progress
 
 
 def collect_recording(source: Source, out: Path, force: bool) -> bool:

@@ -2,23 +2,25 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from blockcast import ScreenModel
 from blockcast.kernels.checks import byte_count
 from blockcast.storage.files import check_destination
-from blockcast.storage.model_file import is_model_file
+from blockcast.storage.model_file import is_model_file, peek
 from blockcast_envs.steps import Source
 from blockcast_lab.evaluation import Evaluation
 from blockcast_lab.results import describe, summarise
+from blockcast_lab.signals import deferred_interrupt
 from blockcast_lab.terminal import (
     COMPILING,
-    deferred_interrupt,
     notice,
     notice_if_slow,
     show_progress,
 )
 
 _STATUS_STEPS = 1_000
+_IN_OUT = (".", "result.json", "losses.csv", "learning_curve.png", "bits_by_block.png")
 
 
 def prepare_model(source: Source, load: Path | None, **options: str | int | None) -> ScreenModel:
@@ -41,17 +43,29 @@ def prepare_model(source: Source, load: Path | None, **options: str | int | None
     return model
 
 
-def check_outputs(save: Path | None, out: Path | None) -> None:
-    """Refuse before the run what would fail after it."""
+def check_outputs(save: Path | None, out: Path | None, saved: dict[str, str], force: bool) -> None:
+    """Refuse before the run what would fail after it. `saved` has the `kind` and any `agent`."""
     if out is not None:
         if out.exists() and not out.is_dir():
             raise ValueError(f"--out needs a folder, but {out} is a file")
+        if save is not None and save.resolve() in [(out / name).resolve() for name in _IN_OUT]:
+            raise ValueError(f"--save and --out would both write {save}")
         out.mkdir(parents=True, exist_ok=True)
         check_destination(out / "result.json", force=True)
     if save is not None:
         check_destination(save, force=True)
         if save.exists() and not is_model_file(save):
             raise ValueError(f"--save would replace {save}, which is not a Blockcast model")
+        if save.exists() and not force and _content(peek(save)) != _content(saved):
+            raise ValueError(
+                f"--save would replace the {_content(peek(save))} in {save} with a "
+                f"{_content(saved)}; choose another name, or use --force"
+            )
+
+
+def _content(manifest: dict[str, Any]) -> str:
+    agent = f"{manifest['agent']} agent on a " if "agent" in manifest else ""
+    return f"{agent}{manifest.get('kind', 'ScreenModel')}"
 
 
 def run_and_report(
@@ -75,16 +89,22 @@ def run_and_report(
         for _ in show_progress(evaluation.run(), evaluation.source.transitions, name, status):
             if interrupt.is_set():
                 break
-
-    result = summarise(evaluation, name, str(load) if load else None)
-    print(json.dumps(result) if as_json else describe(result), flush=True)
-    if save is not None:
-        with notice_if_slow(f"Saving the model to {save} ..."):
-            evaluation.model.save(save)
-        notice(f"Saved the model to {save}")
-    if out is not None:
-        from blockcast_lab.outputs import write_outputs  # matplotlib is slow to import
-
-        write_outputs(out, evaluation, result)
-        notice(f"Wrote the losses, the result and two pictures to {out}")
+        result = summarise(evaluation, name, str(load) if load else None)
+        print(json.dumps(result) if as_json else describe(result), flush=True)
+        # The small files go first, and neither output's failure costs the other.
+        try:
+            if out is not None:
+                _write_folder(out, evaluation, result)
+        finally:
+            if save is not None:
+                with notice_if_slow(f"Saving the model to {save} ..."):
+                    evaluation.model.save(save)
+                notice(f"Saved the model to {save}")
     return not result["interrupted"]
+
+
+def _write_folder(out: Path, evaluation: Evaluation, result: dict[str, Any]) -> None:
+    from blockcast_lab.outputs import write_outputs  # matplotlib is slow to import
+
+    write_outputs(out, evaluation, result)
+    notice(f"Wrote the losses, the result and two pictures to {out}")

@@ -19,9 +19,9 @@ from blockcast_envs.atari import AtariEnv
 from blockcast_lab.commands.evaluate import check_outputs
 from blockcast_lab.models import SPRITES, check_loaded, make_model, name_of
 from blockcast_lab.results import as_text, versions
+from blockcast_lab.signals import deferred_interrupt
 from blockcast_lab.terminal import (
     COMPILING,
-    deferred_interrupt,
     notice,
     notice_if_slow,
     progress_reporter,
@@ -83,10 +83,14 @@ def check_play_outputs(
 ) -> None:
     if save is not None and not isinstance(player.agent, Planner):
         raise ValueError("the random agent learns nothing for --save to keep")
-    check_outputs(save, None)
+    if isinstance(player.agent, Planner):
+        saved = {"kind": type(player.agent.model).__name__, "agent": player.name}
+        check_outputs(save, None, saved, force)
     if video is not None:
         if episodes == 0:
             raise ValueError("--video films the first episode, but --episodes is 0")
+        if save is not None and save.resolve() == video.resolve():
+            raise ValueError(f"--save and --video would both write {video}")
         check_video(video, force)
 
 

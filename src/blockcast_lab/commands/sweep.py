@@ -6,7 +6,8 @@ from pathlib import Path
 
 from blockcast_lab.sweep.cluster import run_on_cluster
 from blockcast_lab.sweep.config import read_sweep
-from blockcast_lab.sweep.local import run_locally, usable_cores, usable_memory
+from blockcast_lab.sweep.limits import usable_cores, usable_memory
+from blockcast_lab.sweep.local import run_locally
 from blockcast_lab.sweep.store import is_done, save_result, write_manifest
 from blockcast_lab.terminal import notice, progress_reporter
 

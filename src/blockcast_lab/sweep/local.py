@@ -1,28 +1,14 @@
 """Trials on this machine. Each has a process of its own, so one that dies harms no other."""
 
 import multiprocessing
-import os
 import signal
 from collections.abc import Generator
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-from pathlib import Path
-
-import psutil
 
 from blockcast_lab.sweep.trial import Outcome, Trial, run_trial
 
 PROCESS_OVERHEAD = 500 * 10**6  # bytes beyond the model's budget
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def usable_memory() -> int:
-    texts = [path.read_text().strip() for path in map(Path, _CONTAINER_LIMITS) if path.is_file()]
-    return min([psutil.virtual_memory().available, *(int(t) for t in texts if t.isdigit())])
 
 
 def run_locally(trials: list[Trial], workers: int, memory: int) -> Generator[Outcome]:
@@ -44,9 +30,9 @@ def run_locally(trials: list[Trial], workers: int, memory: int) -> Generator[Out
                 with sender:
                     process.start()
                 running[receiver] = waiting.pop(), process
-            for ready in wait(running):
-                assert isinstance(ready, Connection)
-                yield _collect(ready, *running.pop(ready))
+            ready = wait(running)
+            for receiver in [each for each in running if each in ready]:
+                yield _collect(receiver, *running.pop(receiver))
     finally:
         for _, stray in running.values():
             stray.kill()

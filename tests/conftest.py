@@ -1,0 +1,4 @@
+import signal
+
+# A script's background job starts with Ctrl-C ignored, and so would the commands that tests start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
