@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from scripts import write_api
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROGRAMS = {"python": [sys.executable, "-c"], "sh": ["bash", "-euo", "pipefail", "-c"]}
@@ -46,3 +48,14 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_page_of_public_names_is_up_to_date():
+    assert write_api.PAGE.read_text("utf-8") == write_api.page_text(), "run scripts/write_api.py"
+
+
+def test_the_functions_that_the_papers_lead_to_exist():
+    named = re.findall(r"`([\w/]+\.py): (\w+)`", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    assert len(named) > 10
+    for path, function in named:
+        assert f"def {function}(" in (ROOT / "src/blockcast" / path).read_text("utf-8")

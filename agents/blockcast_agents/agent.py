@@ -34,6 +34,8 @@ class Agent(ABC):
 
 
 class RandomAgent(Agent):
+    """Takes each action with equal chance."""
+
     def __init__(self, num_actions: int, seed: int = 0) -> None:
         super().__init__(num_actions, seed)
 

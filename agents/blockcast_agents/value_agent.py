@@ -23,7 +23,10 @@ _ADVANTAGE_WEIGHT = 3.0  # without it, the best plan is often the one that the m
 
 
 class ValueAgent(Planner):
-    """With `depth` 0 it imagines nothing, and takes the action with the best learned advantage."""
+    """Plans with short rollouts of a learned policy, which end in learned values.
+
+    With `depth` 0 it imagines nothing, and takes the action with the best learned advantage.
+    """
 
     _NAME = "value"
     _LEAST_DEPTH = 0

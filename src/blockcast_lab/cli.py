@@ -75,6 +75,7 @@ def evaluate(
     """Measure the model's log-loss, in bits per frame."""
     from blockcast_lab.commands.evaluate import check_outputs, prepare_model, run_and_report
     from blockcast_lab.evaluation import Evaluation
+    from blockcast_lab.side_emulator import beside_if_worthwhile
     from blockcast_lab.sources import open_source
 
     if frozen and load is None:
@@ -91,8 +92,12 @@ def evaluate(
         source, load, preset=preset, skips=skips, memory=memory, estimator=estimator
     )
     check_outputs(save, out, {"kind": "ScreenModel"}, force)
-    evaluation = Evaluation(model, source, window, frozen)
-    if not run_and_report(evaluation, game_or_data, load=load, save=save, out=out, as_json=as_json):
+    with beside_if_worthwhile(source) as started:
+        evaluation = Evaluation(model, started, window, frozen)
+        done = run_and_report(
+            evaluation, game_or_data, load=load, save=save, out=out, as_json=as_json
+        )
+    if not done:
         raise typer.Exit(INTERRUPTED)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from blockcast import ScreenModel
 from blockcast_envs.steps import Source, Step
+from blockcast_lab.side_emulator import SideEmulator
 
 _BATCH_STEPS = 100  # source and model take turns in batches, and so share the cache less
 _BATCH_BYTES = 1 << 24
@@ -39,7 +40,9 @@ class Evaluation:
 
     @property
     def source_steps_per_second(self) -> float | None:
-        return self._source_steps / self._source_seconds if self._source_steps else None
+        steps = self.source.steps
+        seconds = steps.seconds if isinstance(steps, SideEmulator) else self._source_seconds
+        return self._source_steps / seconds if self._source_steps else None
 
     def warm_up(self) -> None:
         """Compile the kernels and start the source, so that neither is timed."""

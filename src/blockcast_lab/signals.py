@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_REQUESTS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+REQUESTS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _RETRY_SECONDS = 0.05
 
 
@@ -60,7 +60,7 @@ def _handling(action: Callable[[int], None]) -> Iterator[None]:
         action(number)
 
     # nohup ignores SIGHUP, and means it.
-    heeded = [number for number in _REQUESTS if signal.getsignal(number) != signal.SIG_IGN]
+    heeded = [number for number in REQUESTS if signal.getsignal(number) != signal.SIG_IGN]
     previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, *heeded)}
     try:
         yield

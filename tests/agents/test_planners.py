@@ -121,9 +121,10 @@ def test_evaluation_learns_nothing_and_a_saved_agent_repeats_it(tmp_path):
     assert agent._values.weights.any()
 
 
-def test_the_golden_agent_plays_as_it_did():
-    expected = json.loads((GOLDEN / "catch-v2.json").read_text())
-    assert agent_behaviour(ValueAgent.load(GOLDEN / "catch-v2.agent")) == pytest.approx(
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_golden_agent_plays_as_it_did(version):
+    expected = json.loads((GOLDEN / f"catch-v{version}.json").read_text())
+    assert agent_behaviour(ValueAgent.load(GOLDEN / f"catch-v{version}.agent")) == pytest.approx(
         expected, rel=1e-3
     )
 

@@ -8,6 +8,7 @@ as LLVM code until an entry kernel links it.
 from collections.abc import Iterator
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.types.misc import unliteral
@@ -38,6 +39,13 @@ class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
         # The linker drops what nothing refers to yet, so callers must come before their callees.
         self._linking_libraries = [*_callees_first(self, set())][::-1]
         super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        # A private function can lose the arguments that it never reads, which are most of a model.
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
 
 
 def _callees_first(library: Any, seen: set[Any]) -> Iterator[Any]:

@@ -39,6 +39,7 @@ _UNLISTED_AFTER_HITS = 0.1
 _THRESHOLDS = np.array([0.02, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997])
 _CONTRADICTED = len(_THRESHOLDS) + 1  # added to a level if a sprite has been proved wrong
 CONFIDENCES = 1 + 2 * _CONTRADICTED  # level 0 is a block that no sprite may reach
+# By level: no sprite, unsure, likely, nearly certain, and contradicted.
 _ROUGH = np.array([0, *[1] * 6, 2, 2, 2, 3, 3, 3, *[4] * _CONTRADICTED])
 ROUGH_CONFIDENCES = 5
 

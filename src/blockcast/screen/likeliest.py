@@ -30,7 +30,8 @@ from blockcast.screen.history import (
     incoming_hash,
     place_block,
 )
-from blockcast.screen.mixture_coder import MixtureCoder, consult_gate, mix_passed_block, open_frame
+from blockcast.screen.mixture_coder import MixtureCoder
+from blockcast.screen.mixture_steps import consult_gate, mix_passed_block, open_frame
 from blockcast.sprites.scene import BYSTANDER
 from blockcast.sprites.tracking import NEW
 from blockcast.trees.counts import count_of

@@ -10,32 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, named, record
-from blockcast.kernels.compiled import Array, Hash, hot_kernel, kernel, signed, span
-from blockcast.kernels.hashing import combine
+from blockcast.kernels.compiled import Array, Hash, hot_kernel, kernel, span
 from blockcast.kernels.random import uniform
 from blockcast.mixing.context_table import (
     SYMBOL_SLOT,
     ContextTable,
     grow_if_crowded,
     make_context_table,
-    prefetch_slot,
     remember,
 )
-from blockcast.mixing.gate import CIRCUMSTANCES, Gate, consult, learn_case, make_gate, miss_chance
+from blockcast.mixing.gate import CIRCUMSTANCES, Gate, learn_case, make_gate, miss_chance
 from blockcast.mixing.mixer import draw_choice, is_worth_learning, learn_inputs
 from blockcast.screen.block_mixer import (
     PIXELS,
     TREE,
     BlockMixer,
-    Situation,
     choice_of,
     likeliest_symbol,
     make_block_mixer,
-    mix_block,
     next_surprise,
 )
 from blockcast.screen.blocks import (
-    FORECAST_SYMBOL,
     BlockTable,
     add_block,
     count_use,
@@ -46,42 +41,35 @@ from blockcast.screen.blocks import (
 )
 from blockcast.screen.config import DreamConfig, ScreenConfig
 from blockcast.screen.forecast import (
-    ROUGH_CONFIDENCES,
     Forecast,
     make_forecast,
-    paint_candidate,
-    rough_confidence,
 )
 from blockcast.screen.forecaster import (
     Forecaster,
-    begin_forecast,
     close_block,
     make_forecaster,
-    open_block,
 )
 from blockcast.screen.history import (
-    AGE,
-    FACETS,
-    FORECAST,
-    PREVIOUS,
-    REPLACED,
     History,
-    begin_frame,
     end_frame,
-    hash_block,
     incoming_hash,
     place_block,
 )
+from blockcast.screen.mixture_steps import (
+    FORECAST_CIRCUMSTANCES,
+    consult_gate,
+    identify,
+    mix_passed_block,
+    open_frame,
+)
 from blockcast.screen.pixels import PixelModel, draw_pixels, make_pixel_model, score_pixels
-from blockcast.screen.variables import compile_variables, read_variables
+from blockcast.screen.variables import compile_variables
 from blockcast.sprites.layer import SpriteLayer
 from blockcast.trees.switching import draw, learn, predict
 from blockcast.trees.tree import NO_SYMBOL, Tree, make_tree
-from blockcast.trees.walk import walk
 
 # Stored: shares of the memory. The two context tables round theirs down to a power of two.
 _TREE_SHARE, _BLOCK_SHARE, _CONTEXT_SHARE, _PIXEL_SHARE = 0.45, 0.2, 0.07, 0.28
-_MOST_MISSES = 2  # Stored: that the gate tells apart
 _MOST_BITS = 400.0  # a block of noise has 2,048, and so a probability that no float can hold
 
 _DREAM = fields(**dict.fromkeys(vars(DreamConfig()), np.float64))
@@ -134,7 +122,7 @@ def make_mixture_coder(
     for_gate = contexts["variable"] < mixture.gate.contexts
     sprites, enabled = make_forecaster(layer), config.sprites is not None
     forecast = make_forecast(enabled, sprites.lists, sprites.shapes.rows, history)
-    circumstances = (_MOST_MISSES + 1) * 2 * ROUGH_CONFIDENCES if enabled else CIRCUMSTANCES
+    circumstances = FORECAST_CIRCUMSTANCES if enabled else CIRCUMSTANCES
     return MixtureCoder(
         history=history,
         blocks=make_block_table(int(memory * _BLOCK_SHARE)),
@@ -213,65 +201,12 @@ def _draw_frame(coder: MixtureCoder, action: int, generator: Array) -> None:
                 paint_block(coder.blocks, prediction, history, row, column)
             block_hash = incoming_hash(history, row, column)
             if passed_on:
-                choice = choice_of(coder.block, _identify(coder, block_hash))
+                choice = choice_of(coder.block, identify(coder, block_hash))
                 misses += miss < 1
                 surprise = next_surprise(surprise, coder.block.mixer.choices[choice].probability)
             place_block(history, row, column, block_hash)
             close_block(coder.sprites, coder.forecast, history, row, column, action, False)
     end_frame(history, False)
-
-
-@kernel
-def open_frame(coder: MixtureCoder, action: int, caching: bool) -> None:
-    begin_frame(coder.history, action)
-    if coder.forecast.enabled:
-        begin_forecast(coder.sprites, coder.forecast, coder.history, action, caching)
-
-
-@kernel
-def consult_gate(coder: MixtureCoder, row: int, column: int, misses: int) -> tuple[int, int]:
-    """The first step for each block. Misses come in bursts, so they are part of the case."""
-    forecast = coder.forecast
-    if forecast.enabled:
-        open_block(forecast, coder.history, row, column)
-    _hash_contexts(coder, coder.gate_variables, row, column, 0, coder.gate.contexts)
-    prediction, case = consult(coder.gate, coder.contexts, coder.context_keys, 0, 1)
-    if forecast.enabled and prediction != NO_SYMBOL:
-        agrees = coder.blocks.entries[prediction].hash == forecast.candidates[0].hash
-        case += (_MOST_MISSES + 1) * (2 * rough_confidence(forecast) + agrees)
-    return prediction, case + min(misses, _MOST_MISSES)
-
-
-@kernel
-def mix_passed_block(
-    coder: MixtureCoder, row: int, column: int, surprise: int, ruled_out: int, learning: bool
-) -> tuple[int, int]:
-    """Walk the tree and run the mixer. Returns the numbers of visits and of inputs."""
-    history, keys, candidates = coder.history, coder.context_keys, coder.forecast.candidates
-    _hash_contexts(coder, coder.context_variables, row, column, coder.gate.contexts, len(keys))
-    for which in range(coder.block.candidates):
-        candidates[which].symbol = NO_SYMBOL
-    for which in range(coder.block.candidates):
-        if which and not candidates[which].confidence:
-            break
-        if which:
-            paint_candidate(coder.forecast, history, row, column, which)
-            candidates[which].hash = hash_block(history, FORECAST + which, row, column)
-        symbol = _identify(coder, candidates[which].hash)
-        candidates[which].symbol = FORECAST_SYMBOL - which if symbol == NO_SYMBOL else symbol
-    known = Situation(
-        place=(row - 1) * history.columns + column - 1,
-        surprise=surprise,
-        ruled_out=ruled_out,
-        previous=find_symbol(coder.blocks, history.grid[PREVIOUS * FACETS, row, column]),
-        replaced=find_symbol(coder.blocks, history.grid[REPLACED, row, column]),
-        age=signed(history.grid[AGE, row, column]),
-    )
-    read_variables(history, coder.variables, row, column, coder.tree.context)
-    length = walk(coder.tree, known.place, learning)
-    return length, mix_block(
-        coder.block, coder.tree, length, coder.contexts, keys, candidates, known
-    )
 
 
 @kernel
@@ -281,7 +216,7 @@ def _score_block(
 ) -> tuple[float, float, int]:  # fmt: skip
     """The block's loss, the mixer's probability for it alone, and its symbol."""
     tree, mixer, (length, inputs) = coder.tree, coder.block.mixer, sizes
-    symbol = _identify(coder, block_hash)
+    symbol = identify(coder, block_hash)
     own, symbol = mixer.choices[choice_of(coder.block, symbol)], max(symbol, NO_SYMBOL)
     tree_weight, pixel_weight = mixer.choices[TREE].probability, mixer.choices[PIXELS].probability
 
@@ -332,23 +267,3 @@ def _show_guess(coder: MixtureCoder, row: int, column: int) -> None:
     """The pixel model sees the forecast anyway, so the guess is the best other block."""
     forecast = coder.forecast.candidates[0].symbol if coder.forecast.enabled else NO_SYMBOL
     show_guess(coder.blocks, likeliest_symbol(coder.block, forecast), coder.history, row, column)
-
-
-@kernel
-def _identify(coder: MixtureCoder, block_hash: Hash) -> int:
-    """A block's symbol in the table, or else as a candidate of the forecast."""
-    symbol = find_symbol(coder.blocks, block_hash)
-    for candidate in coder.forecast.candidates[: coder.block.candidates]:
-        if candidate.symbol <= FORECAST_SYMBOL and candidate.hash == block_hash:
-            symbol = candidate.symbol
-    return symbol
-
-
-@kernel
-def _hash_contexts(
-    coder: MixtureCoder, terms: Array, row: int, column: int, first: int, end: int
-) -> None:
-    read_variables(coder.history, terms, row, column, coder.context_values)
-    for context in span(first, end):
-        coder.context_keys[context] = combine(context + np.uint64(1), coder.context_values[context])
-        prefetch_slot(coder.contexts, coder.context_keys[context])

@@ -4,10 +4,7 @@ from blockcast.batch import Batch
 from blockcast.kernels.compiled import Array, hot_kernel, kernel, large_kernel
 from blockcast.kernels.intrinsics import differing_lanes
 from blockcast.screen.forecast import Forecast, gather_things, paint_candidate
-from blockcast.screen.forecaster import (
-    Forecaster,
-    blocks_under,
-)
+from blockcast.screen.forecaster import Forecaster, blocks_under
 from blockcast.screen.history import (
     BLOCK,
     FACETS,
@@ -19,9 +16,7 @@ from blockcast.screen.history import (
     end_frame,
 )
 from blockcast.screen.likeliest import choose_blocks
-from blockcast.screen.mixture_coder import (
-    MixtureCoder,
-)
+from blockcast.screen.mixture_coder import MixtureCoder
 from blockcast.screen.outcomes import OutcomeReader, read_outcome
 from blockcast.screen.snapshots import ROOT, Snapshots, copy_all, load_root, save_history
 from blockcast.sprites.features import describe

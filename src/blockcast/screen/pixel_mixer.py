@@ -34,6 +34,7 @@ _RECORDS, _RELATIONS = 256, 16
 _FEATURES = _RECORDS * _RELATIONS  # of each input
 _BY_CONFIDENCE, _BY_COPIES, _BY_NEIGHBOURS = range(3)  # the selectors
 _SELECTORS = _BY_NEIGHBOURS + 1
+_PLAYFIELD = 8  # pixels after which much of a game's scenery repeats
 _ROUNDING = 1e-12
 
 COPY = fields(
@@ -184,7 +185,7 @@ def _select(
     selectors = pixel.mixer.selectors
     selectors[_BY_CONFIDENCE] = 2 * confidence + missed
     selectors[_BY_COPIES] = flawless * BLOCK + y
-    selectors[_BY_NEIGHBOURS] = pattern * 8 + x % 8
+    selectors[_BY_NEIGHBOURS] = pattern * _PLAYFIELD + x % _PLAYFIELD
     for index in range(_SELECTORS):
         first = (len(pixel.mixer.inputs) + index) * _FEATURES
         selectors[index] = first + selectors[index] % _FEATURES

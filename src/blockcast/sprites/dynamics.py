@@ -47,13 +47,16 @@ _CASES = 4  # Stored. Whether actions move the sprite, and whether an input prop
 TRANSITION = fields(
     key=np.int64, shape=np.int32, dx=np.int32, dy=np.int32, child=np.int32, child_at=np.int32
 )
+_TERM = fields(variable=np.uint64, scale=np.uint64)
 OPTION = fields(answer=np.int64, probability=np.float64)
 
 
 class Dynamics(NamedTuple):
     escapes: bool
     has_leaders: bool
-    terms: Array  # (contexts, longest): indices of variables, padded with one that is always zero
+    terms: Array
+    first_terms: Array  # of each context
+    seeds: Array  # likewise
     first_contexts: Array  # of each question
     scales: Array  # by variable, for hashing them all; 0 for one that nothing reads
     table: ContextTable
@@ -80,20 +83,23 @@ def make_dynamics(config: SpriteConfig, memory: int) -> Dynamics:
         for question, contexts in enumerate(questions)
         for context in contexts
     ]
-    terms = np.full((len(rows), max(map(len, rows), default=0)), len(_VARIABLES), np.uint8)
-    for row, indices in zip(terms, rows, strict=True):
-        row[: len(indices)] = indices
+    # Stored: a key is a polynomial in GOLDEN, of the context's number and then its values.
+    longest = max(map(len, rows), default=0)
+    powers = GOLDEN ** np.arange(longest + 1, dtype=np.uint64)[::-1]
+    terms = np.array([term for row in rows for term in zip(row, powers[1:], strict=False)], _TERM)
     used = {_VARIABLES[index] for row in rows for index in row} | set(_ALWAYS_USED)
     inputs = len(rows) + 2
     return Dynamics(
         escapes=bool(config.escapes),
         has_leaders=any(name.startswith("leader") for name in used),
         terms=terms,
+        first_terms=np.cumsum([0, *map(len, rows)]),
+        seeds=np.arange(1, len(rows) + 1, dtype=np.uint64) * powers[0],
         first_contexts=np.cumsum([0, *map(len, questions)]),
         scales=odd_constants(_ANSWERS) * [name in used for name in Variables._fields],
         table=make_context_table(SYMBOL_SLOT, memory),
         mixer=make_mixer(config.mixer, inputs, inputs, (_CASES * len(rows) + 1) * BIT_HISTORIES),
-        values=np.zeros(len(_VARIABLES) + 1, np.int64),
+        values=np.zeros(len(_VARIABLES), np.int64),
         keys=np.zeros(len(rows), np.uint32),
         answers=np.zeros(inputs, np.int64),
         options=np.zeros((len(_QUESTIONS), inputs), OPTION),
@@ -182,9 +188,12 @@ def _set_inputs(dynamics: Dynamics, sprite: Record, question: int) -> tuple[int,
     """Returns the numbers of inputs and of different answers."""
     first, end = dynamics.first_contexts[question], dynamics.first_contexts[question + 1]
     for context in span(first, end):
-        key = context + np.uint64(1)
-        for term in span(0, dynamics.terms.shape[1]):
-            key = key * GOLDEN + np.uint64(dynamics.values[dynamics.terms[context, term]])
+        key = dynamics.seeds[context]
+        for index in span(
+            dynamics.first_terms[context], dynamics.first_terms[context + np.uint64(1)]
+        ):
+            term = dynamics.terms[index]
+            key += np.uint64(dynamics.values[term.variable]) * term.scale
         dynamics.keys[context] = scramble(key)
         prefetch_slot(dynamics.table, dynamics.keys[context])
     default, escape = _default_answer(sprite, question), len(dynamics.answers) - 1
