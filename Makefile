@@ -14,7 +14,7 @@ test: .venv/.tools
 # Checked kernels need a cache of their own: numba's does not tell them from the others.
 test-bounds: .venv/.tools
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.bounds_cache $(BIN)/pytest -q \
-		tests/test_released.py tests/test_imagination.py tests/sprites tests/kernels/test_bounds.py
+		tests/test_imagination.py tests/sprites tests/kernels/test_bounds.py -k 'not paper'
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

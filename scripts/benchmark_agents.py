@@ -14,17 +14,17 @@ from blockcast.storage.files import write_then_rename
 
 GAMES = ("pong", "breakout", "freeway", "boxing", "seaquest", "qbert", "asterix", "ms_pacman")
 _STICKY = "--sticky-actions 0.25"
-_SHORT = "--steps 30000 --episodes 5"  # planning with a screen model is slow
+# Planning with a screen model is slow, so the runs that compare models learn for fewer steps.
 RUNS = {
     "value": "--save {stem}.agent",
     "random": "--agent random",
     "played_at_depth_0": "--load {stem}.agent --depth 0",
     "trained_at_depth_0": "--depth 0 --save {stem}-depth0.agent",
     **{
-        f"rollout_{name}": f"--agent rollout --model {name} {_SHORT}"
+        f"rollout_{name}": f"--agent rollout --model {name} --steps 20000"
         for name in ("default", "paper", "sprites")
     },
-    **{f"short_value_{name}": f"--model {name} {_SHORT}" for name in ("default", "sprites")},
+    **{f"short_value_{name}": f"--model {name} --steps 10000" for name in ("default", "sprites")},
     "sticky_value": "--load {stem}.agent " + _STICKY,
     "sticky_random": "--agent random " + _STICKY,
     "sticky_played_at_depth_0": "--load {stem}.agent --depth 0 " + _STICKY,

@@ -11,7 +11,14 @@ from blockcast.screen.presets import PRESETS
 from blockcast_agents import RolloutAgent, UCTAgent, evaluate
 from blockcast_envs import make_atari
 from blockcast_lab.sweep.trial import Trial
-from tests.golden.real_games import AGENT_GAME, agent_behaviour, screen_behaviour
+from tests.golden.real_games import (
+    AGENT_GAME,
+    LEARNED,
+    PINNED,
+    SCREEN_GAME,
+    agent_behaviour,
+    screen_behaviour,
+)
 from tests.helpers import GOLDEN, learn, play
 
 TRIAL = Trial(
@@ -20,9 +27,17 @@ TRIAL = Trial(
 )  # fmt: skip
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in GOLDEN.glob("breakout-*.model")))
+@pytest.mark.parametrize(
+    "name", ["breakout-paper-v2", "breakout-default-v2", "breakout-default-v3"]
+)
 def test_a_full_screen_model_gives_its_losses_rewards_ends_and_samples(name):
-    model = ScreenModel.load(GOLDEN / f"{name}.model")
+    if name.endswith("v3"):  # its file would take megabytes, so its stored config learns again
+        model = ScreenModel(
+            preset=ScreenModel.load(GOLDEN / "default-v3.model")._config, memory="1MB"
+        )
+        learn(model, play(SCREEN_GAME, LEARNED + PINNED)[:LEARNED])
+    else:
+        model = ScreenModel.load(GOLDEN / f"{name}.model")
     expected = json.loads((GOLDEN / f"{name}.json").read_text())
     assert model.memory_filled
     found = screen_behaviour(model)
@@ -57,6 +72,6 @@ def test_trials_keep_their_file_names(monkeypatch):
     assert trial.file_stem() == "pong-0-19bffcf5b29e73d7"
 
 
-@pytest.mark.parametrize(("game", "ceiling"), [("pong", 7.8), ("seaquest", 43.3)])
+@pytest.mark.parametrize(("game", "ceiling"), [("pong", 5.15), ("seaquest", 22.5)])
 def test_a_new_default_model_stays_under_its_ceiling(game, ceiling):
     assert np.mean(learn(ScreenModel(), play(game, 1500))[-1000:]) < ceiling

@@ -62,7 +62,6 @@ class Planner(Agent):
         self.depth = whole_number("depth", depth, self._LEAST_DEPTH, MAX_DEPTH)
         self._search = SEARCH
         self._record = record(PROGRESS)
-        self._progress = self._record[0]
         self._held_action = self._hold_for = 0
         self._sightings: Counter[int] = Counter()
         self._stuck = False
@@ -71,6 +70,11 @@ class Planner(Agent):
     def steps(self) -> int:
         """Those learned from."""
         return int(self._progress["steps"])
+
+    @property
+    def _progress(self) -> Any:
+        """A view, made afresh because a pickle would cut a kept one loose."""
+        return self._record[0]
 
     def reset(self, frame: Frame) -> None:
         self.model.reset(frame)

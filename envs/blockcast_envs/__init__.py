@@ -1,6 +1,7 @@
 """Sources of frames: the emulator, recordings, dreams, and users' own data."""
 
 from blockcast_envs.atari import make_atari
+from blockcast_envs.datasets import open_dataset
 from blockcast_envs.dream import DreamEnv
 from blockcast_envs.games import list_games
 from blockcast_envs.novelty import NoveltyBonus, VectorNoveltyBonus
@@ -17,4 +18,5 @@ __all__ = [
     "VectorNoveltyBonus",
     "list_games",
     "make_atari",
+    "open_dataset",
 ]

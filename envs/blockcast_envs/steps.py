@@ -32,3 +32,7 @@ class Source:
     steps: Iterator[Step]
     live: bool = False  # whether an emulator makes the frames as they are read
     about: dict[str, Any] = field(default_factory=dict)  # game, seed and protocol, where known
+    # How stored data was read.
+    layout: str = ""
+    episodes: int | None = None
+    ignored: tuple[str, ...] = ()  # arrays

@@ -34,6 +34,11 @@ MinimalActions = Annotated[
     bool, Option("--minimal-actions", help="Use only the actions that matter in the game.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace the output if it exists.")]
+DataLayout = Annotated[
+    str | None,
+    Option(help="Of stored data, such as plain or replay_buffer. [default: by its keys]"),
+]
+NumActions = Annotated[int | None, Option(help="Of stored data. [default: as it states or uses]")]
 InStream = Annotated[str, Argument(metavar="IN", help="A file, or - for standard input.")]
 OutStream = Annotated[str, Argument(metavar="OUT", help="A file, or - for standard output.")]
 
@@ -71,6 +76,8 @@ def evaluate(
     frame_skip: FrameSkip = None,
     sticky_actions: StickyActions = None,
     minimal_actions: MinimalActions = False,
+    layout: DataLayout = None,
+    num_actions: NumActions = None,
 ) -> None:
     """Measure the model's log-loss, in bits per frame."""
     from blockcast_lab.commands.evaluate import check_outputs, prepare_model, run_and_report
@@ -83,6 +90,8 @@ def evaluate(
     source = open_source(
         game_or_data,
         steps,
+        layout,
+        num_actions,
         seed=seed,
         frame_skip=frame_skip,
         sticky_actions=sticky_actions,
@@ -130,14 +139,16 @@ def collect(
 
 @app.command()
 def export(
-    file: Annotated[Path, Argument(help="A recording.")],
-    out: Annotated[str, Argument(help="A .npz file, or a Minari id such as pong/random-v0.")],
+    file: Annotated[Path, Argument(help="A recording, or any other data that eval takes.")],
+    out: Annotated[str, Argument(help="A .npz or .rec file, or a Minari id like pong/random-v0.")],
     force: Force = False,
+    layout: DataLayout = None,
+    num_actions: NumActions = None,
 ) -> None:
-    """Convert a recording to plain .npz or to a Minari dataset."""
-    from blockcast_lab.commands.data import export_recording
+    """Convert stored data to plain .npz, a recording or a Minari dataset."""
+    from blockcast_lab.commands.data import export_data
 
-    export_recording(file, out, force)
+    export_data(file, out, force, layout, num_actions)
 
 
 @app.command()

@@ -12,6 +12,7 @@ from blockcast_envs.datasets.minari_io import find_minari_dataset
 from blockcast_envs.games import resolve_game
 from blockcast_envs.steps import Source
 from blockcast_lab.published import STEPS
+from blockcast_lab.terminal import notice
 
 
 def game_source(game: str, steps: int, seed: int | None = None, **protocol: Any) -> Source:
@@ -28,21 +29,39 @@ def game_source(game: str, steps: int, seed: int | None = None, **protocol: Any)
     )
 
 
-def open_source(name: str, steps: int | None, **game_options: Any) -> Source:
+def open_source(
+    name: str,
+    steps: int | None,
+    layout: str | None = None,
+    num_actions: int | None = None,
+    **game_options: Any,
+) -> Source:
     """A game if `name` is one (write `./pong` for a folder of that name), and otherwise data."""
     given = {option: value for option, value in game_options.items() if value is not None}
     path = _data_path(name)
     if path is None:
+        if (layout, num_actions) != (None, None):
+            raise ValueError(
+                f"--layout and --num-actions apply to stored data, but {name} is a game"
+            )
         return game_source(name, steps or STEPS, **given)
     if given:
         flag = "--" + next(iter(given)).replace("_", "-")
         raise ValueError(f"{flag} applies to a live game, but {name} is stored data")
-    source = open_dataset(path)
+    source = open_dataset(path, layout=layout, num_actions=num_actions)
+    notice(describe_reading(source))
     if source.transitions == 0:
         raise ValueError(f"{name} holds no transitions: it needs two frames of one episode")
     return dataclasses.replace(
         source, transitions=min(steps or source.transitions, source.transitions)
     )
+
+
+def describe_reading(source: Source) -> str:
+    episodes = "" if source.episodes is None else f"{source.episodes:,} episodes, "
+    text = f"Read {episodes}{source.transitions:,} steps and {source.num_actions} actions"
+    ignored = f". Ignored: {', '.join(source.ignored)}" if source.ignored else ""
+    return f"{text} as {source.layout}{ignored}"
 
 
 def _data_path(name: str) -> Path | None:

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import gymnasium
 import numpy as np
@@ -224,3 +225,12 @@ def test_a_bias_too_small_to_matter_does_not_pick_the_action():
         agent.learning = False
         agent.reset(np.ones((1, 1)))
         assert {agent.act() for _ in range(30)} == {0, 1, 2}
+
+
+@pytest.mark.parametrize("planner", [RolloutAgent, ValueAgent])
+def test_a_pickled_agent_goes_on_learning_as_the_original_does(planner):
+    agent = planner(CorridorModel() if planner is RolloutAgent else PerfectCorridorModel())
+    list(train(agent, Corridor(), 50))
+    twin = pickle.loads(pickle.dumps(agent))
+    assert list(train(twin, Corridor(), 100)) == list(train(agent, Corridor(), 100))
+    assert twin.steps == 150

@@ -18,7 +18,6 @@ from blockcast_envs.recording import layout
 from blockcast_envs.recording.writer import RecordingWriter
 from blockcast_lab.commands.sweep import run_sweep
 from blockcast_lab.sweep import store
-from tests.golden import real_games
 from tests.helpers import GOLDEN, PRESETS, learn
 from tests.toy_games import Catch
 
@@ -123,7 +122,6 @@ if __name__ == "__main__":
     for write, name in (
         (write_models, f"losses-v{model_file.VERSION}.json"),
         (write_agent, f"catch-v{model_file.VERSION}.agent"),
-        (real_games.write_screen_model, f"breakout-default-v{model_file.VERSION}.model"),
         (write_recording, f"square-v{layout.VERSION}.rec"),
         (write_predictors, f"predictors-v{model_file.VERSION}.pickle"),
         (write_sweep, f"sweep-v{store.VERSION}"),

@@ -10,8 +10,9 @@ import pytest
 from PIL import Image
 
 from blockcast import ScreenModel
-from blockcast_envs import Recording
+from blockcast_envs import Recording, open_dataset
 from blockcast_lab import cli
+from blockcast_lab.sources import describe_reading
 from tests.helpers import COMMAND, GOLDEN, assert_same_steps, blockcast, learn, play
 
 
@@ -197,3 +198,22 @@ def test_a_full_disk_keeps_the_finished_chunks(tmp_path):
     assert done.returncode == 1
     assert frames >= 5000
     assert f"the first {frames:,} frames are safe" in done.stderr
+
+
+def test_export_converts_other_data_and_says_how_it_read_it(run, tmp_path):
+    frames = np.arange(5, dtype=np.uint8).repeat(12).reshape(5, 3, 4)
+    np.savez(
+        "in.npz",
+        observations=frames,
+        actions=range(5),
+        rewards=range(5),
+        ends=[0, 0, 1, 0, 0],
+        lives=[3],
+    )
+    expected = list(open_dataset("in.npz").steps)
+    for name in "out.rec", "out.npz":
+        assert run("export", "in.npz", name)[0] == 0
+        assert_same_steps(open_dataset(name).steps, expected)
+    text = describe_reading(open_dataset("in.npz"))
+    assert text.startswith("Read 2 episodes, 3 steps and 4 actions as iris")
+    assert text.endswith("Ignored: lives")

@@ -1,7 +1,15 @@
 """Frames stored in any of the supported ways, as one kind of source."""
 
+import dataclasses
+import itertools
+import re
 from pathlib import Path
 
+from blockcast.kernels.checks import whole_number
+from blockcast.storage.files import PathLike
+from blockcast_envs.datasets.columns import MAX_ACTIONS
+from blockcast_envs.datasets.dqn_replay import is_replay_log, open_replay_log
+from blockcast_envs.datasets.layouts import Layout, layout_named
 from blockcast_envs.datasets.minari_io import is_minari_folder, open_minari
 from blockcast_envs.datasets.npz import open_npz
 from blockcast_envs.datasets.png_folder import open_png_folder
@@ -10,10 +18,31 @@ from blockcast_envs.recording.reader import Recording
 from blockcast_envs.steps import Source
 
 
-def open_dataset(path: Path) -> Source:
+def open_dataset(
+    path: PathLike, *, layout: str | None = None, num_actions: int | None = None
+) -> Source:
+    """Stored steps of any supported kind, to be read once from the result's `steps`.
+
+    Args:
+        layout: of arrays or tables, where their keys do not give it away.
+        num_actions: where the data does not state it, and may not use them all.
+    """
+    source = _open(Path(path), None if layout is None else layout_named(layout))
+    if layout is not None and not source.layout.startswith(layout):
+        raise ValueError(f"{path} states its own layout, so none can be chosen")
+    if num_actions is None:
+        return source
+    count = whole_number("num_actions", num_actions, source.num_actions, MAX_ACTIONS)
+    return dataclasses.replace(source, num_actions=count)
+
+
+def _open(path: Path, layout: Layout | None) -> Source:
     """Files are told apart by their content, not their name."""
     if path.is_dir():
-        return open_minari(path) if is_minari_folder(path) else open_png_folder(path)
+        if is_minari_folder(path):
+            return dataclasses.replace(open_minari(path), layout="Minari")
+        parts = _episode_paths(path)
+        return _chain(parts, layout) if parts else open_png_folder(path, layout)
     if not path.is_file():
         raise ValueError(f"{path} is not an ordinary file; pipes and devices cannot be read")
     with path.open("rb") as file:
@@ -21,9 +50,11 @@ def open_dataset(path: Path) -> Source:
     if start == SIGNATURE:
         return _open_recording(path)
     if start.startswith(b"PK"):
-        return open_npz(path)
+        return open_npz(path, layout)
+    if is_replay_log(path):
+        return open_replay_log(path, layout)
     if is_minari_folder(path.parent) and path.suffix in (".hdf5", ".json"):
-        return open_minari(path.parent)
+        return _open(path.parent, layout)
     hint = ""
     if start.startswith(b"\x93NUMPY"):
         hint = " It is a single array: save it with np.savez(path, frames=..., actions=...)."
@@ -32,6 +63,33 @@ def open_dataset(path: Path) -> Source:
     elif start.startswith(b"\x89PNG"):
         hint = " It is one image: give the folder that holds the frames."
     raise ValueError(f"{path} is not a recording or an .npz file.{hint}")
+
+
+def _episode_paths(folder: Path) -> list[Path]:
+    """Nothing, if the folder has frames of its own."""
+
+    def has_frames(path: Path) -> bool:
+        return path.is_dir() and sum(file.suffix.lower() == ".png" for file in path.iterdir()) > 1
+
+    if has_frames(folder):
+        return []
+    inside = [path for path in folder.iterdir() if not path.name.startswith(".")]
+    parts = [p for p in inside if p.suffix == ".npz" or is_replay_log(p) or has_frames(p)]
+    return sorted(parts, key=lambda part: (tuple(map(int, re.findall(r"\d+", part.name))), part))
+
+
+def _chain(paths: list[Path], layout: Layout | None) -> Source:
+    parts = [_open(path, layout) for path in paths]
+    for path, part in zip(paths, parts, strict=True):
+        if (part.frame_shape, part.layout) != (parts[0].frame_shape, parts[0].layout):
+            raise ValueError(f"{path} and {paths[0]} differ in their frames' shape or their layout")
+    return dataclasses.replace(
+        parts[0],
+        num_actions=max(part.num_actions for part in parts),
+        transitions=sum(part.transitions for part in parts),
+        steps=itertools.chain.from_iterable(part.steps for part in parts),
+        episodes=sum(part.episodes or 0 for part in parts),
+    )
 
 
 def _open_recording(path: Path) -> Source:
@@ -51,4 +109,6 @@ def _open_recording(path: Path) -> Source:
         transitions=recording.transitions,
         steps=steps if actions.start else iter(recording),
         about=recording.about,
+        layout="recording",
+        episodes=len(recording) - recording.transitions,
     )

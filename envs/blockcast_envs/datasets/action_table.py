@@ -5,33 +5,39 @@ import math
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blockcast_envs.datasets.columns import action_index, assign_roles, role_of
+from blockcast_envs.datasets.row_matching import (
+    FRAME_HEADINGS,
+    STEP_HEADINGS,
+    Row,
+    last_number,
+    match_rows,
+    number,
+)
 from blockcast_envs.text import decode_text
 
-_SUFFIXES = (".csv", ".tsv", ".txt", "")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".log", "")
 _MAX_BYTES = 1 << 28
 _MAX_TITLE_LINES = 10
-_ORDER_HEADINGS = ("step", "t", "index", "timestep", "frame", "file", "filename", "image")
+_ORDER_HEADINGS = FRAME_HEADINGS + STEP_HEADINGS
+_OPEN_ENDED = ("gaze_positions",)  # Atari-HEAD's last column takes any number of cells
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
 def find_action_table(files: list[Path], folder: Path) -> Path | None:
-    """The text file with `action` in its name, or failing that, a CSV with such a column."""
+    """The text file with `action` in its name, or failing that, a table with such a column."""
     texts = sorted(path for path in files if path.suffix.lower() in _SUFFIXES)
     tables = (
         [path for path in texts if role_of(path.stem) == "actions"]
         or [path for path in texts if "action" in path.stem.lower()]
         or [path for path in texts if path.suffix.lower() in (".csv", ".tsv") and _has_header(path)]
+        or [path for path in texts if _has_header(path, least_columns=2)]
     )
     if len(tables) > 1:
         raise ValueError(
@@ -44,21 +50,25 @@ def find_action_table(files: list[Path], folder: Path) -> Path | None:
     return tables[0] if tables else None
 
 
-def read_action_table(path: Path) -> dict[str, NDArray[Any]]:
+def read_action_table(path: Path, pictures: list[Path]) -> dict[str, NDArray[Any]]:
     """Columns by role: always `actions`, and any of rewards and episode marks."""
-    rows = _read_rows(path)
-    header = _header_index(rows)
+    every_row = _read_rows(path)
+    header = _header_index(every_row)
     if header is None:
-        headings, rows = _guess_headings(rows, path)
+        headings, rows = _guess_headings(every_row, path)
     else:
-        headings, rows = rows[header].cells, rows[header + 1 :]
+        headings, rows = every_row[header].cells, every_row[header + 1 :]
     for row in rows:
-        if len(row.cells) > len(headings):
+        if len(row.cells) > len(headings) and headings[-1] not in _OPEN_ENDED:
             raise ValueError(f"line {row.line} of {path} has more cells than the table has columns")
-    for column, heading in enumerate(headings):
-        if heading.lower() in _ORDER_HEADINGS:
-            _check_order(rows, column, path)
-            break
+    matched = match_rows(rows, headings, pictures, path)
+    if matched is None and rows:
+        lost = set(range(rows[0].line, rows[-1].line)) - {row.line for row in rows}
+        if header is None:  # a title of one word may be a mistyped action
+            titles = every_row[: max(len(every_row) - len(rows), 0)]
+            lost |= {row.line for row in titles if re.fullmatch(r"\S+", " ".join(row.cells))}
+        _check_no_row_is_lost(sorted(lost), len(rows), len(pictures), path)
+    rows = rows if matched is None else matched
     roles = assign_roles(headings, str(path))
     return {
         role: np.array([_value(row, headings.index(key), role, path) for row in rows], float)
@@ -67,14 +77,21 @@ def read_action_table(path: Path) -> dict[str, NDArray[Any]]:
     }
 
 
-def _has_header(path: Path) -> bool:
+def _has_header(path: Path, least_columns: int = 1) -> bool:
     try:
-        return _header_index(_read_rows(path)) is not None
+        rows = _read_rows(path)
     except ValueError:
         return False
+    header = _header_index(rows)
+    known = (
+        []
+        if header is None
+        else [c for c in rows[header].cells if role_of(c) or c in _ORDER_HEADINGS]
+    )
+    return len(known) >= least_columns
 
 
-def _read_rows(path: Path) -> list[_Row]:
+def _read_rows(path: Path) -> list[Row]:
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path} is past the limit of 256 MiB for a table")
     # Only titles and notes can be outside ASCII, so an old code page changes no value.
@@ -82,13 +99,13 @@ def _read_rows(path: Path) -> list[_Row]:
     lines = re.split(r"\r\n|\r|\n", re.sub("[\ufeff\u200b\x1a]", "", text))
     # numpy.savetxt writes its header as a comment.
     lines = [line.lstrip("# ") if _is_commented_header(line) else line for line in lines]
-    lines = ["" if line.lstrip().startswith(("#", "sep=")) else line.strip(" ") for line in lines]
+    lines = ["" if _is_comment(line.lstrip()) else line.strip(" ") for line in lines]
     filled = [line for line in lines if line.strip()]
     body = filled[len(filled) // 2 :] or [""]
     delimiter = next((d for d in "\t;|, " if 2 * sum(d in line for line in body) > len(body)), ",")
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = [_Row(reader.line_num, [cell.strip().strip("'") for cell in row]) for row in reader]
+        rows = [Row(reader.line_num, [cell.strip().strip("'") for cell in row]) for row in reader]
     except csv.Error as error:
         raise ValueError(
             f"line {reader.line_num} of {path} is not part of a table: {error}"
@@ -99,83 +116,61 @@ def _read_rows(path: Path) -> list[_Row]:
     return [row for row in rows if row.cells]
 
 
+def _is_comment(line: str) -> bool:
+    return line.startswith(("#", "sep=")) and not _SPREADSHEET_ERROR.match(line)
+
+
 def _is_commented_header(line: str) -> bool:
     words = re.split(r"[\s,;|]+", line.strip("# ")) if line.startswith("#") else []
     known = all(role_of(word) or word.lower() in _ORDER_HEADINGS for word in words)
     return known and "actions" in map(role_of, words)
 
 
-def _header_index(rows: list[_Row]) -> int | None:
+def _header_index(rows: list[Row]) -> int | None:
     """The last of the opening rows to name an action column; a title may mention actions too."""
     opening = enumerate(rows[: _MAX_TITLE_LINES + 1])
     return max((i for i, row in opening if "actions" in map(role_of, row.cells)), default=None)
 
 
-def _guess_headings(rows: list[_Row], path: Path) -> tuple[list[str], list[_Row]]:
+def _guess_headings(rows: list[Row], path: Path) -> tuple[list[str], list[Row]]:
     """Without a header, a table is one row or column of actions, perhaps after a step column."""
     titles = 0
     while titles < min(len(rows) - 1, _MAX_TITLE_LINES) and _is_title(rows[titles]):
         titles += 1
     rows = rows[titles:]
     if len(rows) == 1:
-        return ["action"], [_Row(rows[0].line, [cell]) for cell in rows[0].cells]
+        return ["action"], [Row(rows[0].line, [cell]) for cell in rows[0].cells]
     widths = {len(row.cells) for row in rows}
     if widths <= {1}:
         return ["action"], rows
-    counts = [_last_number(row.cells[0]) for row in rows]
+    counts = [last_number(row.cells[0]) for row in rows]
     if widths == {2} and None not in counts and len(set(counts)) == len(counts):
-        return ["step", "action"], rows
+        return ["step" if number(rows[0].cells[0]) is not None else "file", "action"], rows
     raise ValueError(
         f"{path} has {max(widths)} columns and no header naming the `action` column; add one"
     )
 
 
-def _is_title(row: _Row) -> bool:
-    return any(_number(cell) is None and action_index(cell) is None for cell in row.cells) and not (
+def _is_title(row: Row) -> bool:
+    return any(number(cell) is None and action_index(cell) is None for cell in row.cells) and not (
         len(row.cells) == 2 and row.cells[0].lower().endswith(".png")
     )
 
 
-def _check_order(rows: list[_Row], column: int, path: Path) -> None:
-    """Rows are matched to frames by position, so a sorted or shuffled table would be misread."""
-    last = None
-    for row in rows:
-        number = _last_number("".join(row.cells[column : column + 1]))
-        # A count may restart with each episode.
-        if (
-            last is not None
-            and number is not None
-            and number <= last
-            and not number <= 1 < last - 1
-        ):
-            raise ValueError(
-                f"line {row.line} of {path} is out of order: {row.cells[column]!r} follows {last}. "
-                "Give one row for each frame, in order."
-            )
-        last = number
+def _check_no_row_is_lost(lost: list[int], rows: int, frames: int, path: Path) -> None:
+    """A table may be one row short, so a line that was passed over may have been meant as a row."""
+    if len(lost) == 1 and rows == frames - 1:
+        raise ValueError(
+            f"line {lost[0]} of {path} has no action, and would shift all the later ones. "
+            "Fill it in, or delete it."
+        )
 
 
-def _last_number(cell: str) -> int | None:
-    digits = re.findall(r"\d+", re.sub(r"[.,]0+$", "", cell))
-    return int(digits[-1]) if digits and _number(cell) is None else _whole(_number(cell))
-
-
-def _whole(number: float | None) -> int | None:
-    return int(number) if number is not None and math.isfinite(number) else None
-
-
-def _number(cell: str) -> float | None:
-    try:
-        return float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return None
-
-
-def _value(row: _Row, column: int, role: str, path: Path) -> float:
-    cell = "".join(row.cells[column : column + 1])
+def _value(row: Row, column: int, role: str, path: Path) -> float:
+    cell = row.cell(column)
     if not cell:
         return math.nan if role == "actions" else 0.0
-    value = _number(cell)
+    value = number(cell)
     if value is None:
         value = action_index(cell) if role == "actions" else _WORDS.get(cell.lower())
     if value is None:

@@ -13,6 +13,7 @@ from ale_py import Action
 from numpy.typing import NDArray
 
 from blockcast_envs.datasets.frames import FrameReader, tidy_frames
+from blockcast_envs.datasets.layouts import PLAIN, Layout
 from blockcast_envs.steps import Source, Step
 
 MAX_ACTIONS = 65_536
@@ -25,11 +26,12 @@ SPELLINGS = {
     "actions": ("actions", "action", "acts", "act", "actionid", "actionindex", "actionname"),
     "rewards": ("rewards", "reward", "rews", "rew"),
     "terminated": ("terminated", "terminations", "terminals", "terminal", "isterminal", "dones",
-                   "done"),
-    "truncated": ("truncated", "truncations", "timeouts"),
+                   "done", "ends", "end"),
+    "truncated": ("truncated", "truncations", "timeouts", "trunc", "islast"),
     "starts": ("starts", "start", "episodestarts", "episodestart", "isfirst"),
     "next_frames": ("nextframes", "nextobservations", "nextobservation", "nextobs", "nextstates"),
 }  # fmt: skip
+_VAGUE = ("ends", "end", "trunc", "islast")
 
 
 def role_of(key: str) -> str | None:
@@ -43,7 +45,8 @@ def assign_roles(keys: list[str], name: str) -> dict[str, str]:
     roles: dict[str, str] = {}
     for role in SPELLINGS:
         matches = [key for key in keys if role_of(key) == role]
-        if len(matches) > 1:
+        if len(matches) > 1:  # such words as "end" count only where nothing plainer is present
+            matches = [key for key in matches if _plain(key) not in _VAGUE] or matches
             matches = [key for key in matches if _plain(key) in (role, role[:-1])] or matches
         if len(matches) > 1 and role != "next_frames":
             raise ValueError(f"{name} has both {matches[0]!r} and {matches[1]!r}; keep one")
@@ -62,23 +65,32 @@ def make_source(
     count: int,
     columns: Mapping[str, NDArray[Any]],
     name: str,
-    *,
-    keeps_last_frames: bool = True,
+    layout: Layout = PLAIN,
 ) -> Source:
-    """`keeps_last_frames`: whether the frame after a `terminated` row belongs to that episode."""
     if count == 0:
         raise ValueError(f"{name} holds no frames")
 
+    stated_actions = 0
+    if layout.one_hot and columns["actions"].ndim == 2 and columns["actions"].shape[1] > 1:
+        stated_actions = columns["actions"].shape[1]
+        columns = {**columns, "actions": _from_one_hot(columns["actions"])}
+
     def column(role: str) -> NDArray[Any]:
         values = columns[role] if role in columns else np.zeros(count, bool)
-        return _one_per_frame(values, count, f"{role} in {name}", may_be_short=role != "starts")
+        is_late = role in layout.late
+        values = _one_per_frame(
+            values, count, f"{role} in {name}", role != "starts" and not is_late
+        )
+        return np.append(values[1:], np.zeros(1, values.dtype)) if is_late else values
 
     raw_actions = column("actions")  # first, so that a false count is caught before it is used
     terminated = _flags(column("terminated"), f"terminated in {name}")
     truncated = _flags(column("truncated"), f"truncated in {name}")
+    if "truncated" in layout.late:  # Dreamer marks the last frame of every episode
+        truncated &= ~terminated
     starts = _flags(column("starts"), f"starts in {name}")
     if "starts" not in columns:
-        starts = _infer_starts(terminated | truncated, keeps_last_frames, name)
+        starts = _infer_starts(terminated | truncated, layout.keeps_last_frames, name)
     starts[0] = True
     # The rows that lead nowhere are often padded with -1 or NaN.
     used = np.append(~starts[1:], False)
@@ -97,14 +109,22 @@ def make_source(
 
     return Source(
         frame_shape=shape,
-        num_actions=int(actions.max()) + 1,
+        num_actions=stated_actions or int(actions.max()) + 1,
         transitions=int(used.sum()),
         steps=steps(),
+        layout=f"{layout.name}: {layout.alignment()}",
+        episodes=int(starts.sum()),
     )
 
 
 def _plain(text: str) -> str:
     return re.sub("[^a-z0-9]", "", text.lower())
+
+
+def _from_one_hot(rows: NDArray[Any]) -> NDArray[np.float64]:
+    """NaN for a row that names no one action."""
+    is_one_hot = ((rows != 0).sum(axis=1) == 1) & (rows.sum(axis=1) == 1)
+    return np.where(is_one_hot, rows.argmax(axis=1), np.nan)
 
 
 def _one_per_frame(values: NDArray[Any], count: int, name: str, may_be_short: bool) -> NDArray[Any]:
@@ -144,7 +164,8 @@ def _infer_starts(ends: NDArray[np.bool_], keeps_last_frames: bool, name: str) -
     if keeps_last_frames and starts.any():
         warnings.warn(
             f"{name} marks episode ends but has no `starts`, so the frame after each end is taken "
-            "as that episode's last. If it is the next episode's first, add `starts`.",
+            "as that episode's last. If it is the next episode's first, add `starts` or give "
+            "--layout replay_buffer.",
             stacklevel=2,
         )
     return starts

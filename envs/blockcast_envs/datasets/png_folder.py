@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from blockcast_envs.datasets.action_table import find_action_table, read_action_table
 from blockcast_envs.datasets.columns import make_source
 from blockcast_envs.datasets.frames import check_frame_shape
+from blockcast_envs.datasets.layouts import PLAIN, Layout
 from blockcast_envs.steps import Source
 
 _PNG_START = struct.Struct(">8s8xII")
@@ -22,21 +23,30 @@ _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _LOSSY = "JPEG is lossy, and turns a few colours into thousands. Save the frames as PNG."
 
 
-def open_png_folder(folder: Path) -> Source:
+def open_png_folder(folder: Path, layout: Layout | None = None) -> Source:
     files = [path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~"]
     paths = _frame_paths(files, folder)
-    table = find_action_table(files, folder)
+    table = find_action_table(files, folder) or _table_outside(folder)
     if table is None:
         warnings.warn(
             f"{folder} has no table of actions, such as actions.csv, so every action is taken as 0",
             stacklevel=2,
         )
-    columns = {} if table is None else read_action_table(table)
+    columns = {} if table is None else read_action_table(table, paths)
 
     def read() -> Iterator[NDArray[Any]]:
         return map(_read_png, paths)
 
-    return make_source(read, len(paths), columns, str(folder))
+    return make_source(read, len(paths), columns, str(folder), layout or PLAIN)
+
+
+def _table_outside(folder: Path) -> Path | None:
+    """Atari-HEAD keeps it beside the folder, and Atari Grand Challenge under `trajectories`."""
+    folder, name = folder.resolve(), f"{folder.resolve().name}.txt"
+    places = [folder.parent / name]
+    if folder.parent.parent.name == "screens":
+        places.append(folder.parents[2] / "trajectories" / folder.parent.name / name)
+    return find_action_table([path for path in places if path.is_file()], folder)
 
 
 def _frame_paths(files: list[Path], folder: Path) -> list[Path]:

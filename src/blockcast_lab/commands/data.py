@@ -1,25 +1,28 @@
 """What `blockcast collect` and `blockcast export` do."""
 
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from blockcast_envs import Recording
+from blockcast.storage.files import check_destination, draft_of
+from blockcast_envs import Recording, open_dataset
 from blockcast_envs.datasets.minari_io import DATASET_ID, write_minari
 from blockcast_envs.datasets.npz import write_npz
-from blockcast_envs.recording.layout import Header
+from blockcast_envs.recording.layout import SIGNATURE, Header
 from blockcast_envs.recording.writer import RecordingWriter
 from blockcast_envs.steps import Source
 from blockcast_lab.signals import deferred_interrupt
-from blockcast_lab.terminal import show_progress
+from blockcast_lab.sources import describe_reading
+from blockcast_lab.terminal import notice, show_progress
 
 
 def collect_recording(source: Source, out: Path, force: bool) -> bool:
     """Returns whether every step was recorded."""
-    header = Header(
-        frame_shape=source.frame_shape, num_actions=source.num_actions, about=source.about
-    )
     steps = 0
-    with RecordingWriter(out, header, force=force) as writer, deferred_interrupt() as interrupt:
+    with (
+        RecordingWriter(out, _header(source), force=force) as writer,
+        deferred_interrupt() as interrupt,
+    ):
         for _ in show_progress(_record(source, writer), source.transitions, source.about["game"]):
             steps += 1
             if interrupt.is_set():
@@ -34,18 +37,58 @@ def collect_recording(source: Source, out: Path, force: bool) -> bool:
     return complete
 
 
-def export_recording(file: Path, out: str, force: bool) -> None:
-    as_npz = out.lower().endswith(".npz")
-    if not as_npz and not DATASET_ID.fullmatch(out):
-        raise ValueError(f"{out!r} must end in .npz, or be a Minari id such as pong/random-v0")
+def export_data(
+    file: Path, out: str, force: bool, layout: str | None, num_actions: int | None
+) -> None:
+    suffix = Path(out).suffix.lower()
+    if suffix not in (".npz", ".rec") and not DATASET_ID.fullmatch(out):
+        raise ValueError(f"{out!r} must end in .npz or .rec, or be a Minari id like pong/random-v0")
+    if suffix in (".npz", ".rec"):
+        if Path(out).exists() and Path(out).samefile(file):
+            raise ValueError(f"{out} is the recording itself; choose another name")
+        check_destination(out, force=force)
+    if suffix != ".rec" and (layout, num_actions) == (None, None) and _is_recording(file):
+        _export_recording(file, out, force)
+        return
+    source = open_dataset(file, layout=layout, num_actions=num_actions)
+    notice(describe_reading(source))
+    if suffix == ".rec":
+        with draft_of(out, ".part", force=force) as draft:
+            _write_recording(source, draft)
+        print(f"Exported {source.transitions:,} steps to {out}")
+        return
+    # Both other writers must know the lengths first, and a recording is small.
+    with tempfile.TemporaryDirectory() as folder:
+        _write_recording(source, Path(folder, "data.rec"))
+        _export_recording(Path(folder, "data.rec"), out, force)
+
+
+def _is_recording(file: Path) -> bool:
+    if file.is_dir():
+        return False
+    with file.open("rb") as stream:
+        return stream.read(len(SIGNATURE)) == SIGNATURE
+
+
+def _write_recording(source: Source, path: Path) -> None:
+    with RecordingWriter(path, _header(source)) as writer:
+        for _ in show_progress(_record(source, writer), source.transitions, "reading"):
+            pass
+
+
+def _header(source: Source) -> Header:
+    return Header(
+        frame_shape=source.frame_shape, num_actions=source.num_actions, about=source.about
+    )
+
+
+def _export_recording(file: Path, out: str, force: bool) -> None:
     recording = Recording(file)
     if recording.transitions == 0:
         raise ValueError(f"{file} holds no steps")
     steps = show_progress(recording, len(recording), "export")
-    if as_npz:
+    if out.lower().endswith(".npz"):
         target = Path(out)
-        if target.exists() and target.samefile(file):
-            raise ValueError(f"{out} is the recording itself; choose another name")
         write_npz(steps, len(recording), target, force=force)
     else:
         target = write_minari(recording, steps, out, force=force)

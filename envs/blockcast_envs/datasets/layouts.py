@@ -1,0 +1,59 @@
+"""How the programs that write datasets line their arrays up with their frames."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_OUTCOME = ("rewards", "terminated", "truncated")
+
+
+class Layout(NamedTuple):
+    name: str
+    keys: frozenset[str] | None  # that give it away; None if only a user can choose it
+    late: tuple[str, ...] = ()  # columns whose row t led *to* frame t
+    keeps_last_frames: bool = True  # whether the frame after an end belongs to that episode
+    one_hot: bool = False  # its actions may be
+
+    def alignment(self) -> str:
+        text = "row t leads from frame t"
+        if self.late:
+            text += f", but for {', '.join(self.late)} it led to frame t"
+        return text + ("" if self.keeps_last_frames else "; episodes lack their last frame")
+
+
+def _keys(names: str) -> frozenset[str]:
+    return frozenset(names.split())
+
+
+PLAIN = Layout("plain", frozenset())
+BUFFER = Layout("replay_buffer", None, keeps_last_frames=False)
+EPISODES = Layout("episodes", None)  # every array is (episode, time, ...)
+IMITATION = Layout("imitation", _keys("obs acts indices terminal"))
+DQN_REPLAY = Layout("dqn_replay", None, keeps_last_frames=False)
+_DREAMER = "image action is_first is_terminal"
+# The first whose keys are all present is taken.
+LAYOUTS = {
+    layout.name: layout
+    for layout in (
+        Layout("dreamer2", _keys(f"{_DREAMER} discount"), ("actions", *_OUTCOME), one_hot=True),
+        Layout("dreamer3", _keys(f"{_DREAMER} is_last"), _OUTCOME, one_hot=True),
+        Layout("iris", _keys("observations actions rewards ends"), keeps_last_frames=False),
+        Layout("diamond", _keys("obs act rew end trunc"), keeps_last_frames=False),
+        Layout("d4rl", _keys("observations actions rewards terminals"), keeps_last_frames=False),
+        IMITATION,
+        DQN_REPLAY,
+        BUFFER,
+        EPISODES,
+        PLAIN,
+    )
+}
+
+
+def layout_named(name: str) -> Layout:
+    if name not in LAYOUTS:
+        raise ValueError(f"no layout named {name!r}; the layouts are {', '.join(LAYOUTS)}")
+    return LAYOUTS[name]
+
+
+def recognise(keys: Iterable[str]) -> Layout:
+    present = set(keys)
+    return next(each for each in LAYOUTS.values() if each.keys is not None and each.keys <= present)
