@@ -38,7 +38,7 @@ DREAM_GAMES = (
     "beam_rider",
     "enduro",
 )
-MODELS = ("default", "fast", "sprites")
+MODELS = ("default", "sprites")
 MEASURES = ("wrong_pixels", "things_in_place")
 HEADERS = {
     "outcomes": "game,model,event,real,predicted,found",

@@ -182,10 +182,14 @@ def test_the_tables_fit_the_budget(preset):
                 yield from owners(field)
 
     for memory in ("100MB", "1.5 GiB"):
-        arrays = {
-            id(array): array for array in owners(ScreenModel(preset=preset, memory=memory)._coder)
+        model, budget = ScreenModel(preset=preset, memory=memory), byte_count("", memory)
+        sprites = {id(array): array.nbytes for array in owners(model._layer)}
+        blocks = {
+            id(array): array.nbytes for array in owners(model._coder) if id(array) not in sprites
         }
-        assert 0.7 < sum(array.nbytes for array in arrays.values()) / byte_count("", memory) < 1.03
+        assert 0.7 < sum(blocks.values()) / budget < 1.03
+        # The sprite layer comes on top of the budget.
+        assert sum(sprites.values()) < min(0.2 * budget, 190e6)
 
 
 @pytest.mark.parametrize("wrap", [None, "grey", "84x84"])

@@ -23,12 +23,6 @@ def dreams_truly(model, frame):
     return all(np.array_equal(model.render(s), frame(time)) for time, s in enumerate(states, 101))
 
 
-def flickering(time):
-    pixels = np.zeros(SHAPE, np.uint8)
-    pixels[40:44, time : time + 4] = 7 * (time % 3 != 0)
-    return pixels
-
-
 def over_dots(time):
     pixels = np.zeros(SHAPE, np.uint8)
     pixels[41, ::3] = 3
@@ -42,10 +36,27 @@ def crowd(time):
     return pixels
 
 
-@pytest.mark.parametrize("frame", [flickering, over_dots, crowd])
+@pytest.mark.parametrize("frame", [over_dots, crowd])
 def test_it_foresees_what_the_plain_layer_cannot(frame):
     assert dreams_truly(layer_alone(), frame)
     assert not dreams_truly(SpriteModel(SHAPE, 1), frame)
+
+
+def test_a_sprite_that_flickers_keeps_its_track_and_is_dreamed_to_flicker():
+    def frame(time, left):
+        pixels = np.zeros(SHAPE, np.uint8)
+        pixels[40:44, left + 3 * time : left + 3 * time + 4] = 7 * (time % 2 == 0)
+        return pixels
+
+    def is_dreamed(model):
+        for left, steps in [*((left, 30) for left in range(20)), (70, 10)]:
+            for time in range(steps + 1):
+                model.update(0, frame(time, left)) if time else model.reset(frame(0, left))
+        states = [model.rollout(model.state, [[0] * steps]).last_state(0) for steps in range(1, 7)]
+        return np.array_equal([*map(model.render, states)], [frame(t, 70) for t in range(11, 17)])
+
+    assert is_dreamed(layer_alone())
+    assert not is_dreamed(SpriteModel(SHAPE, 1))
 
 
 def test_the_colours_of_one_thing_move_as_one_in_samples():

@@ -50,7 +50,8 @@ class ScreenModel(FrameModel[ScreenState]):
             layer; or "paper", the model of Bellemare, Veness and Talvitie (2014), whose loss alone
             is not a code length. Or a config of your own, made from one of `PRESETS`.
         skips: 0, 1 or 2 runs of context variables that the tree may ignore. None is the preset's.
-        memory: the most that the model's tables may use, in bytes or as text.
+        memory: the most that the block layer's tables may use, in bytes or as text. A sprite layer
+            takes up to 190 MB more, and less with a small budget.
         estimator: at the tree's nodes: "sad", "sparse_dirichlet", "budget_sad" or "kt". None is the
             preset's, which is "sad".
 

@@ -190,7 +190,7 @@ DEFAULT = ScreenConfig(
 
 FAST = ScreenConfig(
     name="fast",
-    variables=("previous", f"{_EDGES_NOW} {_EDGES_BEFORE}", "position action"),
+    variables=("previous", f"{_EDGES_NOW} {_EDGES_BEFORE}", "position", "action"),
     tree=TreeConfig(skips=0, back_off=True, discount=0.5),
     mixture=MixtureConfig(
         contexts=(_EVERYTHING_NEAR, *_BLOCK_CONTEXTS),
