@@ -13,8 +13,8 @@ test: .venv/.tools
 
 # Checked kernels need a cache of their own: numba's does not tell them from the others.
 test-bounds: .venv/.tools
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.bounds_cache $(BIN)/pytest -q \
-		tests/test_imagination.py tests/sprites tests/kernels/test_bounds.py -k 'not paper'
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.bounds_cache $(BIN)/pytest -q -k 'not paper' \
+		tests/test_imagination.py tests/sprites tests/kernels/test_bounds.py
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

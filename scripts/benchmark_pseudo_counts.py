@@ -17,7 +17,7 @@ from blockcast_envs.novelty import bonus_for
 
 GAMES = ("pong", "seaquest", "enduro", "montezuma_revenge")
 _TURN = 500  # steps
-_SCENES = 6
+_SCENES, _SMOOTHING = 6, 40
 
 
 def time_game(game: str, steps: int) -> None:
@@ -43,13 +43,15 @@ def plot(game: str, steps: int, out: Path) -> None:
     palette = atari_palette(len(frames[0]))
     model = PseudoCounts(frames[0].shape, palette=palette)
     bonuses = np.array([bonus_for(model.update(frame).pseudo_count, 0.05) for frame in frames])
+    means = np.convolve(bonuses, np.ones(_SMOOTHING) / _SMOOTHING, "same")
     figure = Figure(figsize=(8, 4), layout="constrained")
     grid = figure.add_gridspec(2, _SCENES)
-    curve = figure.add_subplot(grid[1, :], xlabel=f"step of {game}", ylabel="bonus", yscale="log")
-    curve.plot(bonuses, linewidth=0.5)
+    curve = figure.add_subplot(grid[1, :], xlabel=f"step of {game}", ylabel="bonus")
+    curve.plot(means, linewidth=0.7, label=f"mean of {_SMOOTHING} steps")
+    curve.legend()
     for column, part in enumerate(np.array_split(np.arange(len(frames)), _SCENES)):
-        peak = part[bonuses[part].argmax()]
-        curve.plot(peak, bonuses[peak], "o", color="tab:red")
+        peak = part[means[part].argmax()]
+        curve.plot(peak, means[peak], "o", color="tab:red")
         picture = figure.add_subplot(grid[0, column], xticks=[], yticks=[], xlabel=f"step {peak:,}")
         picture.imshow(palette[frames[peak]])
     with write_then_rename(out) as file:

@@ -205,7 +205,7 @@ def test_a_model_that_lacks_what_an_agent_needs_is_refused_at_once():
 )
 def test_agents_on_a_screen_model_catch_balls_and_are_saved(planner, preset, tmp_path):
     agent, env = planner(ScreenModel(Catch.SHAPE, 3, preset, memory="20MB"), depth=8), Catch()
-    list(train(agent, env, 3200 if planner is ValueAgent else 5000))
+    list(train(agent, env, 3200 if planner is ValueAgent else 10_000))
     agent.save(tmp_path / "agent")
     loaded = planner.load(tmp_path / "agent")
     assert agent_behaviour(loaded) == agent_behaviour(agent)

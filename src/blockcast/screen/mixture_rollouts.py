@@ -41,7 +41,7 @@ def roll_out(
     _save(snapshots, ROOT, history, sprites)
     for plan in range(len(batch.plans)):
         _load_root(snapshots, history, sprites)
-        count = _describe(sprites, heads)
+        count = _describe(sprites, heads) if has_sprites else 0
         for depth in range(batch.plans.shape[1]):
             step = batch.steps[plan, depth]
             step.action = batch.plans[plan, depth]
