@@ -19,7 +19,7 @@ def main() -> None:
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.subplots()
     axes.plot(_SPAN, _SPAN, color="grey", label="equal loss")
-    axes.plot(_SPAN, [bits / 5 for bits in _SPAN], color="grey", ls=":", label="a fifth")
+    axes.plot(_SPAN, [bits / 10 for bits in _SPAN], color="grey", ls=":", label="a tenth")
     for label, tuned, marker in (("held-out games", False, "o"), ("tuned on", True, "x")):
         games = [game for game in ours if (game in DEVELOPMENT_GAMES) == tuned]
         published = [published_losses()[game][1] for game in games]

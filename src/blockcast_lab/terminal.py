@@ -10,7 +10,7 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-COMPILING = "Compiling the model. This happens once, and takes under a minute."
+COMPILING = "Compiling the model. This happens once, and takes about a minute."
 _REDRAW_SECONDS = 0.25
 _LOG_SECONDS = 10.0
 

@@ -93,7 +93,7 @@ def open_arrays(
     count, frame_shape = math.prod(leading), shape[len(leading) :]
     check_frame_shape(frame_shape, f"each frame in {name}")
     if layout == EPISODES:
-        columns = _join_episodes(columns, *leading, name)
+        columns = _join_episodes(columns, shape[0], shape[1], name)
     elif layout == IMITATION:
         columns, used = _space_out(columns, whole("indices"), name), used | {"indices"}
 
