@@ -19,7 +19,8 @@ from benchmark_agents import GAMES
 from numpy.typing import NDArray
 
 from blockcast import PRESETS, ScreenModel, SpriteModel
-from blockcast.frame_model import FrameModel, load_model
+from blockcast.frame_model import FrameModel
+from blockcast.loading import load_model
 from blockcast_agents import random_play
 from blockcast_envs import make_atari
 from blockcast_lab.dreaming import LENGTH, WARM_UP, Tally, follow, make_dreams

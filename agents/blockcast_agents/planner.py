@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast.frame_model import FrameModel, load_model
+from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.kernels.checks import whole_number
+from blockcast.loading import load_model
 from blockcast.storage.configs import from_json, to_json
 from blockcast.storage.files import PathLike
 from blockcast.storage.model_file import peek, read_model

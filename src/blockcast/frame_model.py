@@ -7,10 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-import blockcast
 from blockcast.kernels.checks import check_frame, check_frame_shape, whole_number
-from blockcast.storage.files import PathLike
-from blockcast.storage.model_file import peek
 from blockcast.storage.stored import Stored
 from blockcast.world_model import Action, Rollouts, State, WorldModel
 
@@ -93,12 +90,3 @@ class FrameModel(WorldModel[State], Stored):
             raise TypeError(f"state must come from model.state or imagine, not be {type(state)}")
         if state._owner is not self._identity:
             raise ValueError("this state belongs to another model; a copy counts as another")
-
-
-def load_model(path: PathLike) -> FrameModel[Any]:
-    """A saved model of either class."""
-    has_sprites_alone = peek(path).get("kind") == "SpriteModel"
-    kind: type[FrameModel[Any]] = getattr(
-        blockcast, "SpriteModel" if has_sprites_alone else "ScreenModel"
-    )
-    return kind.load(path)

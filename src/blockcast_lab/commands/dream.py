@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockcast import ScreenModel
-from blockcast.frame_model import FrameModel, load_model
+from blockcast.frame_model import FrameModel
+from blockcast.loading import load_model
 from blockcast_agents import random_play
 from blockcast_envs import DreamEnv, make_atari
 from blockcast_envs.atari import AtariEnv
