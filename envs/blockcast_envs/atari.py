@@ -1,14 +1,16 @@
 """The Arcade Learning Environment as a Gymnasium env with palette-index frames."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
 import numpy as np
-from ale_py import ALEInterface, LoggerMode
+from ale_py import ALEInterface, ALEState, LoggerMode
 from numpy.typing import NDArray
 
 from blockcast.kernels.checks import real_number, whole_number
+from blockcast.storage.configs import added, to_json
+from blockcast_envs.colours import atari_palette, brighter
 from blockcast_envs.games import resolve_game, rom_path
 
 Frame = NDArray[np.uint8]
@@ -23,17 +25,24 @@ class Protocol:
     minimal_actions: bool = False
     colour_averaging: bool = False
     max_episode_frames: int = 108_000
+    merge_flicker: bool = added(False)
+    mode: int | None = added(None)
+    difficulty: int | None = added(None)
 
     def __post_init__(self) -> None:
         if isinstance(self.sticky_actions, bool):
             raise ValueError("sticky_actions must be a probability such as 0.25, not a bool")
         sticky = real_number("sticky_actions", self.sticky_actions, 0, 1, "a probability")
-        if not isinstance(self.minimal_actions, bool):
-            raise TypeError(f"minimal_actions must be True or False, not {self.minimal_actions!r}")
+        for name in ("minimal_actions", "merge_flicker"):
+            if not isinstance(getattr(self, name), bool):
+                raise TypeError(f"{name} must be True or False, not {getattr(self, name)!r}")
         # Plain Python numbers, because results record the protocol as JSON.
         object.__setattr__(self, "sticky_actions", sticky)
         for name, most in (("frame_skip", 1000), ("max_episode_frames", 2**31 - 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, most))
+        for name in ("mode", "difficulty"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(name, getattr(self, name), 0))
 
 
 class AtariEnv(gymnasium.Env[Frame, np.int64]):
@@ -41,64 +50,124 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
 
     action_space: gymnasium.spaces.Discrete[np.int64]
 
-    def __init__(self, game: str, protocol: Protocol, render_mode: str | None = None) -> None:
+    def __init__(
+        self,
+        game: str,
+        protocol: Protocol,
+        render_mode: str | None = None,
+        obs_type: str = "palette",
+    ) -> None:
         if render_mode not in (None, "rgb_array"):
             raise ValueError(f"render_mode must be None or 'rgb_array', not {render_mode!r}")
+        if obs_type not in ("palette", "rgb"):
+            raise ValueError(f"obs_type must be 'palette' or 'rgb', not {obs_type!r}")
         self.game = resolve_game(game)
-        self.protocol = protocol
-        self.render_mode = render_mode
+        self.protocol, self.render_mode, self.obs_type = protocol, render_mode, obs_type
         self.metadata = {"render_modes": ["rgb_array"], "render_fps": 60 / protocol.frame_skip}
+        self._frameskip = protocol.frame_skip  # Gymnasium's AtariPreprocessing reads this name
 
-        ALEInterface.setLoggerMode(LoggerMode.Error)
-        self._ale = ALEInterface()
-        self._ale.setInt("frame_skip", protocol.frame_skip)
-        self._ale.setFloat("repeat_action_probability", protocol.sticky_actions)
-        self._ale.setBool("color_averaging", protocol.colour_averaging)
-        self._ale.setInt("max_num_frames_per_episode", protocol.max_episode_frames)
-        self._load_rom()
-        self._started = False
+        self._open_emulator()
+        self._load_rom(self._draw_seed())
+        self._screen = self.ale.getScreen()
+        # The emulator before the last reset, and the actions since.
+        self._before_reset: ALEState | None = None
+        self._actions = bytearray()
 
         minimal = protocol.minimal_actions
-        self._codes = self._ale.getMinimalActionSet() if minimal else self._ale.getLegalActionSet()
+        self._codes = self.ale.getMinimalActionSet() if minimal else self.ale.getLegalActionSet()
         self.action_names = tuple(code.name for code in self._codes)
         self.action_space = gymnasium.spaces.Discrete(len(self._codes))
-        self.observation_space = gymnasium.spaces.Box(0, 255, self._screen().shape, np.uint8)
+        self.observation_space = gymnasium.spaces.Box(0, 255, self._observe().shape, np.uint8)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Frame, dict[str, Any]]:
         super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
         if seed is not None:
-            self._load_rom()
-        self._ale.reset_game()
-        self._started = True
-        return self._screen(), {"lives": self._ale.lives()}
+            self._load_rom(self._draw_seed())
+        self._before_reset, self._actions = self.ale.cloneState(include_rng=True), bytearray()
+        self.ale.reset_game()
+        self._screen = self.ale.getScreen()
+        return self._observe(), {"lives": self.ale.lives()}
 
     def step(
         self, action: int | np.integer[Any]
     ) -> tuple[Frame, float, bool, bool, dict[str, Any]]:
-        if not self._started:
+        if self._before_reset is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        reward = self._ale.act(self._codes[whole_number("action", action, 0, len(self._codes) - 1)])
-        terminated = self._ale.game_over(with_truncation=False)
-        truncated = self._ale.game_truncated()
-        return self._screen(), float(reward), terminated, truncated, {"lives": self._ale.lives()}
+        self._actions.append(whole_number("action", action, 0, len(self._codes) - 1))
+        reward, self._screen = self._emulate(self._actions[-1])
+        terminated = self.ale.game_over(with_truncation=False)
+        truncated = self.ale.game_truncated()
+        return self._observe(), float(reward), terminated, truncated, {"lives": self.ale.lives()}
 
     def render(self) -> Any:
-        return self._ale.getScreenRGB() if self.render_mode else None
+        return self._in_colour() if self.render_mode else None
+
+    def get_action_meanings(self) -> list[str]:
+        return list(self.action_names)
 
     def describe(self) -> dict[str, Any]:
         """What results and recordings say about this env."""
-        names = list(self.action_names)
-        return {"game": self.game, "protocol": asdict(self.protocol), "action_names": names}
+        names = self.get_action_meanings()
+        return {"game": self.game, "protocol": to_json(self.protocol), "action_names": names}
 
-    def _load_rom(self) -> None:
-        # The emulator reads its seed only while it loads a ROM.
-        self._ale.setInt("random_seed", int(self.np_random.integers(1, 2**31)))
-        self._ale.loadROM(rom_path(self.game))
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"ale": self.ale.cloneState(include_rng=True)}
 
-    def _screen(self) -> Frame:
-        return self._ale.getScreen()
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved)
+        self._actions = bytearray(self._actions)
+        self._open_emulator()
+        self._load_rom(seed=1)  # the saved state has its own generator
+        # ALE's states lack the action that is sticking, so only playing again can find it.
+        if self.protocol.sticky_actions and self._before_reset is not None:
+            self.ale.restoreState(self._before_reset)
+            self.ale.reset_game()
+            for action in self._actions:
+                self._emulate(action)
+        self.ale.restoreState(saved["ale"])
+
+    def _open_emulator(self) -> None:
+        protocol = self.protocol
+        ALEInterface.setLoggerMode(LoggerMode.Error)
+        self.ale = ALEInterface()
+        self.ale.setInt("frame_skip", 1 if protocol.merge_flicker else protocol.frame_skip)
+        self.ale.setFloat("repeat_action_probability", protocol.sticky_actions)
+        self.ale.setBool("color_averaging", protocol.colour_averaging)
+        self.ale.setInt("max_num_frames_per_episode", protocol.max_episode_frames)
+
+    def _draw_seed(self) -> int:
+        return int(self.np_random.integers(1, 2**31))
+
+    def _load_rom(self, seed: int) -> None:
+        self.ale.setInt("random_seed", seed)  # it is read only while a ROM loads
+        self.ale.loadROM(rom_path(self.game))
+        for name, available, choose in (
+            ("mode", self.ale.getAvailableModes(), self.ale.setMode),
+            ("difficulty", self.ale.getAvailableDifficulties(), self.ale.setDifficulty),
+        ):
+            if (value := getattr(self.protocol, name)) is not None:
+                if value not in available:
+                    raise ValueError(
+                        f"{self.game}'s {name} must be one of {available}, not {value}"
+                    )
+                choose(value)
+
+    def _emulate(self, action: int) -> tuple[int, Frame]:
+        code = self._codes[action]
+        if not self.protocol.merge_flicker:
+            return self.ale.act(code), self.ale.getScreen()
+        reward = sum(self.ale.act(code) for _ in range(self.protocol.frame_skip - 1))
+        before = self.ale.getScreen()
+        reward += self.ale.act(code)
+        return reward, brighter(self.ale.getScreen(), before)
+
+    def _observe(self) -> Frame:
+        return self._in_colour() if self.obs_type == "rgb" else self._screen.copy()
+
+    def _in_colour(self) -> Frame:
+        return atari_palette(len(self._screen)).take(self._screen, axis=0)
 
 
 def make_atari(
@@ -108,13 +177,29 @@ def make_atari(
     sticky_actions: float = 0.0,
     minimal_actions: bool = False,
     max_episode_frames: int = 108_000,
+    merge_flicker: bool = False,
+    mode: int | None = None,
+    difficulty: int | None = None,
+    obs_type: str = "palette",
     render_mode: str | None = None,
 ) -> AtariEnv:
-    """A game under the paper's protocol. A name such as `ALE/Pong-v5` picks the game only."""
+    """A game under the paper's protocol. A name such as `ALE/Pong-v5` picks the game only.
+
+    Args:
+        merge_flicker: each pixel is the brighter of the last two emulated frames'.
+        mode, difficulty: the cartridge's switches. None is its default.
+        obs_type: "palette" for indices, as (H, W), or "rgb".
+    """
     protocol = Protocol(
         frame_skip=frame_skip,
         sticky_actions=sticky_actions,
         minimal_actions=minimal_actions,
         max_episode_frames=max_episode_frames,
+        merge_flicker=merge_flicker,
+        mode=mode,
+        difficulty=difficulty,
     )
-    return AtariEnv(game, protocol, render_mode)
+    return AtariEnv(game, protocol, render_mode, obs_type)
+
+
+gymnasium.register("Blockcast/Atari-v0", entry_point=f"{__name__}:make_atari")

@@ -1,5 +1,7 @@
 """The colours of palette indices, which ALE has no call for. They are those of Stella, in ALE."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -53,9 +55,20 @@ def could_be_indices(frame: NDArray[np.uint8]) -> bool:
     return (width, channels) == (_WIDTH, 1) and (is_ntsc or height == _PAL_HEIGHT)
 
 
+@functools.cache
 def atari_palette(height: int) -> NDArray[np.uint8]:
     """The RGB of each index, for a game whose screen is this high."""
     colours = np.frombuffer(bytes.fromhex(_PAL if height == _PAL_HEIGHT else _NTSC), np.uint8)
     palette = colours.reshape(-1, 3).repeat(2, axis=0)
     palette[1::2] = np.round(palette[1::2] @ _LUMA)[:, None]
+    palette.flags.writeable = False
     return palette
+
+
+def brighter(frame: NDArray[np.uint8], other: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Of two frames of indices, each pixel with the greater luma. Ties go to `frame`."""
+    luma, merged = atari_palette(len(frame)) @ _LUMA, frame.copy()
+    differing = np.flatnonzero(frame != other)
+    taken = differing[luma[other.flat[differing]] > luma[frame.flat[differing]]]
+    merged.flat[taken] = other.flat[taken]
+    return merged

@@ -1,5 +1,6 @@
 """What `ScreenModel` and `SpriteModel` share: the checks on their input, and their files."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, Self
@@ -60,6 +61,18 @@ class FrameModel(WorldModel[State], Stored):
                 action with the best score is taken.
         """
 
+    # States that are pickled or copied together with a model belong to the copy.
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *super().__reduce__(), {"_identity": self._identity}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = super().__deepcopy__(memo)
+        twin._identity = copy.deepcopy(self._identity, memo)
+        return twin
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
     def _description(self) -> dict[str, Any]:
         return {
             "kind": self._KIND,
@@ -71,7 +84,7 @@ class FrameModel(WorldModel[State], Stored):
     @classmethod
     def _from_description(cls, saved: dict[str, Any]) -> Self:
         model = super()._from_description(saved)
-        model._started = saved["started"]
+        model._started = bool(saved["started"])
         return model
 
     def _check_started(self) -> None:
@@ -89,4 +102,6 @@ class FrameModel(WorldModel[State], Stored):
         if not hasattr(state, "_owner"):
             raise TypeError(f"state must come from model.state or imagine, not be {type(state)}")
         if state._owner is not self._identity:
-            raise ValueError("this state belongs to another model; a copy counts as another")
+            raise ValueError(
+                "this state belongs to another model; a copy made without it counts as another"
+            )

@@ -33,6 +33,9 @@ StickyActions = Annotated[
 MinimalActions = Annotated[
     bool, Option("--minimal-actions", help="Use only the actions that matter in the game.")
 ]
+MergeFlicker = Annotated[
+    bool, Option("--merge-flicker", help="Show the brighter pixel of the last two frames.")
+]
 Force = Annotated[bool, Option("--force", help="Replace the output if it exists.")]
 DataLayout = Annotated[
     str | None,
@@ -78,6 +81,7 @@ def evaluate(
     minimal_actions: MinimalActions = False,
     layout: DataLayout = None,
     num_actions: NumActions = None,
+    merge_flicker: MergeFlicker = False,
 ) -> None:
     """Measure the model's log-loss, in bits per frame."""
     from blockcast_lab.commands.evaluate import check_outputs, prepare_model, run_and_report
@@ -96,6 +100,7 @@ def evaluate(
         frame_skip=frame_skip,
         sticky_actions=sticky_actions,
         minimal_actions=minimal_actions or None,
+        merge_flicker=merge_flicker or None,
     )
     model = prepare_model(
         source, load, preset=preset, skips=skips, memory=memory, estimator=estimator
@@ -120,6 +125,7 @@ def collect(
     frame_skip: FrameSkip = None,
     sticky_actions: StickyActions = None,
     minimal_actions: MinimalActions = False,
+    merge_flicker: MergeFlicker = False,
 ) -> None:
     """Record random play, exactly and compactly."""
     from blockcast_lab.commands.data import collect_recording
@@ -132,6 +138,7 @@ def collect(
         frame_skip=frame_skip,
         sticky_actions=sticky_actions,
         minimal_actions=minimal_actions,
+        merge_flicker=merge_flicker,
     )
     if not collect_recording(source, out, force):
         raise typer.Exit(INTERRUPTED)

@@ -1,11 +1,11 @@
 """An evaluation's result, as a JSON object and as text."""
 
-import dataclasses
 import platform
 import sys
 from importlib.metadata import version
 from typing import Any
 
+from blockcast.storage.configs import to_json
 from blockcast_envs.atari import Protocol
 from blockcast_lab import published
 from blockcast_lab.evaluation import Evaluation
@@ -97,7 +97,7 @@ def is_comparable(result: dict[str, Any]) -> bool:
     standard = {
         "steps": published.STEPS,
         "window": published.WINDOW,
-        "protocol": dataclasses.asdict(Protocol()),
+        "protocol": to_json(Protocol()),
         "loaded": None,
     }
     return all(result[key] == value for key, value in standard.items())

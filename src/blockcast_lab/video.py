@@ -1,12 +1,10 @@
 """Writing RGB frames as a video."""
 
 import contextlib
-import errno
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import cv2
 from numpy.typing import NDArray
 from PIL import Image
 
@@ -15,7 +13,8 @@ from blockcast_lab.terminal import notice
 
 FRAMES_PER_SECOND = 15  # real time, at four emulated frames a step
 MAX_GIF_FRAMES = 2000  # Pillow holds them all in memory
-_CODECS = {".mp4": "mp4v", ".webm": "VP90"}  # OpenCV's wheels cannot write H.264
+_CODECS = {".mp4": "libx264", ".webm": "libvpx-vp9"}
+_QUALITY = {"crf": "18"}  # high enough that a ball of two pixels stays sharp
 _ZOOM = 2  # these codecs keep colour at half resolution
 
 AddFrame = Callable[[NDArray[Any]], None]
@@ -59,31 +58,19 @@ def _write_gif(path: Path) -> Iterator[AddFrame]:
 
 @contextlib.contextmanager
 def _write_film(path: Path) -> Iterator[AddFrame]:
-    writer, written = cv2.VideoWriter(), 0
+    import av  # slow to import
 
-    def add(frame: NDArray[Any]) -> None:
-        nonlocal written
-        written += 1
-        picture = frame[..., ::-1].repeat(_ZOOM, axis=0).repeat(_ZOOM, axis=1)
-        if not writer.isOpened():
-            codec = cv2.VideoWriter.fourcc(*_CODECS[path.suffix])
-            writer.open(str(path), codec, FRAMES_PER_SECOND, picture.shape[1::-1])
-            if not writer.isOpened():
-                raise ValueError(f"this build of OpenCV cannot write {path.suffix}; use .gif")
-        writer.write(picture)
+    # Through a file of Python's, whose errors say what went wrong.
+    with path.open("xb") as file, av.open(file, "w", format=path.suffix[1:]) as container:
+        stream = container.add_stream(_CODECS[path.suffix], FRAMES_PER_SECOND, _QUALITY)
+        assert isinstance(stream, av.VideoStream)
+        stream.pix_fmt = "yuv420p"  # the one that every browser plays
 
-    try:
+        def add(frame: NDArray[Any]) -> None:
+            picture = frame.repeat(_ZOOM, axis=0).repeat(_ZOOM, axis=1)
+            if not stream.codec_context.is_open:
+                stream.height, stream.width = picture.shape[:2]
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, format="rgb24")))
+
         yield add
-    finally:
-        writer.release()
-    # OpenCV raises nothing when the disk is full.
-    if _count_frames(path) != written:
-        raise OSError(errno.ENOSPC, "the video does not read back whole; is the disk full?")
-
-
-def _count_frames(path: Path) -> int:
-    reader, count = cv2.VideoCapture(str(path)), 0
-    while reader.grab():
-        count += 1
-    reader.release()
-    return count
+        container.mux(stream.encode())

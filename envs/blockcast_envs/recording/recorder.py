@@ -2,17 +2,21 @@
 
 import dataclasses
 import weakref
+from collections.abc import Iterator
 from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete
+from gymnasium.wrappers import Autoreset, OrderEnforcing, PassiveEnvChecker
 
 from blockcast.storage.files import PathLike
 from blockcast_envs.atari import AtariEnv
 from blockcast_envs.recording.layout import Header
 from blockcast_envs.recording.writer import RecordingWriter
 from blockcast_envs.steps import Step
+
+_PASSIVE_WRAPPERS = OrderEnforcing, PassiveEnvChecker  # those that gymnasium.make adds
 
 
 class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -29,6 +33,7 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
         self._header = _describe(env)
         self._writer = RecordingWriter(path, self._header, force=force)
         self._has_reset = False
+        self._autoresets = [each for each in _wrappers(env) if isinstance(each, Autoreset)]
         # A script that ends without closing keeps its last frames.
         weakref.finalize(self, self._writer.close, complete=False)
 
@@ -44,9 +49,10 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
         if not self._has_reset:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         taken = np.array(action).reshape(self._header.action_shape)  # the env may alter its copy
+        restarts = any(wrapper.autoreset for wrapper in self._autoresets)
         frame, reward, terminated, truncated, info = self.env.step(action)
         step = Step(self._checked(frame), taken, float(reward), bool(terminated), bool(truncated))
-        self._writer.add(step)
+        self._writer.add(Step(step.frame, start=True) if restarts else step)
         return frame, reward, terminated, truncated, info
 
     def close(self) -> None:
@@ -65,6 +71,12 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
         return pixels
 
 
+def _wrappers(env: gymnasium.Env[Any, Any]) -> Iterator[gymnasium.Env[Any, Any]]:
+    while isinstance(env, gymnasium.Wrapper):
+        yield env
+        env = env.env
+
+
 def _describe(env: gymnasium.Env[Any, Any]) -> Header:
     frames, actions = env.observation_space, env.action_space
     if frames.dtype != np.uint8 or frames.shape is None:
@@ -72,8 +84,10 @@ def _describe(env: gymnasium.Env[Any, Any]) -> Header:
     if actions.dtype is None or actions.shape is None:
         raise ValueError(f"a recording needs actions that are numbers or arrays, not {actions}")
     about: dict[str, Any] = {"env_id": env.spec.id} if env.spec else {}
-    if isinstance(env, AtariEnv):  # unwrapped only: a wrapper may change the protocol
-        about = env.describe()
+    # Any other wrapper may change the protocol.
+    is_plain = all(isinstance(each, _PASSIVE_WRAPPERS) for each in _wrappers(env))
+    if is_plain and isinstance(env.unwrapped, AtariEnv):
+        about |= env.unwrapped.describe()
     header = Header(frame_shape=tuple(map(int, frames.shape)), num_actions=None, about=about)
     if isinstance(actions, Discrete):
         return dataclasses.replace(
