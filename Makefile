@@ -3,7 +3,7 @@ GAME ?= pong
 ARGS ?=
 BIN := .venv/bin
 
-.PHONY: eval test test-bounds lint benchmark
+.PHONY: eval test test-bounds test-lowest fuzz lint benchmark
 
 eval: .venv/.product
 	@$(BIN)/blockcast eval $(GAME) $(ARGS)
@@ -12,9 +12,17 @@ test: .venv/.tools
 	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
 
 # Checked kernels need a cache of their own: numba's does not tell them from the others.
+CHECKED := NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.bounds_cache
+
 test-bounds: .venv/.tools
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.bounds_cache $(BIN)/pytest -q -k 'not paper' \
+	$(CHECKED) $(BIN)/pytest -q -k 'not paper' \
 		tests/test_imagination.py tests/sprites tests/kernels/test_bounds.py
+
+fuzz: .venv/.product
+	$(CHECKED) $(BIN)/python scripts/fuzz.py $(ARGS)
+
+test-lowest: .venv/.tools
+	$(BIN)/python scripts/smoke_lowest.py
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

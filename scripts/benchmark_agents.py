@@ -21,10 +21,11 @@ RUNS = {
     "played_at_depth_0": "--load {stem}.agent --depth 0",
     "trained_at_depth_0": "--depth 0 --save {stem}-depth0.agent",
     **{
-        f"rollout_{name}": f"--agent rollout --model {name} --steps 20000"
+        f"{agent}_{name}": f"--agent {agent} --model {name} --steps 50000"
+        for agent in ("rollout", "uct")
         for name in ("default", "paper", "sprites")
     },
-    **{f"short_value_{name}": f"--model {name} --steps 10000" for name in ("default", "sprites")},
+    **{f"short_value_{name}": f"--model {name} --steps 20000" for name in ("default", "sprites")},
     "sticky_value": "--load {stem}.agent " + _STICKY,
     "sticky_random": "--agent random " + _STICKY,
     "sticky_played_at_depth_0": "--load {stem}.agent --depth 0 " + _STICKY,

@@ -12,17 +12,19 @@ from numpy.typing import NDArray
 
 from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, fields, record
-from blockcast.kernels.checks import whole_number
+from blockcast.kernels.checks import check_bounds, whole_number
 from blockcast.loading import load_model
 from blockcast.storage.configs import from_json, to_json
 from blockcast.storage.files import PathLike
-from blockcast.storage.model_file import peek, read_model
+from blockcast.storage.integrity import MOST_COUNT, require_range
+from blockcast.storage.model_file import peek, read_model, reporting_damage
 from blockcast.storage.stored import save_with_extras
 from blockcast.world_model import Rollouts, WorldModel, check_outcome
 from blockcast_agents.agent import Agent, Frame
 
 DISCOUNT = 0.97
 DEPTH, MAX_DEPTH = 6, 100
+_MOST_PLANS = 1000
 _LONGEST_HOLD = 200
 _PATIENCE = 8  # sights of one frame since the last reward or lost life
 
@@ -38,6 +40,11 @@ class SearchConfig:
     simulations: int = 48  # for each of UCT's
     persistence: float = 0.0  # the chance that a random plan repeats an action
     indifference: float = 0.0  # returns closer than this are ties: the model's bias would decide
+
+    def __post_init__(self) -> None:
+        check_bounds(self, 1, MAX_DEPTH, "depth")
+        check_bounds(self, 1, _MOST_PLANS, "plans", "simulations")
+        check_bounds(self, 0, 1, "persistence", "indifference")
 
 
 SEARCH = SearchConfig(depth=16, plans=18, simulations=36, persistence=0.8, indifference=0.02)
@@ -101,7 +108,7 @@ class Planner(Agent):
             progress = self._progress
             progress["steps"] += 1
             progress["ends"] += ended
-            progress["lives_lost"] += life_lost
+            progress["lives_lost"] += bool(life_lost)
             progress["rewards"] += reward != 0
         else:
             self.model.observe(action, frame)
@@ -129,13 +136,14 @@ class Planner(Agent):
             raise ValueError(f"{path} holds a model, but no agent")
         if cls._NAME == "value" != saved["agent"]:
             raise ValueError(f"{path} has no values: the {saved['agent']} agent saved it")
-        if depth is None and saved["agent"] == cls._NAME:
-            depth = saved["depth"]
-        search = from_json(SearchConfig, saved.get("search", {}))
+        with reporting_damage(str(path)):
+            search, kind = from_json(SearchConfig, saved.get("search", {})), saved["kind"]
+            if depth is None and saved["agent"] == cls._NAME:
+                depth = whole_number("depth", saved["depth"], cls._LEAST_DEPTH, MAX_DEPTH)
         agent = cls(model, seed, depth=search.depth if depth is None else depth)
         agent._search = search
         with Path(path).open("rb") as file:
-            return read_model(file, str(path), lambda _: agent, cls._contents, saved["kind"])
+            return read_model(file, str(path), lambda _: agent, cls._to_load, kind)
 
     @abstractmethod
     def _plan(self) -> int: ...
@@ -155,3 +163,7 @@ class Planner(Agent):
 
     def _contents(self) -> Contents:
         yield "agent/progress", self._record
+
+    def _to_load(self) -> Contents:
+        yield from self._contents()
+        require_range(self._record.view(np.int64), 0, MOST_COUNT, "count of an agent's steps")

@@ -6,12 +6,15 @@ import numpy as np
 
 from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.checks import reserving, whole_number
 from blockcast.kernels.random import generator_from
+from blockcast.storage.integrity import require_weights
 from blockcast.world_model import ASK_POLICY, check_outcome
 from blockcast_agents.agent import Frame
 from blockcast_agents.planner import DEPTH, DISCOUNT, Planner
 from blockcast_agents.values import make_values, replay
 
+MAX_ACTIONS = 8192
 _RANDOM_STEPS = 3000
 _MOST_RANDOM_STEPS = 20_000  # while too few rewards have been found
 _ENOUGH_REWARDS = 5
@@ -40,7 +43,9 @@ class ValueAgent(Planner):
                 "the value agent needs a model with a sprite layer: SpriteModel or the default "
                 "preset. The rollout and uct agents take any."
             )
-        self._values = make_values(model.num_features, model.num_actions)
+        whole_number("the value agent's number of actions", model.num_actions, 1, MAX_ACTIONS)
+        with reserving(f"values for {model.num_actions:,} actions", "each action takes 2 MB"):
+            self._values = make_values(model.num_features, model.num_actions)
         self._features = np.zeros(0, np.uint32)
         self._recording = False
         horizons = np.arange(self.depth)
@@ -58,6 +63,7 @@ class ValueAgent(Planner):
     def observe(
         self, action: int, frame: Frame, reward: float, terminated: bool, life_lost: bool = False
     ) -> None:
+        action = whole_number("action", action, 0, self.num_actions - 1)
         super().observe(action, frame, reward, terminated, life_lost)
         self._plans[0, :-1], self._plans[0, -1:] = self._plans[0, 1:], ASK_POLICY
         if self.learning and not self._recording:
@@ -65,7 +71,7 @@ class ValueAgent(Planner):
         self._features, self._recording = self.model.features(self.model.state), self.learning
         if self.learning:
             reward, ended = check_outcome(reward, terminated or life_lost)
-            gain = np.sign(reward) - life_lost
+            gain = np.sign(reward) - bool(life_lost)
             self._values.add_step(action, gain, 0.0 if ended else DISCOUNT, self._features)
             if self.steps % _REPLAY_EVERY == 0:
                 replay(self._values, generator_from(self.rng), _REPLAY_RUNS)
@@ -92,3 +98,8 @@ class ValueAgent(Planner):
     def _contents(self) -> Contents:
         yield from super()._contents()
         yield from named("agent", self._values.contents())
+
+    def _to_load(self) -> Contents:
+        yield from super()._to_load()
+        for _, weights in self._values.contents():
+            require_weights(weights, "weight of an agent's values")

@@ -21,6 +21,8 @@ BATCH = 512  # symbols a call: Ctrl-C is only noticed between calls
 class Predictor(ABC):
     """Predicts the next of a sequence of integers below `alphabet_size`. Losses are in bits."""
 
+    _LACKED: tuple[tuple[str, Any], ...] = ()  # arguments that older pickles lack, and their values
+
     def __init__(self, alphabet_size: int, arguments: dict[str, Any]) -> None:
         self._alphabet_size, self._arguments = alphabet_size, arguments
 
@@ -60,10 +62,17 @@ class Predictor(ABC):
     @classmethod
     def _from_bytes(cls, data: bytes) -> Self:
         """Pickles name this method, so it must stay."""
+
         name = f"the pickled {cls.__name__}"
-        return read_model(
-            io.BytesIO(data), name, lambda saved: cls(**saved["arguments"]), cls._contents
-        )
+        return read_model(io.BytesIO(data), name, cls._from_description, cls._to_load)
+
+    @classmethod
+    def _from_description(cls, saved: dict[str, Any]) -> Self:
+        return cls(**dict(cls._LACKED) | saved["arguments"])
+
+    def _to_load(self) -> Contents:
+        yield from self._contents()
+        self._check_loaded()
 
     def _check(self, symbol: Symbol) -> int:
         return whole_number("symbol", symbol, 0, self._alphabet_size - 1)
@@ -80,3 +89,6 @@ class Predictor(ABC):
 
     @abstractmethod
     def _contents(self) -> Contents: ...
+
+    def _check_loaded(self) -> None:  # noqa: B027
+        """Raise ValueError if the contents could lead a kernel astray."""

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from blockcast.kernels.arrays import Contents
 from blockcast.kernels.checks import check_frame, check_frame_shape, whole_number
 from blockcast.kernels.compiled import Array, hot_kernel, span
+from blockcast.storage.integrity import require
 from blockcast.storage.stored import Stored
+from blockcast.trees.integrity import check_pixel_trees
 from blockcast.trees.pixel_trees import LEVELS, MAX_DEPTH, make_pixel_trees, visit_pixels
 
 MAX_SIDE, MAX_SIZE = 2048, 84
@@ -87,6 +89,10 @@ class PseudoCounts(Stored):
     def _contents(self) -> Contents:
         yield "greys", self._greys
         yield from self._trees.contents()
+
+    def _check_loaded(self) -> None:
+        require(self._greys.max(axis=1).sum(dtype=np.int64) < _FULL_SCALE, "grey level")
+        check_pixel_trees(self._trees)
 
     def _description(self) -> dict[str, Any]:
         return {"kind": self._KIND, "arguments": self._arguments}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.kernels.checks import real_number, whole_number
+from blockcast.kernels.checks import real_number, scalar, whole_number
 
 ASK_POLICY = -1  # in a plan: take the action that the policy scores highest
 MAX_ROLLOUT_STEPS = 1_000_000
@@ -114,7 +114,7 @@ def check_plans(plans: ArrayLike, num_actions: int, least: int = 0) -> NDArray[n
 
 def check_outcome(reward: Any, terminated: Any) -> tuple[float, bool]:
     """A reward that is missing (NaN) or infinite would spoil all predictions, so counts as 0."""
-    number = real_number("reward", reward)
+    number, terminated = real_number("reward", reward), scalar(terminated)
     if not np.isscalar(terminated) or terminated not in (0, 1):
         raise TypeError(f"terminated must be True or False, not {terminated!r}")
     return number if math.isfinite(number) else 0.0, bool(terminated)

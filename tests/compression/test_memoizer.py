@@ -11,6 +11,8 @@ from blockcast import Deplump
 from blockcast.compression.suffix_tree import ROOT
 from tests.golden.make import made_up_text
 
+each_way = pytest.mark.parametrize("table_sizes", [False, True])
+
 
 def follow(records, address):
     while address:
@@ -29,6 +31,8 @@ def restaurants(predictor):
         context, tables = tree.window[times % len(tree.window)].tobytes(), {}
         for dish in cells[list(follow(cells, node["first_dish"]))]:
             listed = cells["customers"][list(follow(cells, dish["first_table"]))].tolist()
+            if not predictor._model.seating.keeps_sizes:  # any sizes with the right sum will do
+                listed = [int(dish["customers"] - dish["tables"]) + 1]
             tables[dish["symbol"]] = listed + [1] * (dish["tables"] - len(listed))
             assert sum(tables[dish["symbol"]]) == dish["customers"] > 0
         assert node["customers"] == sum(map(sum, tables.values()))
@@ -56,9 +60,12 @@ def chance(found, parameters, context, symbol):
     return (sum(own) - d * len(own) + escaped) / sum(map(sum, tables.values()))
 
 
-def test_predictions_and_gradients_follow_from_the_seating():
+@each_way
+def test_predictions_and_gradients_follow_from_the_seating(table_sizes):
     text, rate = made_up_text(60) * 2 + b"a" * 30, 1e-4
-    predictor = Deplump(depth=14, nodes=1000, window=2048, learning_rate=rate)
+    predictor = Deplump(
+        depth=14, nodes=1000, window=2048, learning_rate=rate, table_sizes=table_sizes
+    )
     predictor.update_many(text[:1])
     for time in range(1, len(text)):
         found, context = restaurants(predictor), text[:time][::-1][:14]
@@ -70,9 +77,10 @@ def test_predictions_and_gradients_follow_from_the_seating():
         assert moved / rate == pytest.approx(np.log(np.divide(nudged, expected)) / 1e-7, abs=1e-3)
 
 
-def test_every_table_is_a_customer_of_the_parent():
+@each_way
+def test_every_table_is_a_customer_of_the_parent(table_sizes):
     text, depth = made_up_text(1500), 6
-    predictor = Deplump(depth=depth, nodes=10_000, window=2048)
+    predictor = Deplump(depth=depth, nodes=10_000, window=2048, table_sizes=table_sizes)
     predictor.update_many(text)
     found = restaurants(predictor)
     arrivals = Counter((text[:time][::-1][:depth], text[time]) for time in range(len(text)))
@@ -88,7 +96,9 @@ def test_seating_and_fragmenting_give_the_models_distribution():
     text, trials = b"abcx" * 12 + b"zbc", 1500
     tables = np.zeros((trials, 2))
     for seed in range(trials):
-        predictor = Deplump(depth=3, nodes=100, window=2048, learning_rate=0, seed=seed)
+        predictor = Deplump(
+            depth=3, nodes=100, window=2048, learning_rate=0, seed=seed, table_sizes=True
+        )
         predictor.update_many(text)
         found = restaurants(predictor)
         tables[seed] = [len(found[context][1][ord("x")]) for context in (b"cba", b"cb")]
@@ -110,7 +120,7 @@ def test_seating_and_fragmenting_give_the_models_distribution():
 
 
 def test_a_customer_opens_a_table_as_often_as_the_model_says():
-    predictor = Deplump(depth=1, nodes=100, window=2048, learning_rate=0)
+    predictor = Deplump(depth=1, nodes=100, window=2048, learning_rate=0, table_sizes=True)
     predictor.update_many(b"aaabaaaabaacaaaa")
     found, parameters = restaurants(predictor), predictor._model.discounts.parameters
     tables = found[b"a"][1]
@@ -133,17 +143,34 @@ def test_a_customer_opens_a_table_as_often_as_the_model_says():
 @pytest.mark.parametrize(
     "bounds", [{"nodes": 4}, {"nodes": 300}, {"nodes": 10**5}, {"nodes": 300, "count_limit": 1}]
 )
-def test_all_bounds_hold_and_nothing_leaks(bounds):
+@each_way
+def test_all_bounds_hold_and_nothing_leaks(bounds, table_sizes):
     settings = {"depth": 8, "window": 2048, "count_limit": 20} | bounds
-    predictor, rng = Deplump(**settings), np.random.default_rng(0)
+    predictor, rng = Deplump(**settings, table_sizes=table_sizes), np.random.default_rng(0)
     for data in (made_up_text(5000), rng.bytes(3000), bytes(3000), made_up_text(3000)):
         assert np.isfinite(predictor.update_many(data)).all()
         assert sum(2 ** -predictor.log_loss(byte) for byte in range(256)) == pytest.approx(1)
     seatings = [tables for _, tables in restaurants(predictor).values()]
     assert len(seatings) == predictor.nodes <= settings["nodes"]
     assert max(sum(map(sum, tables.values())) for tables in seatings) == settings["count_limit"]
-    cells = sum(1 + sum(size > 1 for size in sizes) for t in seatings for sizes in t.values())
+    cells = sum(
+        1 + table_sizes * sum(size > 1 for size in sizes) for t in seatings for sizes in t.values()
+    )
     assert cells == predictor._model.seating.pool["used"][0]
+
+
+def test_redrawing_the_sizes_of_tables_costs_next_to_nothing():
+    drawn, kept = (
+        Deplump(count_limit=200, table_sizes=keeps).update_many(made_up_text(20_000)).mean()
+        for keeps in (False, True)
+    )
+    assert drawn == pytest.approx(kept, rel=0.01)
+
+
+def test_a_long_stream_crowds_out_no_nodes():
+    predictor = Deplump(nodes=3000)
+    predictor.update_many(made_up_text(100_000))
+    assert predictor.nodes > 0.8 * 3000
 
 
 def test_contexts_older_than_the_window_are_forgotten():

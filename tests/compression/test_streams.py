@@ -48,8 +48,9 @@ def test_finer_skips_are_stored_in_the_header():
 
 
 @each_method
-def test_golden_files_decode(method):
-    assert restore((GOLDEN / f"{method}-v1.bcz").read_bytes()) == golden_content()
+@pytest.mark.parametrize("version", [1, 2])
+def test_golden_files_decode(method, version):
+    assert restore((GOLDEN / f"{method}-v{version}.bcz").read_bytes()) == golden_content()
 
 
 def test_coded_probabilities_use_no_library_maths():

@@ -63,3 +63,9 @@ def test_kernels_work_where_no_cache_can_be_written(package):
     blocked.touch()  # a file in a folder's place stops even the superuser
     homes = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
     assert [ask(package, **homes), ask(package, **homes)] == [[b"1", b"0"]] * 2
+
+
+def test_kernels_work_when_the_cache_has_no_room(package):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"
+    (package / "caller.py").write_text(full + CALLER)
+    assert [ask(package), ask(package)] == [[b"1", b"0"]] * 2

@@ -5,6 +5,7 @@ import signal
 import time
 from contextlib import contextmanager
 
+import av
 import numpy as np
 import pytest
 
@@ -12,7 +13,7 @@ from blockcast import ScreenModel
 from blockcast_lab import signals
 from blockcast_lab.sweep import limits
 from blockcast_lab.video import video_writer
-from tests.helpers import GOLDEN
+from tests.helpers import GOLDEN, blockcast
 from tests.lab.test_play_and_dream import run
 
 
@@ -118,3 +119,22 @@ def test_a_nested_cgroups_limits_are_heeded(own, files, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "_OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(limits, "_GROUPS", tmp_path)
     assert (limits.usable_memory(), limits.usable_cores()) == (1000, 1)
+
+
+def test_a_small_address_space_gets_advice_that_works(tmp_path):
+    def limited(*arguments):
+        def limit():
+            resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+
+        return blockcast("eval", "pong", "--steps", 5, *arguments, preexec_fn=limit)
+
+    run("eval", "pong", "--steps", 5, "--memory", "8GB", "--save", tmp_path / "model")
+    assert "lower it with --memory" in limited("--load", tmp_path / "model").stderr
+    assert limited("--load", tmp_path / "model", "--memory", "200MB").returncode == 0
+
+
+def test_an_mp4_is_h264(tmp_path):
+    with video_writer(tmp_path / "film.mp4") as add:
+        add(np.zeros((21, 33, 3), np.uint8))
+    with av.open(tmp_path / "film.mp4") as film:
+        assert (film.streams.video[0].name, film.streams.video[0].pix_fmt) == ("h264", "yuv420p")

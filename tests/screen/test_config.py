@@ -19,8 +19,6 @@ def test_a_users_own_config_is_used_and_saved(tmp_path):
 
 
 def test_a_config_past_the_mixers_limit_is_refused():
-    default = blockcast.PRESETS["default"]
-    pixels = dataclasses.replace(default.mixture.pixels, copies=(("previous", 0, 0),) * 3000)
-    mixture = dataclasses.replace(default.mixture, pixels=pixels)
-    with pytest.raises(ValueError, match="inputs to the pixel mixer"):
-        ScreenModel(preset=dataclasses.replace(default, mixture=mixture))
+    pixels = blockcast.PRESETS["default"].mixture.pixels
+    with pytest.raises(ValueError, match="3,000 entries in copies, and the limit is 64"):
+        dataclasses.replace(pixels, copies=(("previous", 0, 0),) * 3000)

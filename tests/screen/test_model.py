@@ -213,19 +213,19 @@ def test_gymnasium_observations_go_straight_in(preset, wrap):
     assert (drawn == frame).mean() > 0.9
 
 
-def test_the_257th_colour_is_refused_and_changes_nothing(preset):
-    colours = np.random.default_rng(0).permutation(2**16)[:257]
-    pixels = np.stack([colours >> 8, colours & 255, colours % 7], axis=1).astype(np.uint8)
-    model = ScreenModel((16, 16, 3), 1, preset, memory="2MB")
-    model.reset(pixels[:256].reshape(16, 16, 3))
-    before = pickle.dumps(model)
-    crowded = pixels[1:].reshape(16, 16, 3)
-    for method in (model.update, model.log_loss, model.observe):
-        with pytest.raises(ValueError, match="at most 256 colours"):
-            method(0, crowded)
-    with pytest.raises(ValueError, match="at most 256 colours"):
-        model.reset(crowded)
-    assert pickle.dumps(model) == before
+def test_numbers_may_come_in_arrays_of_one_element(preset):
+    steps = crop(play("pong", 120), 32, 128, 32, 32)
+    boxed = [
+        step._replace(
+            action=np.array([step.action]), reward=np.ones((1, 1)), terminated=np.zeros(1)
+        )
+        for step in steps
+    ]
+    models = [ScreenModel((32, 32), 18, preset, memory="2MB") for _ in range(2)]
+    assert learn(models[0], boxed) == learn(models[1], [s._replace(reward=1.0) for s in steps])
+    assert pickle.dumps(models[0]) == pickle.dumps(models[1])
+    with pytest.raises(TypeError, match="must be an integer"):
+        models[0].update(np.array([0, 1]), steps[0].frame)
 
 
 def test_scoring_new_colours_does_not_use_up_the_palette(preset):

@@ -146,7 +146,7 @@ def test_a_window_may_not_show_the_pixel_itself():
         pixel_contexts.window_offsets(("now", -1, 0, -1, 0), histories.make_history(16, 16))
 
 
-def slow_motion(now, previous, top, left):
+def slow_motion(now, previous, top, left, only_edges):
     """The displacement before each row of the block, and after the last."""
     moves = list(itertools.product(range(-8, 8), repeat=2))
     moves.sort(key=lambda move: move[0] ** 2 + move[1] ** 2 + 4 * (0 not in move))
@@ -154,6 +154,7 @@ def slow_motion(now, previous, top, left):
 
     def vote(rows, columns, weight):
         changed = [at for at in itertools.product(rows, columns) if now[at] != previous[at]]
+        changed = [(y, x) for y, x in changed if not only_edges or now[y, x] != now[y, x - 1]]
         for (y, x), (down, across) in itertools.product(changed, moves):
             votes[down, across] += weight * int(previous[y + down, x + across] == now[y, x])
         return changed
@@ -170,13 +171,16 @@ def slow_motion(now, previous, top, left):
     return best
 
 
-def test_motion_matches_a_count_of_votes_on_real_frames():
+@pytest.mark.parametrize("only_edges", [False, True])
+def test_motion_matches_a_count_of_votes_on_real_frames(only_edges):
     before, after = (step.frame for step in play("boxing", 600)[300:302])
     history, offsets = histories.make_history(*after.shape), np.zeros(17, np.int64)
     history.screen(PREVIOUS)[:], history.screen(NOW)[:] = before, after
     for top, left in itertools.product(range(16, 208, 16), range(32, 160, 16)):
-        follow_motion(motion.make_motion(history), history, top * history.stride + left, offsets)
-        expected = slow_motion(history.pixels[NOW], history.pixels[PREVIOUS], top, left)
+        follow_motion(
+            motion.make_motion(history, only_edges), history, top * history.stride + left, offsets
+        )
+        expected = slow_motion(history.pixels[NOW], history.pixels[PREVIOUS], top, left, only_edges)
         assert offsets.tolist() == [down * history.stride + across for down, across in expected]
 
 
@@ -184,7 +188,7 @@ def test_motion_finds_a_scrolling_picture():
     history, offsets = histories.make_history(48, 48), np.zeros(17, np.int64)
     history.pixels[PREVIOUS] = np.random.default_rng(0).integers(4, size=(80, 80))
     history.pixels[NOW] = np.roll(history.pixels[PREVIOUS], (3, -5), (0, 1))
-    follow_motion(motion.make_motion(history), history, 32 * history.stride + 32, offsets)
+    follow_motion(motion.make_motion(history, True), history, 32 * history.stride + 32, offsets)
     assert set(offsets) == {-3 * history.stride + 5}
 
 

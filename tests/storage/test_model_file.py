@@ -74,6 +74,19 @@ def test_golden_files_open_and_carry_on(preset, version):
     assert learn(model, made_up_steps()[GOLDEN_STEPS:]) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_load_lowers_the_budget_if_what_was_learned_fits(preset, tmp_path):
+    steps, model = crop(play("boxing", 600), 32, 16, 100, 90), ScreenModel((100, 90), 18, preset)
+    learn(model, steps[:400])
+    model.save(tmp_path / "model")
+    for memory, cause in (("1MB", "does not fit in '1MB'"), ("3GB", "only be lowered")):
+        with pytest.raises(ValueError, match=cause):
+            ScreenModel.load(tmp_path / "model", memory=memory)
+    smaller = through_file(ScreenModel.load(tmp_path / "model", memory="100MB"), tmp_path)
+    assert smaller.memory == 10**8
+    assert learn(smaller, steps[400:]) == learn(model, steps[400:])
+
+
 def test_damage_anywhere_is_reported_or_harmless(saved):
     data, original = saved.read_bytes(), pickle.dumps(ScreenModel.load(saved))
     rng = np.random.default_rng(0)

@@ -107,6 +107,7 @@ class Chunk:
         self.actions = _unxz(actions, header.action_dtype, (frames, *header.action_shape))
         self.rewards = _unxz(rewards, "<f8", (frames,))
         self.flags = _unxz(flags, np.uint8, (frames,))
+        self.starts = np.count_nonzero(self.flags & _START)
 
     def step(self, index: int) -> Step:
         (rows, columns), shape = self._header.grid, self._header.frame_shape

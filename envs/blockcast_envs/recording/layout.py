@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import struct
 import zlib
 from dataclasses import asdict, dataclass, field
@@ -21,6 +22,9 @@ MAX_ACTION_SIZE = 1024
 CHUNK_FRAMES = 5_000
 CHUNK_BYTES = 1 << 25  # of distinct blocks, and of block ids; a chunk ends on reaching either
 
+_MAX_ACTION_AXES = 16
+_ACTION_LIMIT = 2**63
+_NUMBER_TYPE = re.compile(r"[<>|](b1|[iu][1248]|f([248]|16))")
 _HEAD = struct.Struct("<IIII")
 HEAD_SIZE = _HEAD.size + 4
 
@@ -39,10 +43,22 @@ class Header:
             raise ValueError(f"frames must be (H, W) or (H, W, C), not {self.frame_shape}")
         for side in self.frame_shape[:2]:
             whole_number("a frame's height and width", side, 1, MAX_SIDE)
-        whole_number("a frame's channels, which come last,", self.channels, 1, MAX_CHANNELS)
+        for channels in self.frame_shape[2:]:
+            whole_number("a frame's channels, which come last,", channels, 1, MAX_CHANNELS)
+        whole_number("an action's axes", len(self.action_shape), 0, _MAX_ACTION_AXES)
+        for side in self.action_shape:
+            whole_number("each side of an action", side, 1, MAX_ACTION_SIZE)
         whole_number("an action's size", math.prod(self.action_shape), 1, MAX_ACTION_SIZE)
-        if np.dtype(self.action_dtype).kind not in "biuf":
+        if not _NUMBER_TYPE.fullmatch(self.action_dtype):
             raise ValueError(f"actions must be numbers, not {self.action_dtype}")
+        whole_number("the first action", self.first_action, -_ACTION_LIMIT, _ACTION_LIMIT - 1)
+        if self.num_actions is not None:
+            most = _ACTION_LIMIT - max(self.first_action, 1)
+            whole_number("the number of actions", self.num_actions, 1, most)
+            if self.action_shape or np.dtype(self.action_dtype).kind not in "iu":
+                raise ValueError("discrete actions must be single integers")
+        if not isinstance(self.about, dict):
+            raise TypeError(f"about must be a JSON object, not {self.about!r:.80}")
 
     @property
     def channels(self) -> int:

@@ -104,7 +104,7 @@ class Recording(Sequence[Step]):
             raise ValueError(f"{self._name} is damaged or cut short inside its header")
         try:
             return Header.from_bytes(payload)
-        except (ValueError, TypeError, KeyError) as error:
+        except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise ValueError(f"{self._name} has an impossible header: {error}") from error
 
     def _find_chunks(self, file: BinaryIO) -> bool:
@@ -112,6 +112,8 @@ class Recording(Sequence[Step]):
         while (head := unpack_head(file.read(HEAD_SIZE))) is not None:
             if head.size == 0:
                 return True
+            if not head.starts <= head.frames <= self._header.chunk_frames or head.frames == 0:
+                raise ValueError(f"{self._name} is damaged: a chunk has an impossible length")
             self._records.append((file.tell(), head))
             self._first_frames.append(len(self) + head.frames)
             file.seek(head.size, 1)
@@ -139,7 +141,9 @@ class Recording(Sequence[Step]):
             raise ValueError(f"{damage}: their chunk's checksum does not match")
         try:
             chunk = Chunk(self._header, payload, head.frames)
-        except (ValueError, IndexError, OSError, lzma.LZMAError, struct.error) as error:
+            if chunk.starts != head.starts:
+                raise ValueError("its head miscounts its episodes")
+        except (ValueError, IndexError, EOFError, OSError, lzma.LZMAError, struct.error) as error:
             raise ValueError(f"{damage}: {error}") from error
         self._open_chunk = number, chunk
         return chunk

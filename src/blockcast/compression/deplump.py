@@ -5,9 +5,11 @@ import dataclasses
 import numpy as np
 
 from blockcast.compression.coder import make_encoder
+from blockcast.compression.integrity import check_memoizer
 from blockcast.compression.memoizer import BYTES, make_memoizer
 from blockcast.compression.settings import MemoizerSettings
 from blockcast.kernels.arrays import Contents
+from blockcast.kernels.checks import reserving
 from blockcast.kernels.compiled import Array
 from blockcast.predictor import Predictor
 
@@ -24,7 +26,10 @@ class Deplump(Predictor):
         count_limit: the most observations that one context keeps.
         learning_rate: of the discounts.
         seed: fixes the seating and the removals.
+        table_sizes: keep them, which is exact, but slows down and loses nodes on long streams.
     """
+
+    _LACKED = (("table_sizes", True),)
 
     def __init__(
         self,
@@ -35,10 +40,14 @@ class Deplump(Predictor):
         count_limit: int = _PAPER.count_limit,
         learning_rate: float = _PAPER.learning_rate,
         seed: int = _PAPER.seed,
+        table_sizes: bool = _PAPER.table_sizes,
     ) -> None:
-        settings = MemoizerSettings(depth, nodes, window, count_limit, learning_rate, seed)
+        settings = MemoizerSettings(
+            depth, nodes, window, count_limit, learning_rate, seed, table_sizes
+        )
         super().__init__(BYTES, dataclasses.asdict(settings))
-        self._model = make_memoizer(settings)
+        with reserving(f"{nodes:,} nodes", "lower nodes and window"):
+            self._model = make_memoizer(settings)
 
     @property
     def nodes(self) -> int:
@@ -56,3 +65,6 @@ class Deplump(Predictor):
 
     def _contents(self) -> Contents:
         return self._model.contents()
+
+    def _check_loaded(self) -> None:
+        check_memoizer(self._model)

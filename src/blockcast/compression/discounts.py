@@ -14,7 +14,7 @@ from blockcast.kernels.compiled import Array, kernel
 # δ₀ to δ₁₀, then α: the starting values of Bartlett and Wood (2011).
 FIRST_PARAMETERS = (0.5, 0.7, 0.8, 0.82, 0.84, 0.88, 0.91, 0.92, 0.93, 0.94, 0.95, 0.93)
 _LAST, _ALPHA = 10, 11
-_LEAST, _MOST = 0.01, 0.999
+LEAST_DISCOUNT, MOST_DISCOUNT = 0.01, 0.999
 
 
 class Discounts(NamedTuple):
@@ -70,7 +70,8 @@ def add_gradient(discounts: Discounts, parent_depth: int, depth: int, by_log: fl
 def ascend(discounts: Discounts) -> None:
     for index in range(len(discounts.parameters)):
         moved = discounts.parameters[index] + discounts.rate * discounts.gradients[index]
-        discounts.parameters[index], discounts.gradients[index] = min(max(moved, _LEAST), _MOST), 0
+        discounts.parameters[index] = min(max(moved, LEAST_DISCOUNT), MOST_DISCOUNT)
+        discounts.gradients[index] = 0
 
 
 @kernel

@@ -14,9 +14,9 @@ from blockcast.compression.discounts import (
     tabulate,
 )
 from blockcast.compression.restaurants import CELL, POOL, Seating, find_dish, seat, unseat_one
-from blockcast.compression.settings import CELLS_PER_NODE, MemoizerSettings
+from blockcast.compression.settings import MemoizerSettings
 from blockcast.compression.suffix_tree import NODE, STATE, SuffixTree, find_path, spare_cells
-from blockcast.kernels.arrays import Contents, record
+from blockcast.kernels.arrays import Contents, record, used_part
 from blockcast.kernels.compiled import Array, entry_kernel, kernel, large_kernel, signed
 
 BYTES = 256
@@ -44,11 +44,11 @@ class Memoizer(NamedTuple):
         tree, seating = self.tree, self.seating
         yield "state", tree.state
         yield "node_pool", tree.pool
-        yield "nodes", tree.nodes[: tree.pool["top"][0] + 1]
-        yield "window", tree.window.base[: -(-tree.state["time"][0] // 4) * 4]  # type: ignore[index]
+        yield "nodes", used_part(tree.nodes, tree.pool["top"][0] + 1)
+        yield "window", tree.window.base[: int(tree.state["time"][0]) + 3 & -4]  # type: ignore[index]
         yield "path", tree.path
         yield "cell_pool", seating.pool
-        yield "cells", seating.cells[: seating.pool["top"][0] + 1]
+        yield "cells", used_part(seating.cells, seating.pool["top"][0] + 1)
         yield "stream", seating.generator
         for name in ("parameters", "logs", "powers", "slopes"):
             yield name, getattr(self.discounts, name)
@@ -59,10 +59,11 @@ class Memoizer(NamedTuple):
 def make_memoizer(settings: MemoizerSettings) -> Memoizer:
     depth, path = settings.depth, settings.depth + 1
     seating = Seating(
+        settings.table_sizes,
         record(POOL),
         np.zeros(0, CELL),
         np.array([settings.seed], np.uint64),
-        np.zeros(settings.count_limit + 1, np.int64),
+        *np.zeros((3, settings.count_limit + 1), np.int64),
     )
     # Beyond its share, there is room for one step and for the root, which is never removed.
     spare = 2 * spare_cells.py_func(seating, depth)  # type: ignore[attr-defined]
@@ -73,7 +74,7 @@ def make_memoizer(settings: MemoizerSettings) -> Memoizer:
         tree=SuffixTree(
             depth, record(STATE), record(POOL), nodes, window, np.zeros(path, np.int64)
         ),
-        seating=seating._replace(cells=np.zeros(CELLS_PER_NODE * settings.nodes + spare, CELL)),
+        seating=seating._replace(cells=np.zeros(settings.cells + spare, CELL)),
         discounts=make_discounts(depth, settings.learning_rate),
         chances=np.repeat([0.0, *0.5 ** np.arange(9)], [1, *2 ** np.arange(9)]),
         edge_discounts=np.zeros(path),
@@ -146,7 +147,7 @@ def _learn(model: Memoizer, byte: int) -> None:
         node, d = tree.nodes[tree.path[level]], model.edge_discounts[level]
         opened = seat(seating, node, model.dishes[level], byte, d, model.inherited[level])
         if node.customers > model.most_customers:
-            unseat_one(seating, node)
+            unseat_one(seating, node, d)
         if not opened:
             break
 

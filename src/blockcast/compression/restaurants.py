@@ -1,8 +1,9 @@
 """A node of the sequence memoizer: the seating of a Pitman-Yor Chinese restaurant.
 
-A node lists a *dish* for each symbol that it has seen. A dish lists its tables of two or more
-customers, and the rest of its tables have one each. The paper stores no tables and redraws them on
-demand, which gives the same distribution but takes time quadratic in the count.
+A node lists a *dish* for each symbol that it has seen, with its numbers of customers and tables.
+Predicting and seating need no more. Where the sizes of tables are kept too, a dish lists those of
+two or more customers. That is exact, but the lists grow with the stream, and so does their cost.
+Otherwise sizes are redrawn for a split, from an urn: the paper's exact draw takes quadratic time.
 """
 
 from typing import NamedTuple
@@ -25,10 +26,14 @@ POOL = fields(top=np.int64, free=np.int64, used=np.int64)
 
 
 class Seating(NamedTuple):
+    keeps_sizes: bool
     pool: Array
     cells: Array
     generator: Array
-    pieces: Array  # scratch: the parts of a table being broken up
+    # Scratch space.
+    pieces: Array  # the parts of a table being broken up
+    sizes: Array  # a dish's tables
+    joined: Array  # the table of each customer who did not open one
 
 
 @kernel
@@ -70,6 +75,8 @@ def seat(seating: Seating, node: Record, dish: int, symbol: int, d: float, above
         return True
     cell.customers += 1
     node.customers += 1
+    if not seating.keeps_sizes:
+        return False
     table = cell.first_table
     while table != 0:
         left -= seating.cells[table].customers - d
@@ -82,7 +89,7 @@ def seat(seating: Seating, node: Record, dish: int, symbol: int, d: float, above
 
 
 @kernel
-def unseat_one(seating: Seating, node: Record) -> None:
+def unseat_one(seating: Seating, node: Record, d: float) -> None:
     """Remove a customer chosen uniformly: the paper's algorithm 6."""
     cells, left = seating.cells, int(uniform(seating.generator) * node.customers)
     before, address = 0, signed(node.first_dish)
@@ -92,7 +99,10 @@ def unseat_one(seating: Seating, node: Record) -> None:
     dish = cells[address]
     dish.customers -= 1
     node.customers -= 1
-    if _unseat_from_list(seating, dish, left):
+    if seating.keeps_sizes:
+        if _unseat_from_list(seating, dish, left):
+            return
+    elif uniform(seating.generator) >= _chance_of_sitting_alone(dish, d):
         return
     dish.tables -= 1
     node.tables -= 1
@@ -115,20 +125,23 @@ def fragment(seating: Seating, lower: Record, upper: Record, d: float, lower_d: 
     while address != 0:
         dish = cells[address]
         above = cells[_add_dish(seating, upper, dish.symbol)]
-        for _ in range(_singles(seating, dish)):
+        shared = (
+            _read_sizes(seating, dish) if seating.keeps_sizes else _draw_sizes(seating, dish, d)
+        )
+        listed, dish.first_table = dish.first_table, 0
+        for _ in range(dish.tables - shared):
             _add_table(seating, upper, above, 1)
-        table, dish.first_table = dish.first_table, 0
-        while table != 0:
-            size, following = signed(cells[table].customers), cells[table].next
-            release(seating.pool[0], cells, table)
+        for size in seating.sizes[:shared]:
+            if seating.keeps_sizes:
+                table, listed = listed, cells[listed].next
+                release(seating.pool[0], cells, table)
             pieces = _break_table(seating, size, d, lower_d)
-            for piece in seating.pieces[:pieces]:
+            for piece in seating.pieces[: pieces * seating.keeps_sizes]:
                 if piece > 1:
                     _list_table(seating, dish, piece)
             dish.tables += pieces - 1
             lower.tables += pieces - 1
             _add_table(seating, upper, above, pieces)
-            table = following
         address = dish.next
 
 
@@ -143,6 +156,45 @@ def close(seating: Seating, node: Record) -> None:
             table = next_table
         release(seating.pool[0], cells, dish)
         dish = next_dish
+
+
+@kernel
+def _read_sizes(seating: Seating, dish: Record) -> int:
+    """Put those of two or more customers in `sizes`, and count them."""
+    count, table = 0, dish.first_table
+    while table != 0:
+        seating.sizes[count] = seating.cells[table].customers
+        count, table = count + 1, seating.cells[table].next
+    return count
+
+
+@kernel
+def _draw_sizes(seating: Seating, dish: Record, d: float) -> int:
+    """Likewise. Every table starts with one, and the rest join in proportion to size − d."""
+    sizes, tables = seating.sizes, signed(dish.tables)
+    sizes[:tables] = 1
+    for seated in range(dish.customers - tables):
+        left = uniform(seating.generator) * (seated + tables * (1 - d))
+        if left < seated:
+            table = seating.joined[int(left)]
+        else:
+            table = int(uniform(seating.generator) * tables)
+        seating.joined[seated] = table
+        sizes[table] += 1
+    count = 0
+    for size in sizes[:tables]:
+        sizes[count], count = size, count + (size > 1)
+    return count
+
+
+@kernel
+def _chance_of_sitting_alone(dish: Record, d: float) -> float:
+    """For a customer just removed. It is exact with one table, or with one for each customer.
+
+    Between those it tends to d × tables / customers, as it does in a large restaurant.
+    """
+    share = (dish.tables - 1) / dish.customers if dish.customers else 1.0
+    return float(share * (d + (1 - d) * share))
 
 
 @kernel
@@ -203,7 +255,7 @@ def _add_table(seating: Seating, node: Record, dish: Record, customers: int) -> 
     dish.tables += 1
     node.customers += customers
     node.tables += 1
-    if customers > 1:
+    if customers > 1 and seating.keeps_sizes:
         _list_table(seating, dish, customers)
 
 

@@ -7,10 +7,12 @@ from typing import ClassVar
 from blockcast.kernels.checks import MAX_MEMORY, MAX_SEED, memory_budget, real_number, whole_number
 
 NODE_BYTES = 32
-CELLS_PER_NODE = 2  # of the memoizer's seating, at 16 bytes each
+CELLS_PER_NODE, _CELLS_WITH_SIZES = 5, 2  # Stored. Of the memoizer's seating, at 16 bytes each
 _WINDOW_PER_NODE = 10
 _MEMOIZER_BYTES = NODE_BYTES + 16 * CELLS_PER_NODE + _WINDOW_PER_NODE
 _MOST_NODES = MAX_MEMORY // NODE_BYTES
+_MOST_MEMOIZER_NODES = MAX_MEMORY // (NODE_BYTES + 16 * _CELLS_WITH_SIZES + _WINDOW_PER_NODE)
+_MOST_CELLS = 4 * 10**9  # their addresses have 32 bits
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class BitTreeSettings:
 class MemoizerSettings:
     """The defaults are those of Bartlett and Wood (2011). `Deplump` explains them."""
 
-    LAYOUT: ClassVar[str] = "<HIQHfQ"
+    LAYOUT: ClassVar[str] = "<HIQHfQ"  # the version of a file says whether it keeps `table_sizes`
 
     depth: int = 32
     nodes: int = 10**7
@@ -52,12 +54,13 @@ class MemoizerSettings:
     count_limit: int = 8192
     learning_rate: float = 1e-4
     seed: int = 0
+    table_sizes: bool = False
 
     def __post_init__(self) -> None:
         limits = {
             "depth": (1, 1024),
-            "nodes": (4, MAX_MEMORY // _MEMOIZER_BYTES),
-            "window": (2048, MAX_MEMORY // _MEMOIZER_BYTES * _WINDOW_PER_NODE),
+            "nodes": (4, _MOST_MEMOIZER_NODES),
+            "window": (2048, _MOST_MEMOIZER_NODES * _WINDOW_PER_NODE),
             "count_limit": (1, 32_768),
             "seed": (0, MAX_SEED),
         }
@@ -65,6 +68,13 @@ class MemoizerSettings:
             object.__setattr__(self, name, whole_number(name, getattr(self, name), least, most))
         real_number("learning_rate", self.learning_rate, 0, 0.1)
         object.__setattr__(self, "learning_rate", float(self.learning_rate))
+        object.__setattr__(self, "table_sizes", bool(self.table_sizes))
+
+    @property
+    def cells(self) -> int:
+        return min(
+            self.nodes * (_CELLS_WITH_SIZES if self.table_sizes else CELLS_PER_NODE), _MOST_CELLS
+        )
 
 
 Settings = BitTreeSettings | MemoizerSettings

@@ -21,7 +21,7 @@ from blockcast.kernels.checks import reserving
 from blockcast.kernels.compiled import Array
 
 SIGNATURE = b"\x89BCZ"
-VERSION = 1
+VERSION = 2
 BLOCK = 1 << 16  # bytes of content; a shorter block is the last
 _KINDS = (BitTreeSettings, MemoizerSettings)
 _BLOCK_HEAD = struct.Struct("<III")  # content size, stored size, CRC-32 of all content so far
@@ -49,7 +49,9 @@ def compress(
     """
     _check_streams(source, target)
     settings = choose_settings(method, memory, skip_step)
-    packed = struct.pack(settings.LAYOUT, *dataclasses.astuple(settings))
+    packed = struct.pack(
+        settings.LAYOUT, *dataclasses.astuple(settings)[: len(settings.LAYOUT) - 1]
+    )
     # Packing rounds the settings, and the model must be the one that the header describes.
     model = _make_model(type(settings)(*struct.unpack(settings.LAYOUT, packed)))
     header = SIGNATURE + bytes([VERSION, _KINDS.index(type(settings))]) + packed
@@ -101,12 +103,15 @@ def _read_header(source: IO[bytes]) -> Settings:
     if kind < len(_KINDS):
         packed = _read_exactly(source, struct.calcsize(_KINDS[kind].LAYOUT))
         if _read_exactly(source, 4) == _checksum_bytes(signature + numbers + packed):
-            return _KINDS[kind](*struct.unpack(_KINDS[kind].LAYOUT, packed))
+            settings = _KINDS[kind](*struct.unpack(_KINDS[kind].LAYOUT, packed))
+            if version == 1 and isinstance(settings, MemoizerSettings):
+                return dataclasses.replace(settings, table_sizes=True)
+            return settings
     raise ValueError("the compressed data is damaged: its header's checksum does not match")
 
 
 def _make_model(settings: Settings) -> BitTree | Memoizer:
-    with reserving(f"{settings.nodes:,} nodes"):
+    with reserving(f"{settings.nodes:,} nodes", "it is set by --memory when compressing"):
         if isinstance(settings, BitTreeSettings):
             return make_bit_tree(settings)
         return make_memoizer(settings)

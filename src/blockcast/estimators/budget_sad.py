@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockcast.estimators.integrity import is_budget_sound
 from blockcast.estimators.reservoir import (
     MAX_STREAM,
     SLOT,
@@ -22,6 +23,7 @@ from blockcast.kernels.checks import MAX_SEED, whole_number
 from blockcast.kernels.compiled import Array, entry_kernel, kernel
 from blockcast.kernels.random import uniform
 from blockcast.predictor import Predictor
+from blockcast.storage.integrity import require
 
 SIZES = fields(total=np.int64, discarded=np.int64)
 
@@ -66,6 +68,13 @@ class BudgetSAD(Predictor):
         yield "sizes", self._budget.sizes
         yield "seats", self._budget.slots
         yield "stream", self._budget.generator
+
+    def _check_loaded(self) -> None:
+        total, discarded = self._budget.sizes[0].tolist()
+        require(total <= MAX_STREAM, "total of the counts")
+        require(
+            is_budget_sound(self._budget.slots, total, discarded, self._alphabet_size), "reservoir"
+        )
 
 
 @entry_kernel

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from blockcast.estimators import rules
+from blockcast.estimators.integrity import check_counts
 from blockcast.estimators.rules import MAX_ALPHABET, rule_shares
 from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.kernels.checks import real_number, whole_number
@@ -12,6 +13,7 @@ from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel
 from blockcast.kernels.hashing import GOLDEN, bucket
 from blockcast.kernels.random import uniform
 from blockcast.predictor import Predictor
+from blockcast.storage.integrity import require
 
 _MAX_WEIGHTED_ALPHABET = 2**20
 _LEAST_PRIOR, _MOST_PRIOR = 1e-12, 1e12
@@ -54,8 +56,12 @@ class _CountingEstimator(Predictor):
     def _contents(self) -> Contents:
         yield "sizes", self._counts.sizes
         if (length := self._counts.sizes["entries"][0]) != len(self._counts.entries):  # loading
+            require(2 <= length <= 4 * self._alphabet_size, "size of the table of counts")
             self._counts = self._counts._replace(entries=np.zeros(length, ENTRY))
         yield "entries", self._counts.entries
+
+    def _check_loaded(self) -> None:
+        check_counts(self._counts.sizes, self._counts.entries, self._alphabet_size)
 
 
 class Dirichlet(_CountingEstimator):

@@ -35,7 +35,7 @@ def rule_shares(
         if rule == ADAPTIVE_DIRICHLET:
             prior = mass / alphabet
             mass = prior * unseen
-    if unseen == 0:
+    if unseen <= 0:
         mass = 0.0
     per_count = 1.0 / (total + prior * distinct + mass)
     return prior, per_count, mass * per_count

@@ -16,6 +16,17 @@ Sizes come first and views are made lazily, so a later view has the length just 
 """
 
 
+class NoRoomError(ValueError):
+    """A saved part has more entries than the model that is loading it can hold."""
+
+
+def used_part(array: Array, count: int) -> Array:
+    """`count` may come from a file."""
+    if not 0 <= count <= len(array):
+        raise NoRoomError(f"an array with room for {len(array):,} entries claims {count:,}")
+    return array[:count]
+
+
 def fields(**types: Any) -> np.dtype[Any]:
     """A packed structured dtype."""
     return np.dtype(list(types.items()))

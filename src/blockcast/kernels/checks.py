@@ -17,8 +17,15 @@ MAX_MEMORY = 64 * 2**30
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
 
+def scalar(value: Any) -> Any:
+    """What an array or tensor of one element holds. Any other value is returned as it is."""
+    is_single = hasattr(value, "item") and math.prod(getattr(value, "shape", (0,))) == 1
+    return value.item() if is_single else value
+
+
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
     """`value` as an int. Numpy integers pass; floats and bools do not."""
+    value = scalar(value)
     try:
         number = operator.index(value)
     except TypeError:
@@ -39,12 +46,23 @@ def real_number(
     name: str, value: Any, least: float = -math.inf, most: float = math.inf, what: str = "a number"
 ) -> float:
     """`value` as a float. Bools pass, as 0 and 1. NaN passes only where there are no bounds."""
+    value = scalar(value)
     bounded = (least, most) != (-math.inf, math.inf)
     is_real = isinstance(value, float | int | Real)
     if is_real and (not bounded or least <= value <= most):
         return float(value)
     allowed = f"{what} from {least:g} to {most:g}" if bounded else what
     raise (ValueError if is_real else NotANumberError)(f"{name} must be {allowed}, not {value!r}")
+
+
+def check_bounds(config: Any, least: float, most: float, *names: str) -> None:
+    for name in names:
+        real_number(name, getattr(config, name), least, most)
+
+
+def check_lengths(config: Any, most: int, *names: str) -> None:
+    for name in names:
+        check_room(f"entries in {name}", len(getattr(config, name)), most)
 
 
 def check_room(what: str, needed: int, room: int) -> None:
@@ -73,11 +91,13 @@ def memory_budget(memory: int | str) -> int:
 
 
 @contextmanager
-def reserving(memory: int | str) -> Iterator[None]:
+def reserving(
+    memory: int | str, advice: str = "lower it with --memory (memory=)"
+) -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise MemoryError(f"this machine cannot reserve a budget of {memory!r}") from None
+        raise MemoryError(f"this machine cannot reserve a budget of {memory!r}; {advice}") from None
 
 
 def byte_count(name: str, size: int | str) -> int:

@@ -4,6 +4,7 @@ Kernels never allocate, so they run without numba's reference counting, which wo
 an atomic operation for every array handed to a helper.
 """
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -53,6 +54,9 @@ def entry_kernel(function: _Function) -> _Function:
             _Function, numba.njit(nogil=True, pipeline_class=EntryCompiler, **_OPTIONS)(function)
         )
     remove_stale_files(path, Path(compiled.stats.cache_path))
+    # A full disk should cost only the cache.
+    cache: Any = compiled._cache
+    cache.save_overload = _ignoring_disk_errors(cache.save_overload)
     return cast(_Function, compiled)
 
 
@@ -71,6 +75,14 @@ def hot_kernel(function: _Function) -> _Function:
         return entry_point(*arguments)
 
     return cast(_Function, call)
+
+
+def _ignoring_disk_errors(save: Callable[..., None]) -> Callable[..., None]:
+    def try_to_save(*arguments: Any) -> None:
+        with contextlib.suppress(OSError):
+            save(*arguments)
+
+    return try_to_save
 
 
 def _helper(function: _Function, forceinline: bool) -> _Function:

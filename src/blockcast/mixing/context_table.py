@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.arrays import Contents, fields, record, used_part
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.intrinsics import prefetch
 
@@ -32,7 +32,13 @@ class ContextTable(NamedTuple):
 
     def contents(self) -> Contents:
         yield "sizes", self.sizes
-        yield "slots", self.slots[: _WAYS << self.sizes["bits"][0]]
+        yield "slots", self.slots_in_use()
+
+    def slots_in_use(self) -> Array:
+        bits = int(self.sizes["bits"][0])
+        if not 0 <= bits <= _MAX_BITS or _WAYS << bits < min(len(self.slots), _WAYS << _FIRST_BITS):
+            raise ValueError("impossible size of a context table")
+        return used_part(self.slots, _WAYS << bits)
 
 
 def make_context_table(slot: np.dtype[Any], memory: int) -> ContextTable:

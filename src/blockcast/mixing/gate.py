@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields
+from blockcast.kernels.checks import check_bounds
 from blockcast.kernels.compiled import Array, kernel, signed, span
 from blockcast.mixing.context_table import BIT_HISTORIES, LONG_RUN, ContextTable, look_up
 
@@ -29,6 +30,9 @@ RECORD = fields(misses=np.float64, trials=np.float64)
 class GateConfig:
     contexts: int  # how many it looks up: the first of its owner's
     miss_rate: float  # below which a case is settled; 0 turns the gate off
+
+    def __post_init__(self) -> None:
+        check_bounds(self, 0, 1, "miss_rate")
 
 
 class Gate(NamedTuple):

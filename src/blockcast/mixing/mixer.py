@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.checks import check_bounds
 from blockcast.kernels.compiled import Array, Record, kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN, bucket
 from blockcast.kernels.intrinsics import add_scaled_row, clear_row
@@ -54,6 +55,11 @@ class MixerConfig:
     damping: float  # added to the sum of squared gradients
     learn_below: float  # an outcome predicted better than this is not worth the time to learn
     hidden_rate: float = added(0.0)  # of the hidden layer, over `rate`; 0 leaves it out
+
+    def __post_init__(self) -> None:
+        check_bounds(self, 0, 10, "rate", "hidden_rate")
+        check_bounds(self, 1e-6, 1e6, "damping")
+        check_bounds(self, 0, 1, "learn_below")
 
 
 class Mixer(NamedTuple):
@@ -97,11 +103,12 @@ def set_input(mixer: Mixer, source: int, choice: int, feature: int) -> None:
 
 @kernel
 def mix_inputs(mixer: Mixer, count: int) -> None:
-    choices, active = mixer.choices, mixer.active
+    choices, active, layer = mixer.choices, mixer.active, mixer.hidden
     for rank in span(0, mixer.settings[0].active):
         choice = choices[active[rank]]
         choice.probability = choice.responsibility = choice.score = 0.0
         choice.proposers = 0
+        clear_row(layer.units, signed(active[rank]))
     active_count = 0
     for source in span(0, count):
         given = mixer.inputs[source]
@@ -110,9 +117,11 @@ def mix_inputs(mixer: Mixer, count: int) -> None:
         active_count += choice.proposers == 0
         choice.proposers |= np.uint64(1) << (source & np.uint64(63))
         choice.score += mixer.weights[given.feature].value
+        if len(layer.vectors):  # in this loop, so that the two sums wait for memory together
+            add_feature(layer, given.choice, given.feature)
     mixer.settings[0].active = active_count
-    if len(mixer.hidden.vectors):
-        _add_hidden_scores(mixer, count)
+    if len(layer.vectors):
+        _add_hidden_scores(mixer)
 
     best = np.float32(-np.inf)
     for rank in span(0, active_count):
@@ -174,15 +183,11 @@ def draw_choice(mixer: Mixer, generator: Array) -> int:
 
 
 @kernel
-def _add_hidden_scores(mixer: Mixer, count: int) -> None:
+def _add_hidden_scores(mixer: Mixer) -> None:
     layer, active = mixer.hidden, mixer.active[: mixer.settings[0].active]
     clear_row(layer.units, shared_row(layer))
     for feature in mixer.selectors:
         add_feature(layer, shared_row(layer), feature)
-    for choice in active:
-        clear_row(layer.units, signed(choice))
-    for source in span(0, count):
-        add_feature(layer, mixer.inputs[source].choice, mixer.inputs[source].feature)
     for choice in active:
         mixer.choices[choice].score += hidden_score(layer, choice)
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields, record
-from blockcast.kernels.compiled import Array, Hash, kernel
+from blockcast.kernels.arrays import Contents, fields, record, used_part
+from blockcast.kernels.compiled import Array, Hash, entry_kernel, kernel
 from blockcast.kernels.hashing import bucket
 from blockcast.kernels.intrinsics import copy_lanes
 from blockcast.screen.history import (
@@ -26,7 +26,7 @@ from blockcast.trees.tree import NO_SYMBOL
 
 # A forecast block that the table lacks has a symbol for now: this less its number as a candidate.
 FORECAST_SYMBOL = NO_SYMBOL - 1
-_MAX_USES = 7  # Stored
+MAX_USES = 7  # Stored
 
 ENTRY = fields(
     hash=np.uint64,
@@ -46,8 +46,8 @@ class BlockTable(NamedTuple):
     def contents(self) -> Contents:
         yield "sizes", self.sizes
         yield "chains", self.chains
-        yield "entries", self.entries[: self.sizes["used"][0]]
-        yield "pixels", self.pixels[: self.sizes["used"][0]]
+        yield "entries", used_part(self.entries, self.sizes["used"][0])
+        yield "pixels", used_part(self.pixels, self.sizes["used"][0])
 
 
 def make_block_table(memory: int) -> BlockTable:
@@ -72,7 +72,7 @@ def plane_of(symbol: int) -> int:
 
 @kernel
 def count_use(table: BlockTable, symbol: int) -> None:
-    table.entries[symbol].uses = min(table.entries[symbol].uses + 1, _MAX_USES)
+    table.entries[symbol].uses = min(table.entries[symbol].uses + 1, MAX_USES)
 
 
 @kernel
@@ -92,6 +92,15 @@ def add_block(table: BlockTable, history: History, row: int, column: int, block_
         for x in range(2):
             table.words[symbol, y, x] = history.words[INCOMING, row * BLOCK + y, 2 * column + x]
     return symbol
+
+
+@entry_kernel
+def rebuild_chains(table: BlockTable) -> None:
+    """For entries that come from a table of another size."""
+    for symbol in range(table.sizes[0].used):
+        entry = table.entries[symbol]
+        home = bucket(entry.hash, len(table.chains))
+        entry.next, table.chains[home] = table.chains[home], symbol + 1
 
 
 @kernel

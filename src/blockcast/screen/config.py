@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+from blockcast.kernels.checks import check_bounds, check_lengths, whole_number
 from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
 from blockcast.sprites.config import SpriteConfig
 from blockcast.storage.configs import added, stored_as
 from blockcast.trees.plan import TreeConfig
+
+MOST_ENTRIES = 64  # of contexts, copies or windows
 
 Window = tuple[str, int, int, int, int]  # plane, top, bottom, left, right; ends included
 
@@ -17,6 +20,9 @@ class PixelContext:
     variable: str = ""  # of the pixel's block
     extends: int | None = None  # an earlier context, all of which this one sees too
 
+    def __post_init__(self) -> None:
+        check_lengths(self, MOST_ENTRIES, "windows")
+
 
 @dataclass(frozen=True, kw_only=True)
 class PixelConfig:
@@ -25,6 +31,10 @@ class PixelConfig:
     motion: bool  # without it, the plane "moved" is the previous frame as it stands
     gate: GateConfig
     mixer: MixerConfig = stored_as("ballot")
+    only_edges_vote: bool = added(False)  # for the motion, which is quicker
+
+    def __post_init__(self) -> None:
+        check_lengths(self, MOST_ENTRIES, "contexts", "copies")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +52,10 @@ class DreamConfig:
     trusted_gate: float = 0.98
     trusted_agreement: float = 0.98
 
+    def __post_init__(self) -> None:
+        check_bounds(self, 0, 1, *(vars(self).keys() - {"many_pixels"}))
+        whole_number("many_pixels", self.many_pixels, 0, 1 << 16)
+
 
 @dataclass(frozen=True, kw_only=True)
 class MixtureConfig:
@@ -56,6 +70,12 @@ class MixtureConfig:
     # mixer gives a block almost nothing, its gradient would otherwise vanish too.
     learning_floor: float = added(0.0)
     dream: DreamConfig = added(DreamConfig())
+
+    def __post_init__(self) -> None:
+        check_lengths(self, MOST_ENTRIES, "contexts")
+        # A block that no input proposes has no probability unless the pixel model is asked.
+        check_bounds(self, 1e-6, 2, "pixels_below")
+        check_bounds(self, 0, 1, "learning_floor")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,9 +14,9 @@ from blockcast.kernels.compiled import Array, kernel
 
 COLOURS = 256
 _ALL = COLOURS
-_PRIOR = 1 / 16  # count of each colour
+PRIOR = 1 / 16  # count of each colour
 _RATE = 0.05
-_LEAST_CONCENTRATION, _MOST_CONCENTRATION = 0.1, 1e6
+LEAST_CONCENTRATION, MOST_CONCENTRATION = 0.1, 1e6
 
 
 class Escapes(NamedTuple):
@@ -30,7 +30,7 @@ class Escapes(NamedTuple):
 
 def make_escapes() -> Escapes:
     counts = np.zeros((COLOURS + 1, COLOURS + 1))
-    counts[_ALL], counts[_ALL, _ALL] = _PRIOR, _PRIOR * COLOURS
+    counts[_ALL], counts[_ALL, _ALL] = PRIOR, PRIOR * COLOURS
     return Escapes(counts, np.full(1, 4.0))
 
 
@@ -50,7 +50,7 @@ def learn_escape(escapes: Escapes, above: int, colour: int) -> None:
         counts[above, _ALL] + concentration
     )
     escapes.concentration[0] = min(
-        max(concentration * math.exp(_RATE * gradient), _LEAST_CONCENTRATION), _MOST_CONCENTRATION
+        max(concentration * math.exp(_RATE * gradient), LEAST_CONCENTRATION), MOST_CONCENTRATION
     )
     for row in (above, _ALL):
         counts[row, colour] += 1.0

@@ -33,7 +33,7 @@ ACTION, LAST_ACTION, CLOCK, CHANGE, CHANGES, ACTIONS = range(6)
 REGISTERS = PAST, CHANGED, VERSIONS = range(SHARED + 1, SHARED + 4)
 _REGISTER_BITS = np.uint64(8)  # of an entry, except in CHANGED
 FORECAST_HASH, CONFIDENCE = range(SHARED + 4, SHARED + 6)  # of the frame in hand
-_MAX_AGE = 1023
+MAX_AGE = 1023
 
 
 class History(NamedTuple):
@@ -154,7 +154,7 @@ def end_frame(history: History, advance: bool) -> None:
                 grid[VERSIONS, row, column] = _shift_in(grid[VERSIONS, row, column], old_hash)
                 _copy_block(history, row, column, NOW, PREVIOUS)
                 grid[REPLACED, row, column], grid[AGE, row, column] = old_hash, 0
-            elif grid[AGE, row, column] < _MAX_AGE:
+            elif grid[AGE, row, column] < MAX_AGE:
                 grid[AGE, row, column] += np.uint64(1)
     if advance:
         shared[LAST_ACTION] = shared[ACTION]

@@ -1,16 +1,19 @@
 """`ScreenModel`: checks its arguments, and hands frames to the compiled coders."""
 
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from blockcast.batch import Batch, make_batch
 from blockcast.frame_model import FrameModel
-from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.arrays import Contents, NoRoomError, named
 from blockcast.kernels.checks import memory_budget, reserving
 from blockcast.kernels.random import LIKELIEST, generator_from
+from blockcast.mixing.integrity import check_outcomes
+from blockcast.screen.blocks import rebuild_chains
 from blockcast.screen.config import ScreenConfig
 from blockcast.screen.history import (
     INCOMING,
@@ -21,21 +24,26 @@ from blockcast.screen.history import (
     start_episode,
 )
 from blockcast.screen.imaginer import Imaginer
+from blockcast.screen.integrity import check_coder
 from blockcast.screen.mixture_coder import make_mixture_coder
 from blockcast.screen.outcomes import learn_last_step, make_outcome_reader, read_step
-from blockcast.screen.palette import BITS_PER_NEW_COLOUR, Palette
+from blockcast.screen.palette import Palette
 from blockcast.screen.presets import find_preset
 from blockcast.screen.states import ScreenState, capture, frame_of, scene_of
 from blockcast.screen.tree_coder import make_tree_coder
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.features import FEATURES
+from blockcast.sprites.integrity import check_sprite_layer
 from blockcast.sprites.layer import FULL_MEMORY, LEAST_MEMORY, SpriteLayer, make_sprite_layer
 from blockcast.sprites.tracking import NO_ACTION
-from blockcast.storage.configs import from_json, to_json
+from blockcast.storage.configs import checked, from_json, to_json
+from blockcast.storage.files import PathLike
+from blockcast.storage.model_file import peek, read_model
 from blockcast.world_model import Action, Rollouts, check_outcome
 
 MAX_SIDE = 2048
 _OUTCOME_SHARE, _MOST_OUTCOME_MEMORY = 1 / 16, 1 << 24  # Stored. On top of the budget
+_REFINER_SHARE = 1 / 16  # likewise, and only used past 256 colours
 _SPRITE_SHARE = 1 / 8  # likewise, rounded down to a power of two
 
 
@@ -43,8 +51,8 @@ class ScreenModel(FrameModel[ScreenState]):
     """Predicts the next frame from past frames and the action, and learns as it goes.
 
     Args:
-        frame_shape: (H, W) or (H, W, 1) for palette indices or grey levels; (H, W, 3) for RGB with
-            at most 256 distinct colours in all. Frames are uint8.
+        frame_shape: (H, W) or (H, W, 1) for palette indices or grey levels; (H, W, 3) for RGB.
+            Frames are uint8. Dreams keep to the first 256 colours seen.
         num_actions: actions are the integers below this.
         preset: "default", for the fewest bits and the best dreams; "fast", which has no sprite
             layer; or "paper", the model of Bellemare, Veness and Talvitie (2014), whose loss alone
@@ -71,7 +79,34 @@ class ScreenModel(FrameModel[ScreenState]):
         estimator: str | None = None,
     ) -> None:
         config = find_preset(preset, skips=skips, estimator=estimator)
-        self._build(frame_shape, num_actions, config, memory)
+        self._build(frame_shape, num_actions, config, memory, memory)
+
+    @classmethod
+    def load(cls, path: PathLike, *, memory: int | str | None = None) -> Self:
+        """Read a saved model, which carries on exactly as the original would.
+
+        `memory` lowers its budget, if what it has learned fits. It then starts to forget sooner.
+        """
+        budget = None if memory is None else memory_budget(memory)
+        manifest = peek(path)
+        saved = manifest.get("memory")
+        if budget is None or not isinstance(saved, int) or budget == saved:
+            return super().load(path)
+        if budget > saved:
+            raise ValueError(f"{path} has a budget of {saved:,} bytes, which can only be lowered")
+        lowered = {"first_memory": manifest.get("first_memory", saved), "memory": budget}
+        try:
+            with Path(path).open("rb") as file:
+                return read_model(
+                    file,
+                    str(path),
+                    lambda description: cls._from_description(description | lowered),
+                    cls._to_load_smaller,
+                )
+        except ValueError as error:
+            if isinstance(error.__cause__, NoRoomError):
+                raise ValueError(f"what {path} has learned does not fit in {memory!r}") from None
+            raise
 
     @property
     def preset(self) -> str:
@@ -133,7 +168,7 @@ class ScreenModel(FrameModel[ScreenState]):
         learn_last_step(self._outcomes, self._coder.history.grid, *outcome)
         # Only now may the tracker see the frame: the forecast came from its scene.
         if self._tracker is not None:
-            self._layer.update(int(action), self._incoming, *outcome)
+            self._layer.update(self._check_action(action), self._incoming, *outcome)
         return bits
 
     def observe(self, action: Action, frame: ArrayLike) -> None:
@@ -212,14 +247,20 @@ class ScreenModel(FrameModel[ScreenState]):
         )
 
     def _build(
-        self, frame_shape: Sequence[int], num_actions: int, config: ScreenConfig, memory: int | str
+        self,
+        frame_shape: Sequence[int],
+        num_actions: int,
+        config: ScreenConfig,
+        memory: int | str,
+        first_memory: int | str,
     ) -> None:
+        """`first_memory` sizes the tables on top of the budget, which cannot be lowered with it."""
         self._set_spaces(frame_shape, num_actions, MAX_SIDE)
-        self._config = config
-        self._memory = memory_budget(memory)
+        self._config = config = checked(ScreenConfig, config)
+        self._memory, self._first_memory = memory_budget(memory), memory_budget(first_memory)
         history = make_history(*self._frame_shape[:2])
         with reserving(memory):
-            self._layer = _make_layer(config, history, self._num_actions, self._memory)
+            self._layer = _make_layer(config, history, self._num_actions, self._first_memory)
             self._coder = (
                 make_tree_coder(config, history, self._num_actions, self._memory)
                 if config.mixture is None
@@ -227,18 +268,25 @@ class ScreenModel(FrameModel[ScreenState]):
             )
         self._tracker = None if config.sprites is None else self._layer.tracker
         self._incoming = history.screen(INCOMING)
-        self._palette = Palette() if self._frame_shape[2:] == (3,) else None
+        self._palette: Palette | None = None
+        if self._frame_shape[2:] == (3,):
+            self._palette = Palette(history, int(self._memory * _REFINER_SHARE))
         self._block_losses = np.zeros((history.rows, history.columns))
-        outcome_memory = min(int(self._memory * _OUTCOME_SHARE), _MOST_OUTCOME_MEMORY)
+        outcome_memory = min(int(self._first_memory * _OUTCOME_SHARE), _MOST_OUTCOME_MEMORY)
         self._outcomes = make_outcome_reader(history, outcome_memory)
         self._imaginer = Imaginer(config, self._coder, self._layer, self._outcomes, self._palette)
 
     def _score(self, action: Action, frame: ArrayLike, learning: bool) -> float:
         index = self._check_action(action)
-        new_colours = self._receive(frame, keep_colours=learning)
+        self._receive(frame, keep_colours=False)
         bits = self._coder.score(index, learning, self._block_losses)
-        # The paper's flat charge for a new block covers its colours too.
-        return bits if self._config.mixture is None else bits + BITS_PER_NEW_COLOUR * new_colours
+        if self._palette is not None:
+            if self._config.mixture is not None:  # the paper's flat charge for a block covers them
+                bits += self._palette.new_colour_bits()
+            bits += self._palette.refinement_bits(learning, self._block_losses)
+            if learning:
+                self._palette.keep()
+        return bits
 
     def _track(self, action: int) -> None:
         if self._tracker is not None:
@@ -252,16 +300,15 @@ class ScreenModel(FrameModel[ScreenState]):
             return self._imaginer.likeliest(state, batch)
         return self._imaginer.sampled(state, batch, generator_from(rng))
 
-    def _receive(self, frame: ArrayLike, keep_colours: bool) -> int:
-        """Make `frame` the incoming one, and return how many of its colours are new."""
+    def _receive(self, frame: ArrayLike, keep_colours: bool) -> None:
+        """Make `frame` the incoming one."""
         pixels = self._check_frame(frame)
         if self._palette is None:
             self._incoming[:] = pixels if pixels.ndim == 2 else pixels[..., 0]
-            return 0
-        new_colours = self._palette.encode(pixels, self._coder.history)
-        if keep_colours and new_colours:
-            self._palette.keep()
-        return new_colours
+        else:
+            self._palette.encode(pixels)
+            if keep_colours:
+                self._palette.keep()
 
     def _contents(self) -> Contents:
         yield from self._coder.contents()
@@ -271,13 +318,30 @@ class ScreenModel(FrameModel[ScreenState]):
         if self._palette is not None:
             yield from named("palette", self._palette.contents())
 
+    def _check_loaded(self) -> None:
+        check_coder(self._coder)
+        check_outcomes(self._outcomes.rewards)
+        check_outcomes(self._outcomes.ends)
+        if self._tracker is not None:
+            check_sprite_layer(self._layer, self._started)
+        if self._palette is not None:
+            self._palette.check_loaded()
+
+    def _to_load_smaller(self) -> Contents:
+        yield from ((name, array) for name, array in self._contents() if name != "blocks/chains")
+        rebuild_chains(self._coder.blocks)
+        self._check_loaded()
+
     def _description(self) -> dict[str, Any]:
-        config = to_json(self._config)
-        return super()._description() | {"memory": self._memory, "config": config}
+        own = {"memory": self._memory, "config": to_json(self._config)}
+        if self._first_memory != self._memory:
+            own["first_memory"] = self._first_memory
+        return super()._description() | own
 
     def _rebuild(self, saved: dict[str, Any]) -> None:
         config = from_json(ScreenConfig, saved["config"])
-        self._build(saved["frame_shape"], saved["num_actions"], config, saved["memory"])
+        budgets = saved["memory"], saved.get("first_memory", saved["memory"])
+        self._build(saved["frame_shape"], saved["num_actions"], config, *budgets)
 
 
 def _make_layer(config: ScreenConfig, history: History, actions: int, budget: int) -> SpriteLayer:

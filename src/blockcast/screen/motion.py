@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcast.kernels.compiled import Array, kernel, large_kernel, span
-from blockcast.kernels.intrinsics import add_where_equal, differing_lanes
+from blockcast.kernels.intrinsics import add_where_equal, count_ones, differing_lanes
 from blockcast.screen.history import BLOCK, History
 
 # Stored: the mixer's weights were learned with these.
@@ -22,16 +22,18 @@ _OUTSIDE_VOTE, _INSIDE_VOTE = 8, 16
 
 
 class Motion(NamedTuple):
+    only_edges: bool  # a pixel votes only if it differs from the one to its left
     ranks: Array
     offsets: Array  # by rank: from a pixel to where it was, within the previous frame's plane
     tallies: Array
 
 
-def make_motion(history: History) -> Motion:
+def make_motion(history: History, only_edges: bool) -> Motion:
     down, across = np.indices((_SIDE, _SIDE)).reshape(2, -1) - REACH
     far_to_near = np.argsort(down**2 + across**2 + 4 * (down * across != 0), kind="stable")[::-1]
     ranks = np.argsort(far_to_near).astype(np.int32)
-    return Motion(ranks, (down * history.stride + across)[far_to_near], ranks.copy())
+    offsets = (down * history.stride + across)[far_to_near]
+    return Motion(bool(only_edges), ranks, offsets, ranks.copy())
 
 
 @large_kernel
@@ -62,16 +64,16 @@ def finish_row(motion: Motion, history: History, origin: int, offset: int) -> in
 def _vote(motion: Motion, history: History, origin: int, lanes: int, weight: int) -> bool:
     pixels, before = history.flat_pixels, origin + history.plane_size
     changed = differing_lanes(pixels, origin, pixels, before) & lanes
+    if motion.only_edges:
+        changed &= differing_lanes(pixels, origin, pixels, origin - 1)
     if changed == 0:
         return False
-    for x in range(BLOCK):
-        if changed >> x & 1:
-            colour, corner = pixels[origin + x], before + x - REACH * (history.stride + 1)
-            for down in range(_SIDE):
-                row = corner + down * history.stride
-                add_where_equal(
-                    motion.tallies, down * _SIDE, pixels, row, colour, weight << _RANK_BITS
-                )
+    while changed:
+        x, changed = count_ones((changed & -changed) - 1), changed & changed - 1
+        colour, corner = pixels[origin + x], before + x - REACH * (history.stride + 1)
+        for down in range(_SIDE):
+            row = corner + down * history.stride
+            add_where_equal(motion.tallies, down * _SIDE, pixels, row, colour, weight << _RANK_BITS)
     return True
 
 

@@ -65,7 +65,6 @@ def make_pixel_mixer(config: PixelConfig, history: History) -> PixelMixer:
         copy["moves"] = plane == "moved"
     inputs = len(config.contexts) + len(copies) + 1
     check_room("records of a pixel context", BIT_HISTORIES, _RECORDS)
-    check_room("inputs to the pixel mixer", inputs, _FEATURES // 2 - 1)
     selectors = _SELECTORS if config.mixer.hidden_rate else 0
     mixer = make_mixer(
         config.mixer, inputs, COLOURS + 1, (inputs + selectors) * _FEATURES, selectors

@@ -10,7 +10,7 @@ import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, named
 from blockcast.kernels.compiled import Array, kernel, large_kernel, span
-from blockcast.kernels.intrinsics import copy_lanes, count_ones
+from blockcast.kernels.intrinsics import copy_lanes, count_ones, prefetch
 from blockcast.kernels.random import uniform
 from blockcast.mixing.context_table import (
     COLOUR_SLOT,
@@ -50,6 +50,7 @@ from blockcast.screen.variables import read_variables
 
 _AGREEMENTS = 4  # Stored: whether the forecast has the gate's colour, and whether its alternative
 
+_CONSULTED = fields(prediction=np.int64, case=np.int64)
 PASSED_ON = fields(x=np.int64, ruled_out=np.int64)
 
 
@@ -61,7 +62,9 @@ class PixelModel(NamedTuple):
     table: ContextTable
     gate: Gate
     pixel: PixelMixer
-    passed_on: Array  # scratch: the pixels of a row that the gate did not take
+    # Scratch space.
+    consulted: Array  # by lane
+    passed_on: Array  # the pixels of a row that the gate did not take
 
     def contents(self) -> Contents:
         yield from named("recall", self.table.contents())
@@ -74,7 +77,7 @@ def make_pixel_model(
 ) -> PixelModel:
     return PixelModel(
         follows_motion=config.motion,
-        motion=make_motion(history),
+        motion=make_motion(history, config.only_edges_vote),
         forecast=forecast,
         contexts=make_pixel_contexts(config.contexts, history),
         table=make_context_table(COLOUR_SLOT, memory),
@@ -84,6 +87,7 @@ def make_pixel_model(
             CIRCUMSTANCES * (_AGREEMENTS if forecast.enabled else 1),
         ),
         pixel=make_pixel_mixer(config, history),
+        consulted=np.zeros(BLOCK, _CONSULTED),
         passed_on=np.zeros(BLOCK, PASSED_ON),
     )
 
@@ -193,9 +197,14 @@ def _gate_row(
     hash_row(model.contexts, history, origin, moved, 0, gate.contexts)
     for lane in span(0, gate.contexts * BLOCK):
         prefetch_slot(model.table, keys[lane])
+    for x in range(width):  # a pass of its own, so that the records arrive before they are read
+        lane = model.consulted[np.uint64(x)]
+        lane.prediction, lane.case = _consult_gate(model, history, origin + x, moved)
+        prefetch(gate.records, lane.case)
     chance, passed_on = 1.0, 0
     for x in range(width):
-        prediction, case = _consult_gate(model, history, origin + x, moved)
+        lane = model.consulted[np.uint64(x)]
+        prediction, case = lane.prediction, lane.case
         miss = miss_chance(gate, case)
         missed = history.flat_pixels[np.uint64(origin + x)] != prediction
         if miss == 1 or missed:

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
-from blockcast.kernels.checks import whole_number
+from blockcast.kernels.checks import check_lengths, check_room, whole_number
 from blockcast.mixing.mixer import MixerConfig
 from blockcast.sprites.scene import LONGEST_WAIT, RESTING
 from blockcast.storage.configs import added
 
 MOST_SPRITES = 256
+QUESTIONS = ("shape", "dx", "dy", "child", "child_at")
+_MOST_CONTEXTS, _MOST_VARIABLES = 62, 32  # of a question, and of a context
 
 
 def _move_contexts(along: str, across: str) -> tuple[str, ...]:
@@ -74,3 +76,7 @@ class SpriteConfig:
         whole_number("max_sprites", self.max_sprites, 2, MOST_SPRITES)
         whole_number("resting_steps", self.resting_steps, RESTING, LONGEST_WAIT)
         whole_number("hidden_steps", self.hidden_steps, 0, LONGEST_WAIT)
+        check_lengths(self, _MOST_CONTEXTS, *QUESTIONS)
+        for question in QUESTIONS:
+            for context in getattr(self, question):
+                check_room("variables in a context", len(context.split()), _MOST_VARIABLES)

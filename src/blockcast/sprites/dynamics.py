@@ -29,20 +29,21 @@ from blockcast.mixing.mixer import (
     mix_inputs,
     set_input,
 )
-from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.config import QUESTIONS, SpriteConfig
 from blockcast.sprites.scene import BYSTANDER
 from blockcast.sprites.shapes import NO_SHAPE, SAME_SHAPE
 from blockcast.sprites.variables import Variables, find_leader, variables_of
 
 # In the order asked. A child is a sprite that appears beside its parent.
 SHAPE, DX, DY, CHILD, CHILD_AT = range(5)
-_QUESTIONS = ("shape", "dx", "dy", "child", "child_at")
-_QUESTION_COUNT, _ANSWERS = len(_QUESTIONS), len(Variables._fields)
-_VARIABLES = (*Variables._fields, *(f"next_{question}" for question in _QUESTIONS))
+_QUESTION_COUNT, _ANSWERS = len(QUESTIONS), len(Variables._fields)
+_VARIABLES = (*Variables._fields, *(f"next_{question}" for question in QUESTIONS))
 _GIVEN = ((), ("shape",), ("shape", "dx"), ("shape",), ("shape", "child"))  # to each question
 _STORED_NAMES = {"posed": "shape_age", "census": "colours_present"}  # in released files
 _ALWAYS_USED = ("shape", "vx", "vy", "action")  # by the default answers, and the mixer's features
 _CASES = 4  # Stored. Whether actions move the sprite, and whether an input proposes no change
+
+_GROUP = 4  # terms of a key that are summed without a branch
 
 TRANSITION = fields(
     key=np.int64, shape=np.int32, dx=np.int32, dy=np.int32, child=np.int32, child_at=np.int32
@@ -54,9 +55,8 @@ OPTION = fields(answer=np.int64, probability=np.float64)
 class Dynamics(NamedTuple):
     escapes: bool
     has_leaders: bool
-    terms: Array
-    first_terms: Array  # of each context
-    seeds: Array  # likewise
+    terms: Array  # a row for each context
+    seeds: Array  # of each context
     first_contexts: Array  # of each question
     scales: Array  # by variable, for hashing them all; 0 for one that nothing reads
     table: ContextTable
@@ -77,7 +77,7 @@ class Dynamics(NamedTuple):
 
 
 def make_dynamics(config: SpriteConfig, memory: int) -> Dynamics:
-    questions = [getattr(config, question) for question in _QUESTIONS]
+    questions = [getattr(config, question) for question in QUESTIONS]
     rows = [
         [_index_of(name, question) for name in context.split()]
         for question, contexts in enumerate(questions)
@@ -86,14 +86,15 @@ def make_dynamics(config: SpriteConfig, memory: int) -> Dynamics:
     # Stored: a key is a polynomial in GOLDEN, of the context's number and then its values.
     longest = max(map(len, rows), default=0)
     powers = GOLDEN ** np.arange(longest + 1, dtype=np.uint64)[::-1]
-    terms = np.array([term for row in rows for term in zip(row, powers[1:], strict=False)], _TERM)
+    terms = np.zeros((len(rows), -(-longest // _GROUP) * _GROUP), _TERM)
+    for own, row in zip(terms, rows, strict=True):
+        own[: len(row)] = list(zip(row, powers[1:], strict=False))
     used = {_VARIABLES[index] for row in rows for index in row} | set(_ALWAYS_USED)
     inputs = len(rows) + 2
     return Dynamics(
         escapes=bool(config.escapes),
         has_leaders=any(name.startswith("leader") for name in used),
         terms=terms,
-        first_terms=np.cumsum([0, *map(len, rows)]),
         seeds=np.arange(1, len(rows) + 1, dtype=np.uint64) * powers[0],
         first_contexts=np.cumsum([0, *map(len, questions)]),
         scales=odd_constants(_ANSWERS) * [name in used for name in Variables._fields],
@@ -102,7 +103,7 @@ def make_dynamics(config: SpriteConfig, memory: int) -> Dynamics:
         values=np.zeros(len(_VARIABLES), np.int64),
         keys=np.zeros(len(rows), np.uint32),
         answers=np.zeros(inputs, np.int64),
-        options=np.zeros((len(_QUESTIONS), inputs), OPTION),
+        options=np.zeros((len(QUESTIONS), inputs), OPTION),
         moves=np.zeros(config.max_sprites, TRANSITION),
         leaders=np.zeros(config.max_sprites, np.int64),
         parents=np.zeros(config.max_sprites, np.int64),
@@ -114,7 +115,7 @@ def _index_of(name: str, question: int) -> int:
     name = _STORED_NAMES.get(name, name)
     known = (*Variables._fields, *(f"next_{earlier}" for earlier in _GIVEN[question]))
     if name not in known:
-        raise ValueError(f"a context of {_QUESTIONS[question]} can name no variable {name!r}")
+        raise ValueError(f"a context of {QUESTIONS[question]} can name no variable {name!r}")
     return _VARIABLES.index(name)
 
 
@@ -189,11 +190,12 @@ def _set_inputs(dynamics: Dynamics, sprite: Record, question: int) -> tuple[int,
     first, end = dynamics.first_contexts[question], dynamics.first_contexts[question + 1]
     for context in span(first, end):
         key = dynamics.seeds[context]
-        for index in span(
-            dynamics.first_terms[context], dynamics.first_terms[context + np.uint64(1)]
-        ):
-            term = dynamics.terms[index]
-            key += np.uint64(dynamics.values[term.variable]) * term.scale
+        terms, first_term = dynamics.terms[context], np.uint64(0)
+        while first_term < len(terms) and terms[first_term].scale:
+            for index in span(0, _GROUP):
+                term = terms[first_term + index]
+                key += np.uint64(dynamics.values[term.variable]) * term.scale
+            first_term += np.uint64(_GROUP)
         dynamics.keys[context] = scramble(key)
         prefetch_slot(dynamics.table, dynamics.keys[context])
     default, escape = _default_answer(sprite, question), len(dynamics.answers) - 1

@@ -15,12 +15,13 @@ from blockcast.kernels.compiled import Array
 from blockcast.kernels.random import LIKELIEST, generator_from
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.features import FEATURES
+from blockcast.sprites.integrity import check_sprite_layer
 from blockcast.sprites.layer import make_sprite_layer
 from blockcast.sprites.rollouts import make_imaginer, roll_out
 from blockcast.sprites.scene import SPRITE
 from blockcast.sprites.shapes import paint
 from blockcast.sprites.tracking import NEW, NO_ACTION
-from blockcast.storage.configs import from_json, to_json
+from blockcast.storage.configs import checked, from_json, to_json
 from blockcast.world_model import Action, Rollouts, check_outcome
 
 MAX_SIDE = 512
@@ -122,7 +123,7 @@ class SpriteModel(FrameModel[SpriteState]):
                 "a SpriteModel takes palette indices or grey levels, not RGB. "
                 "Use blockcast_envs.make_atari, or obs_type='grayscale'."
             )
-        self._config = config
+        self._config = config = checked(SpriteConfig, config)
         height, width = self._frame_shape[:2]
         self._layer = make_sprite_layer(config, height, width, self._num_actions)
         self._tracker, self._imaginer = self._layer.tracker, make_imaginer(self._layer)
@@ -150,6 +151,9 @@ class SpriteModel(FrameModel[SpriteState]):
 
     def _contents(self) -> Contents:
         return self._layer.contents()
+
+    def _check_loaded(self) -> None:
+        check_sprite_layer(self._layer, self._started)
 
     def _description(self) -> dict[str, Any]:
         return super()._description() | {"config": to_json(self._config)}

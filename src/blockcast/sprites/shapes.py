@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.arrays import Contents, fields, record, used_part
 from blockcast.kernels.compiled import Array, entry_kernel, kernel, large_kernel
 from blockcast.kernels.hashing import bucket
 from blockcast.sprites.pieces import Cutter, row_mask
@@ -33,8 +33,8 @@ class Shapes(NamedTuple):
     def contents(self) -> Contents:
         yield "sizes", self.sizes
         yield "chains", self.chains
-        yield "entries", self.entries[: self.sizes["shapes"][0]]
-        yield "rows", self.rows[: self.sizes["rows"][0]]
+        yield "entries", used_part(self.entries, self.sizes["shapes"][0])
+        yield "rows", used_part(self.rows, self.sizes["rows"][0])
 
 
 def make_shapes(capacity: int) -> Shapes:
@@ -84,8 +84,8 @@ def paint(shapes: Shapes, scene: Array, frame: Array) -> None:
         sprite = scene[index]
         if sprite.hidden:
             continue
-        first_row = shapes.entries[sprite.shape].first_row
-        for y in range(max(sprite.y, 0), min(sprite.y + sprite.height, frame.shape[0])):
+        shape = shapes.entries[sprite.shape]
+        for y in range(max(sprite.y, 0), min(sprite.y + shape.height, frame.shape[0])):
             for x in range(max(sprite.x, 0), min(sprite.x + sprite.width, frame.shape[1])):
-                if shapes.rows[first_row + y - sprite.y] >> (x - sprite.x) & 1:
+                if shapes.rows[shape.first_row + y - sprite.y] >> (x - sprite.x) & 1:
                     frame[y, x] = sprite.colour

@@ -4,25 +4,27 @@ import json
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import IO, Any, TypeVar
 
 import numpy as np
 
 from blockcast.kernels.arrays import Contents
+from blockcast.kernels.checks import whole_number
 from blockcast.kernels.compiled import Array
 from blockcast.storage.files import PathLike
 
 FORMAT = "blockcast-model"
 VERSION = 3
 # Members that older files lack, and which then start empty, by how their names begin.
-_ADDED_IN = {"outcomes/": 2, "history/registers": 3, "tracker/later_": 3}
+_ADDED_IN = {"outcomes/": 2, "history/registers": 3, "tracker/later_": 3, "palette/overflowed": 3}
 _UNNAMED_KIND = "ScreenModel"  # version 1 does not say
 _MANIFEST = "model.json"
 _MAX_MANIFEST_BYTES = 1 << 20
 _PIECE = 1 << 20  # words
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError,
-    KeyError, IndexError, TypeError, ValueError, AttributeError,
+    KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError,
 )  # fmt: skip
 
 _Model = TypeVar("_Model")
@@ -52,28 +54,33 @@ def read_model(
     """Build an empty model from the file's description, and fill it with the file's arrays."""
     if file.read(2) != b"PK":
         raise ValueError(f"{name} is not a Blockcast model")
+    with reporting_damage(name), zipfile.ZipFile(file) as archive:
+        manifest = _read_manifest(archive)
+        if manifest.get("format") != FORMAT:
+            problem = "is not a Blockcast model"
+        elif whole_number("the version", manifest["version"], 1) > VERSION:
+            problem = (
+                f"has format version {manifest['version']}, and this Blockcast reads up to "
+                f"version {VERSION}. Upgrade Blockcast to open it."
+            )
+        elif manifest.get("kind", _UNNAMED_KIND) != kind:
+            problem = f"holds a {manifest.get('kind', _UNNAMED_KIND)}, not a {kind}"
+        else:
+            model = build(manifest)
+            for member_name, array in contents_of(model):
+                if _first_version(member_name) <= manifest["version"]:
+                    with archive.open(member_name) as member:
+                        _read_array(member, array)
+            return model
+    raise ValueError(f"{name} {problem}")
+
+
+@contextmanager
+def reporting_damage(name: str) -> Iterator[None]:
     try:
-        with zipfile.ZipFile(file) as archive:
-            manifest = _read_manifest(archive)
-            if manifest.get("format") != FORMAT:
-                problem = "is not a Blockcast model"
-            elif manifest["version"] > VERSION:
-                problem = (
-                    f"has format version {manifest['version']}, and this Blockcast reads up to "
-                    f"version {VERSION}. Upgrade Blockcast to open it."
-                )
-            elif manifest.get("kind", _UNNAMED_KIND) != kind:
-                problem = f"holds a {manifest.get('kind', _UNNAMED_KIND)}, not a {kind}"
-            else:
-                model = build(manifest)
-                for member_name, array in contents_of(model):
-                    if _first_version(member_name) <= manifest["version"]:
-                        with archive.open(member_name) as member:
-                            _read_array(member, array)
-                return model
+        yield
     except _DAMAGE as error:
         raise ValueError(f"{name} is truncated or damaged ({error})") from error
-    raise ValueError(f"{name} {problem}")
 
 
 def is_model_file(path: PathLike) -> bool:

@@ -41,6 +41,14 @@ class Stored(ABC):
     def _contents(self) -> Contents: ...
 
     @abstractmethod
+    def _check_loaded(self) -> None:
+        """Raise ValueError if the contents could lead a kernel astray."""
+
+    def _to_load(self) -> Contents:
+        yield from self._contents()
+        self._check_loaded()
+
+    @abstractmethod
     def _description(self) -> dict[str, Any]: ...
 
     @abstractmethod
@@ -55,7 +63,7 @@ class Stored(ABC):
 
     @classmethod
     def _read(cls, file: IO[bytes], name: str) -> Self:
-        return read_model(file, name, cls._from_description, cls._contents, cls._KIND)
+        return read_model(file, name, cls._from_description, cls._to_load, cls._KIND)
 
     @classmethod
     def _from_bytes(cls, data: bytes) -> Self:

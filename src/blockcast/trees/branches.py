@@ -26,7 +26,10 @@ def prune_branches(tree: Tree, length: int) -> None:
     """Follows `learn`. It goes upwards, so that a subtree's reservoirs list all of its nodes."""
     for depth in range(length - 2, -1, -1):
         key, branch = tree.keys[depth], tree.hashes[depth + 1]
-        node = tree.nodes[find_node(tree, key, True)]  # removals move nodes, so look again
+        address = find_node(tree, key, True)  # removals move nodes, so look again
+        if address == ABSENT:  # a forged file's branches can lead up the tree
+            continue
+        node = tree.nodes[address]
         allowed = slots_allowed(tree.settings[0].branch_growth, node.total)
         wanted = slots_wanted(tree, node.link, allowed)
         if wanted:
@@ -66,7 +69,7 @@ def _remove_subtree(tree: Tree, key: Hash) -> None:
     while level >= 0:
         address = find_node(tree, tree.trail[level], True)
         node = tree.nodes[address]
-        if address != ABSENT and not is_leaf(node):
+        if node.link != 0 and not is_leaf(node) and level + 1 < len(tree.trail):
             slots = reservoir_at(tree, node.link)
             taken = slots_taken(slots)
             if taken:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields
+from blockcast.kernels.arrays import Contents, fields, used_part
 from blockcast.kernels.compiled import Array, hot_kernel, kernel, span
 
 # Stored: these four.
@@ -37,7 +37,7 @@ class PixelTrees(NamedTuple):
     def contents(self) -> Contents:
         yield "used", self.used
         yield "addresses", self.addresses
-        yield "nodes", self.nodes[: self.used[0]]
+        yield "nodes", used_part(self.nodes, self.used[0])
 
 
 def make_pixel_trees(size: int, depth: int) -> PixelTrees:

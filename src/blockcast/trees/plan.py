@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockcast.estimators import rules
+from blockcast.estimators.reservoir import check_growth
 from blockcast.kernels.arrays import fields
-from blockcast.kernels.checks import whole_number
+from blockcast.kernels.checks import MAX_SEED, check_room, whole_number
 from blockcast.kernels.compiled import Array
 
 MAX_DEPTH = 64
@@ -57,6 +58,11 @@ class TreeConfig:
         if not isinstance(self.estimator, str) or self.estimator not in ESTIMATORS:
             names = ", ".join(map(repr, ESTIMATORS))
             raise ValueError(f"estimator must be one of {names}, not {self.estimator!r}")
+        check_growth("growth", self.growth)
+        whole_number("seed", self.seed, 0, MAX_SEED)
+        if self.branch_growth is not None:
+            check_growth("branch_growth", self.branch_growth)
+        check_room("skip_spans", len(self.skip_spans or ()), MAX_DEPTH**2 // 2)
         if self.branch_growth is not None and self.skips != 0:
             raise ValueError("branch pruning needs skips=0")
         if self.back_off and not self.switching:

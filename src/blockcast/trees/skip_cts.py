@@ -15,6 +15,7 @@ from blockcast.kernels.random import generator_from, uniform
 from blockcast.predictor import BATCH, Predictor, Symbol
 from blockcast.trees.branches import answering_visit, prune_branches
 from blockcast.trees.counts import count_of, symbol_at
+from blockcast.trees.integrity import check_tree
 from blockcast.trees.plan import MAX_DEPTH, TreeConfig
 from blockcast.trees.switching import learn, mix
 from blockcast.trees.tree import DISTINCT, ESCAPE, PER_COUNT, Tree, make_tree
@@ -138,6 +139,9 @@ class SkipCTS(Predictor):
         yield "recent", self._recent
         yield "compacted_heap", self._tree.settings["compacted_heap"]
         yield from self._tree.contents()
+
+    def _check_loaded(self) -> None:
+        check_tree(self._tree, self._alphabet_size)
 
     def _one_context(self, context: ArrayLike | None) -> Array:
         return (self._recent if context is None else self._check_contexts(context, ()))[None]

@@ -13,7 +13,7 @@ import numpy as np
 
 from blockcast.estimators.reservoir import most_slots
 from blockcast.estimators.rules import MAX_ALPHABET
-from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.arrays import Contents, fields, record, used_part
 from blockcast.kernels.compiled import Array
 from blockcast.trees.plan import ESTIMATORS, MAX_RARITY, TreeConfig, make_plan
 
@@ -107,8 +107,8 @@ class Tree(NamedTuple):
 
     def contents(self) -> Contents:
         yield "sizes", self.sizes
-        yield "nodes", self.nodes[: self.sizes["nodes"][0]]
-        yield "heap", self.words[: self.sizes["heap"][0]]
+        yield "nodes", used_part(self.nodes, self.sizes["nodes"][0])
+        yield "heap", used_part(self.words, self.sizes["heap"][0])
 
 
 def make_tree(

@@ -53,7 +53,7 @@ def walk(tree: Tree, place: int, learning: bool) -> int:
             if learning:
                 visit.node, stored_context = create_leaf(tree, visit.plan, stored_context)
                 route[visit.plan] = visit.node
-        elif not is_leaf(node) or needs_children(tree, node, shape):
+        elif needs_children(tree, node, shape) if is_leaf(node) else _fits(tree, node, shape):
             if learning and is_leaf(node):
                 visit.opened_from = node.link
                 open_leaf(tree, visit.node, shape)
@@ -133,6 +133,17 @@ def _locate(tree: Tree, route: Array, visit: Record, shape: Record, parent_is_op
     if tree.nodes[route[visit.plan]].key != key:
         route[visit.plan] = find_node(tree, key, True)
     return int(route[visit.plan])
+
+
+@kernel
+def _fits(tree: Tree, node: Record, shape: Record) -> bool:
+    """Whether an open node has a weight for each child. Only a forged file's can lack them.
+
+    A key does not show where in the plan its node belongs, so loading cannot check this.
+    """
+    if shape.children == 1:
+        return True
+    return bool(node.link != 0 and tree.headers[node.link - 1].size == shape.children)
 
 
 @kernel

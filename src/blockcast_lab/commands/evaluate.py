@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from blockcast import ScreenModel
-from blockcast.kernels.checks import byte_count
 from blockcast.storage.files import check_destination
 from blockcast.storage.model_file import is_model_file, peek
 from blockcast_envs.steps import Source
@@ -27,9 +26,7 @@ def prepare_model(source: Source, load: Path | None, **options: str | int | None
     given = {name: value for name, value in options.items() if value is not None}
     if load is None:
         return ScreenModel(source.frame_shape, source.num_actions, **given)  # type: ignore[arg-type]
-    model = ScreenModel.load(load)
-    if "memory" in given:
-        given["memory"] = byte_count("memory", given["memory"])
+    model = ScreenModel.load(load, memory=given.pop("memory", None))
     for name, value in given.items():
         if getattr(model, name) != value:
             raise ValueError(

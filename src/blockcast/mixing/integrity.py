@@ -1,0 +1,39 @@
+"""What must hold of a loaded context table, gate, mixer or table of outcomes."""
+
+from blockcast.mixing.context_table import ContextTable
+from blockcast.mixing.gate import Gate
+from blockcast.mixing.mixer import Mixer
+from blockcast.mixing.outcomes import Outcomes
+from blockcast.storage.integrity import (
+    MOST_COUNT,
+    MOST_WEIGHT,
+    require,
+    require_range,
+    require_weights,
+)
+
+
+def check_context_table(table: ContextTable, values: int | None = None) -> None:
+    require_range(table.sizes["claimed"], 0, MOST_COUNT, "size of a context table")
+    if values is not None:
+        require_range(table.slots_in_use()["value"], 0, values - 1, "value in a context table")
+
+
+def check_gate(gate: Gate) -> None:
+    misses, trials = gate.records["misses"], gate.records["trials"]
+    require((misses >= 0) & (misses <= trials) & (trials <= MOST_COUNT), "counts in a gate")
+    # In the first cases no context is known, so there is no prediction that could be trusted.
+    require((misses == trials)[: gate.circumstances], "hits without a prediction in a gate")
+
+
+def check_mixer(mixer: Mixer) -> None:
+    for weights in mixer.weights, mixer.agreement_weights:
+        require_weights(weights["value"], "weight in a mixer")
+        require_range(weights["squared_gradients"], 0, MOST_WEIGHT, "gradients in a mixer")
+    require_weights(mixer.hidden.vectors, "weight in a hidden layer")
+
+
+def check_outcomes(outcomes: Outcomes) -> None:
+    require_range(outcomes.sizes["count"], 0, MOST_COUNT, "count of rewards")
+    require_weights(outcomes.weights, "weight of an outcome")
+    require_range(outcomes.weights[:, -1], 0, MOST_WEIGHT, "gradients of an outcome")

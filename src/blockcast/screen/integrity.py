@@ -1,0 +1,57 @@
+"""What must hold of a loaded block layer."""
+
+import numpy as np
+
+from blockcast.mixing.integrity import check_context_table, check_gate, check_mixer
+from blockcast.screen.blocks import MAX_USES, BlockTable
+from blockcast.screen.escapes import (
+    COLOURS,
+    LEAST_CONCENTRATION,
+    MOST_CONCENTRATION,
+    PRIOR,
+    Escapes,
+)
+from blockcast.screen.history import AGE, MAX_AGE
+from blockcast.screen.mixture_coder import MixtureCoder
+from blockcast.screen.refiner import Refiner
+from blockcast.screen.tree_coder import TreeCoder
+from blockcast.storage.integrity import MOST_COUNT, buckets, list_of_each, require, require_range
+from blockcast.trees.integrity import check_tree
+
+
+def check_coder(coder: MixtureCoder | TreeCoder) -> None:
+    require_range(coder.history.grid[AGE], 0, MAX_AGE, "age of a block")
+    _check_blocks(coder.blocks)
+    symbols = int(coder.blocks.sizes["used"][0])
+    check_tree(coder.tree, symbols)
+    if isinstance(coder, MixtureCoder):
+        check_context_table(coder.contexts, max(symbols, 1))
+        check_context_table(coder.pixels.table)
+        for gate in coder.gate, coder.pixels.gate:
+            check_gate(gate)
+        for mixer in coder.block.mixer, coder.pixels.pixel.mixer:
+            check_mixer(mixer)
+        _check_escapes(coder.pixels.pixel.escapes)
+
+
+def check_refiner(refiner: Refiner) -> None:
+    check_context_table(refiner.table)
+    check_gate(refiner.gate)
+    check_mixer(refiner.mixer)
+    _check_escapes(refiner.escapes)
+
+
+def _check_blocks(table: BlockTable) -> None:
+    require_range(table.sizes["hand"], 0, len(table.entries) - 1, "hand of the table of blocks")
+    entries = table.entries[: table.sizes["used"][0]]
+    require_range(entries["uses"], 0, MAX_USES, "uses of a block")
+    chains = list_of_each(table.chains, np.append(0, entries["next"]), "chain of blocks")
+    require(chains[1:] == buckets(entries["hash"], len(table.chains)), "chain of blocks")
+
+
+def _check_escapes(escapes: Escapes) -> None:
+    counts = escapes.counts
+    require_range(counts, 0, MOST_COUNT, "count of a colour")
+    require_range(counts[COLOURS], PRIOR, MOST_COUNT, "count of a colour")
+    require(counts[:, :COLOURS].sum(axis=1) == counts[:, COLOURS], "total of the colours")
+    require_range(escapes.concentration, LEAST_CONCENTRATION, MOST_CONCENTRATION, "concentration")
