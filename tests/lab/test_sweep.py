@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import time
@@ -11,8 +12,8 @@ from distributed import Client, LocalCluster
 from blockcast import ScreenModel
 from blockcast_lab.sweep.config import read_sweep
 from blockcast_lab.sweep.local import PROCESS_OVERHEAD, run_locally
-from blockcast_lab.sweep.store import read_results
-from tests.helpers import COMMAND, blockcast, learn, play
+from blockcast_lab.sweep.store import is_done, read_results, save_result, write_manifest
+from tests.helpers import COMMAND, GOLDEN, blockcast, learn, play
 
 CONFIG = """games = ["pong"]
 seeds = {seeds}
@@ -69,6 +70,34 @@ def test_a_second_run_does_only_what_is_missing_or_damaged(tmp_path):
     assert "2 of 3 trials to run" in blockcast(*SWEEP, cwd=tmp_path).stderr
     assert kept.stat().st_mtime_ns == written
     assert losses(tmp_path) == pytest.approx({seed: direct_loss(30, seed) for seed in range(3)})
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [('"seed"', '"seeb"'), ('"steps": 3', '"steps": 4'), ("checksum", "x"), ('n": 2', 'n": 3')],
+)
+def test_a_trial_with_a_damaged_key_or_digit_is_not_done(old, new, tmp_path):
+    write_config(tmp_path, [0], 30)
+    models = read_sweep(tmp_path / "sweep.toml")
+    write_manifest(tmp_path, models)
+    (trial,) = models["cts"]
+    save_result(tmp_path, trial, {"seed": 0, "steps": 30})
+    assert is_done(tmp_path, trial)
+    (path,) = (tmp_path / "trials").iterdir()
+    path.write_text(path.read_text().replace(old, new))
+    assert not is_done(tmp_path, trial)
+    with pytest.warns(UserWarning, match="damaged and left out"):
+        assert read_results(tmp_path).results == {}
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_second_sweep_says_which_trials_it_hides(version, tmp_path):
+    folder = shutil.copytree(GOLDEN / f"sweep-v{version}", tmp_path / "out")
+    write_config(tmp_path, [0], 30)
+    with pytest.warns(UserWarning, match="2 finished trials"):
+        write_manifest(folder, read_sweep(tmp_path / "sweep.toml"))
+    write_manifest(folder, read_sweep(GOLDEN / "sweep.toml"))
+    assert [len(results) for results in read_results(folder).results.values()] == [2]
 
 
 def test_a_killed_trial_is_reported_and_stops_no_other(tmp_path):
@@ -132,3 +161,6 @@ def test_a_cluster_finishes_though_a_worker_is_killed_mid_trial(tmp_path):
         errors = sweep.communicate(timeout=240)[1]
     assert sweep.returncode == 0, errors
     assert losses(tmp_path) == pytest.approx({seed: direct_loss(600, seed) for seed in range(3)})
+    assert [t["peak_memory_bytes"] for t in read_results(tmp_path / "out").results["cts"]] == [
+        None
+    ] * 3

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 
-from blockcast_lab.sweep.trial import Outcome, Trial, run_trial
+from blockcast_lab.sweep.trial import Outcome, Result, Trial, run_trial
 from blockcast_lab.terminal import notice
 
 _CONNECT_SECONDS = 10
@@ -22,7 +22,7 @@ def run_on_cluster(trials: list[Trial], address: str) -> Generator[Outcome]:
         if not client.nthreads():
             notice("The cluster has no workers yet. The trials will wait for them.")
         futures = {
-            client.submit(run_trial, trial, trial.file_stem(), pure=False): trial
+            client.submit(_run_in_worker, trial, trial.file_stem(), pure=False): trial
             for trial in trials
         }
         for future in as_completed(futures, loop=client.loop):
@@ -31,3 +31,8 @@ def run_on_cluster(trials: list[Trial], address: str) -> Generator[Outcome]:
             except Exception as error:
                 outcome = f"{type(error).__name__}: {error}"
             yield futures[future], outcome
+
+
+def _run_in_worker(trial: Trial, file_stem: str) -> Result:
+    # A worker's peak covers its whole life, and the trials on its other threads.
+    return run_trial(trial, file_stem) | {"peak_memory_bytes": None}

@@ -21,7 +21,7 @@ from blockcast_lab.sweep.trial import Trial
 MAX_TRIALS = 100_000
 _MAX_BYTES = 1 << 20
 _MAX_NAME = 60
-_PROTOCOL_KEYS = ("frame_skip", "sticky_actions", "minimal_actions")
+_PROTOCOL_KEYS = ("frame_skip", "sticky_actions", "minimal_actions", "merge_flicker")
 _TOP_KEYS = ("games", "seeds", "steps", "window", *_PROTOCOL_KEYS, "models")
 _MODEL_KEYS = ("preset", "skips", "estimator", "memory")
 _GAME_SETS: dict[str, Callable[[], Any]] = {
@@ -79,7 +79,7 @@ def _parse(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", decode_text(data, fallback="ascii").strip("\ufeff\x1a"))
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         advice = "; use straight quotes" if re.search("[\u2018\u2019\u201c\u201d]", text) else ""
         raise ValueError(f"{path} is not valid TOML: {error}{advice}") from None
 

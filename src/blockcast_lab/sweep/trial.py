@@ -9,7 +9,7 @@ import numpy as np
 
 from blockcast import ScreenModel
 from blockcast.screen.presets import find_preset
-from blockcast.storage.configs import to_json
+from blockcast.storage.configs import added, to_json
 from blockcast_lab.evaluation import Evaluation
 from blockcast_lab.results import summarise
 from blockcast_lab.sources import game_source
@@ -32,6 +32,7 @@ class Trial:
     skips: int
     estimator: str
     memory: int
+    merge_flicker: bool = added(False)
 
     def file_stem(self) -> str:
         """Differs whenever a setting does, down to the definition of the preset."""
@@ -57,6 +58,7 @@ def run_trial(trial: Trial, file_stem: str) -> Result:
         frame_skip=trial.frame_skip,
         sticky_actions=trial.sticky_actions,
         minimal_actions=trial.minimal_actions,
+        merge_flicker=trial.merge_flicker,
     )
     model = ScreenModel(
         source.frame_shape,
