@@ -1,5 +1,6 @@
 """Files whose checksums hold, but whose content is wrong."""
 
+import copy
 import dataclasses
 import re
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from blockcast import PRESETS, ScreenModel, SpriteModel
+from blockcast import PRESETS, Deplump, ScreenModel, SpriteModel
 from blockcast.storage.integrity import NO_LIST, list_of_each
 from blockcast.storage.model_file import write_model
 from blockcast_agents import ValueAgent
@@ -54,6 +55,13 @@ def test_an_array_that_points_out_of_range_is_named(model, member, field, value,
         write_model(file, model._description(), iter(arrays.items()))
     with pytest.raises(ValueError, match=f"damaged.*{cause}"):
         ScreenModel.load(tmp_path / "model")
+
+
+def test_chances_that_do_not_sum_to_one_are_refused():
+    predictor = Deplump(nodes=100, window=2048)
+    predictor._model.chances[-1] = 0.5
+    with pytest.raises(ValueError, match="chances of the bytes"):
+        copy.deepcopy(predictor)
 
 
 def test_lists_are_followed_as_in_plain_python():

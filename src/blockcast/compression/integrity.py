@@ -16,7 +16,8 @@ from blockcast.storage.integrity import (
     require_zeros,
 )
 
-_LEAST_CHANCE, _MOST_CHANCE = 1e-250, 1.001  # with room for rounding
+_ROUNDING = 1e-8
+_LEAST_CHANCE, _MOST_CHANCE = 1e-250, 1 + _ROUNDING
 
 
 def check_memoizer(model: Memoizer) -> None:
@@ -28,6 +29,7 @@ def check_memoizer(model: Memoizer) -> None:
     require_range(model.edge_discounts, 0, 1, "discount")
     require_range(model.reaches, 0, _MOST_CHANCE, "chance of an escape")
     require_range(model.chances[1:], _LEAST_CHANCE, _MOST_CHANCE, "chance of a byte")
+    require(abs(model.chances[BYTES:].sum() - 1) < _ROUNDING, "chances of the bytes")
 
 
 def _check_pool(pool: Array, records: Array, what: str) -> Array:
