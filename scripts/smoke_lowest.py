@@ -42,7 +42,7 @@ def main() -> None:
             command = [str(folder / "venv" / "bin" / program), *arguments]
             subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
-        run("pip", "install", "--quiet", "--no-compile", str(_ROOT), *lowest)
+        run("pip", "install", "--quiet", "--no-compile", "--only-binary=:all:", str(_ROOT), *lowest)
         for command in _COMMANDS:
             run("blockcast", *command.split())
         run("python", "-c", _GYMNASIUM)
