@@ -22,7 +22,7 @@ _LABELS = {
 def main() -> None:
     rows = _read("speed.csv")
     _save(_plot_losses([row for row in rows if row["model"] == "default:1"]), "loss.png")
-    _save(_plot_speeds(rows + _read("paper_speed.csv")), "speed.png")
+    _save(_plot_speeds(rows + _read("development_games.csv")), "speed.png")
 
 
 def _read(name: str) -> list[dict[str, str]]:
@@ -33,7 +33,7 @@ def _save(figure: Figure, name: str) -> None:
     (axes,) = figure.axes
     label_plainly(axes.xaxis)
     label_plainly(axes.yaxis)
-    axes.legend()
+    figure.legend(loc="outside upper center", ncols=4, fontsize="small")
     with write_then_rename(ROOT / "docs" / name) as file:
         figure.savefig(file, format="png", dpi=100)
 
