@@ -27,6 +27,7 @@ def changed(config: Any, **changes: Any) -> Any:
 
 DEFAULT, PAPER = PRESETS["default"], PRESETS["paper"]
 assert DEFAULT.mixture is not None
+_PIXELS = DEFAULT.mixture.pixels
 PARTS = {
     "default": DEFAULT,
     "no sprite layer": changed(DEFAULT, sprites=None),
@@ -40,7 +41,7 @@ PARTS = {
         DEFAULT, mixture__contexts=DEFAULT.mixture.contexts[:2]
     ),
     "only the gate's pixel contexts": changed(
-        DEFAULT, mixture__pixels__contexts=DEFAULT.mixture.pixels.contexts[:3]
+        DEFAULT, mixture__pixels__contexts=_PIXELS.contexts[: _PIXELS.gate.contexts]
     ),
     "no gates": changed(
         DEFAULT, mixture__gate__miss_rate=0.0, mixture__pixels__gate__miss_rate=0.0

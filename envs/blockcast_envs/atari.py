@@ -1,11 +1,12 @@
 """The Arcade Learning Environment as a Gymnasium env with palette-index frames."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
 import numpy as np
-from ale_py import ALEInterface, ALEState, LoggerMode
+from ale_py import Action, ALEInterface, ALEState, LoggerMode
 from numpy.typing import NDArray
 
 from blockcast.kernels.checks import real_number, whole_number
@@ -28,6 +29,7 @@ class Protocol:
     merge_flicker: bool = added(False)
     mode: int | None = added(None)
     difficulty: int | None = added(None)
+    no_op_frames: int = added(0)  # each reset plays from one to this many
 
     def __post_init__(self) -> None:
         if isinstance(self.sticky_actions, bool):
@@ -40,15 +42,22 @@ class Protocol:
         object.__setattr__(self, "sticky_actions", sticky)
         for name, most in (("frame_skip", 1000), ("max_episode_frames", 2**31 - 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, most))
+        no_ops = whole_number("no_op_frames", self.no_op_frames, 0, self.max_episode_frames - 1)
+        object.__setattr__(self, "no_op_frames", no_ops)
         for name in ("mode", "difficulty"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), 0))
+
+    @property
+    def needs_single_frames(self) -> bool:
+        return self.merge_flicker or self.no_op_frames > 0
 
 
 class AtariEnv(gymnasium.Env[Frame, np.int64]):
     """One game. An action is an index into `action_names`, which is not ALE's action code."""
 
     action_space: gymnasium.spaces.Discrete[np.int64]
+    _no_ops = 0  # frames, at the last reset
 
     def __init__(
         self,
@@ -86,9 +95,13 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
         if seed is not None:
             self._load_rom(self._draw_seed())
         self._before_reset, self._actions = self.ale.cloneState(include_rng=True), bytearray()
-        self.ale.reset_game()
-        self._screen = self.ale.getScreen()
-        return self._observe(), {"lives": self.ale.lives()}
+        if self.protocol.no_op_frames:
+            self._no_ops = int(self.np_random.integers(self.protocol.no_op_frames)) + 1
+        self._screen = self._begin_episode()
+        info = {"lives": self.ale.lives()}
+        if self._no_ops:
+            info["no_op_steps"] = math.ceil(self._no_ops / self.protocol.frame_skip)
+        return self._observe(), info
 
     def step(
         self, action: int | np.integer[Any]
@@ -123,7 +136,7 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
         # ALE's states lack the action that is sticking, so only playing again can find it.
         if self.protocol.sticky_actions and self._before_reset is not None:
             self.ale.restoreState(self._before_reset)
-            self.ale.reset_game()
+            self._begin_episode()
             for action in self._actions:
                 self._emulate(action)
         self.ale.restoreState(saved["ale"])
@@ -132,7 +145,7 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
         protocol = self.protocol
         ALEInterface.setLoggerMode(LoggerMode.Error)
         self.ale = ALEInterface()
-        self.ale.setInt("frame_skip", 1 if protocol.merge_flicker else protocol.frame_skip)
+        self.ale.setInt("frame_skip", 1 if protocol.needs_single_frames else protocol.frame_skip)
         self.ale.setFloat("repeat_action_probability", protocol.sticky_actions)
         self.ale.setBool("color_averaging", protocol.colour_averaging)
         self.ale.setInt("max_num_frames_per_episode", protocol.max_episode_frames)
@@ -154,14 +167,23 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
                     )
                 choose(value)
 
+    def _begin_episode(self) -> Frame:
+        self.ale.reset_game()
+        if self._no_ops:
+            return self._hold(Action.NOOP, self._no_ops)[1]
+        return self.ale.getScreen()
+
     def _emulate(self, action: int) -> tuple[int, Frame]:
-        code = self._codes[action]
-        if not self.protocol.merge_flicker:
-            return self.ale.act(code), self.ale.getScreen()
-        reward = sum(self.ale.act(code) for _ in range(self.protocol.frame_skip - 1))
+        if self.protocol.needs_single_frames:
+            return self._hold(self._codes[action], self.protocol.frame_skip)
+        return self.ale.act(self._codes[action]), self.ale.getScreen()
+
+    def _hold(self, code: Action, frames: int) -> tuple[int, Frame]:
+        reward = sum(self.ale.act(code) for _ in range(frames - 1))
         before = self.ale.getScreen()
         reward += self.ale.act(code)
-        return reward, brighter(self.ale.getScreen(), before)
+        last = self.ale.getScreen()
+        return reward, brighter(last, before) if self.protocol.merge_flicker else last
 
     def _observe(self) -> Frame:
         return self._in_colour() if self.obs_type == "rgb" else self._screen.copy()
@@ -180,6 +202,7 @@ def make_atari(
     merge_flicker: bool = False,
     mode: int | None = None,
     difficulty: int | None = None,
+    no_op_frames: int = 0,
     obs_type: str = "palette",
     render_mode: str | None = None,
 ) -> AtariEnv:
@@ -188,6 +211,8 @@ def make_atari(
     Args:
         merge_flicker: each pixel is the brighter of the last two emulated frames'.
         mode, difficulty: the cartridge's switches. None is its default.
+        no_op_frames: each reset plays from one to this many frames with no input, and gives the
+            steps that they would take as `info["no_op_steps"]`.
         obs_type: "palette" for indices, as (H, W), or "rgb".
     """
     protocol = Protocol(
@@ -198,6 +223,7 @@ def make_atari(
         merge_flicker=merge_flicker,
         mode=mode,
         difficulty=difficulty,
+        no_op_frames=no_op_frames,
     )
     return AtariEnv(game, protocol, render_mode, obs_type)
 

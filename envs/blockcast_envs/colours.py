@@ -67,8 +67,13 @@ def atari_palette(height: int) -> NDArray[np.uint8]:
 
 def brighter(frame: NDArray[np.uint8], other: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """Of two frames of indices, each pixel with the greater luma. Ties go to `frame`."""
-    luma, merged = atari_palette(len(frame)) @ _LUMA, frame.copy()
+    luma, merged = _lumas(len(frame)), frame.copy()
     differing = np.flatnonzero(frame != other)
     taken = differing[luma[other.flat[differing]] > luma[frame.flat[differing]]]
     merged.flat[taken] = other.flat[taken]
     return merged
+
+
+@functools.cache
+def _lumas(height: int) -> NDArray[np.float64]:
+    return np.asarray(atari_palette(height) @ _LUMA)

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -87,3 +89,18 @@ def test_episodes_restart_at_the_frame_limit_and_starts_are_not_steps():
     assert [index for index, step in enumerate(steps) if step.truncated] == [10, 21]
     assert len(steps) == 28
     assert not any(step.terminated for step in steps)
+
+
+@pytest.mark.parametrize("sticky", [0, 0.25])
+def test_resets_play_no_op_frames_which_a_pickle_keeps(sticky):
+    env, starts = make_atari("freeway", no_op_frames=6, sticky_actions=sticky), set()
+    env.reset(seed=0)
+    for _ in range(40):
+        steps = env.reset()[1]["no_op_steps"]
+        starts.add((env.ale.getEpisodeFrameNumber(), steps))
+    assert starts == {(1, 1), (2, 1), (3, 1), (4, 1), (5, 2), (6, 2)}
+    env.step(2)
+    twin = pickle.loads(pickle.dumps(env))
+    assert all(np.array_equal(env.step(a)[0], twin.step(a)[0]) for a in [5, 2, 0] * 10)
+    with pytest.raises(ValueError, match="no_op_frames"):
+        make_atari("freeway", no_op_frames=-1)
