@@ -8,22 +8,29 @@ import gymnasium
 import numpy as np
 
 from blockcast.kernels.checks import whole_number
+from blockcast.storage.configs import to_json
 from blockcast_agents.agent import Agent
+from blockcast_envs.atari import AtariEnv
 
 MAX_NO_OPS = 30
 
 
 class Move(NamedTuple):
-    """Where an episode stands after one decision."""
+    """Where an episode stands after one step."""
 
     score: float
     finished: bool
 
 
 def train(agent: Agent, env: gymnasium.Env[Any, Any], steps: int, seed: int = 0) -> Iterator[Move]:
-    """Learn for `steps` decisions, restarting finished episodes. Yields after each."""
+    """Learn for `steps` steps, restarting finished episodes. Yields after each.
+
+    No-ops that the env plays at a reset count as steps.
+    """
     steps, seed = whole_number("steps", steps, 0), whole_number("seed", seed, 0)
     agent.learning = True
+    if isinstance(env.unwrapped, AtariEnv):
+        agent._protocol = to_json(env.unwrapped.protocol)
     seeds = itertools.chain([seed], itertools.repeat(None))
     moves = (move for start in seeds for move in _episode(agent, env, start, no_ops=0))
     return itertools.islice(moves, steps)
@@ -34,6 +41,7 @@ def evaluate(
 ) -> Iterator[Move]:
     """Play with learning off, after 1 to 30 steps of action 0. Yields after each decision.
 
+    An env that plays its own no-ops is given none.
     The seed fixes the env, the no-ops and the agent's choices, whatever the agent did before.
     """
     episodes, seed = whole_number("episodes", episodes, 0), whole_number("seed", seed, 0)
@@ -51,6 +59,9 @@ def _episode(
     frame, info = env.reset(seed=seed)
     agent.reset(frame)
     score, lives = 0.0, info.get("lives", 0)
+    if "no_op_steps" in info:
+        no_ops = 0
+        yield from [Move(score, False)] * (info["no_op_steps"] if agent.learning else 0)
     for time in itertools.count():
         action = 0 if time < no_ops else agent.act()
         frame, reward, terminated, truncated, info = env.step(action)

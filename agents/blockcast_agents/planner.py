@@ -54,7 +54,7 @@ class Planner(Agent):
     """To its model, a lost life ends an episode. To its plans, that costs one reward."""
 
     _NAME: str
-    _LEAST_DEPTH = 1
+    _LEAST_DEPTH, _USUAL_DEPTH = 1, SEARCH.depth
     _search = SearchConfig()  # for pickles that lack it
     _NEEDS: tuple[str, ...] = ("num_actions", "reset", "update", "observe", "rollout")
 
@@ -66,8 +66,7 @@ class Planner(Agent):
             )
         super().__init__(model.num_actions, seed)
         self.model = model
-        depth = SEARCH.depth if depth is None else depth
-        self.depth = whole_number("depth", depth, self._LEAST_DEPTH, MAX_DEPTH)
+        self.depth = self._choose_depth(depth)
         self._search = SEARCH
         self._record = record(PROGRESS)
         self._held_action = self._hold_for = 0
@@ -125,8 +124,7 @@ class Planner(Agent):
             raise TypeError(
                 f"save needs one of Blockcast's models; pickle an agent with {self.model!r}"
             )
-        notes = {"agent": self._NAME, "depth": self.depth, "search": to_json(self._search)}
-        save_with_extras(self.model, path, notes, self._contents())
+        save_with_extras(self.model, path, self._notes(), self._contents())
 
     @classmethod
     def load(cls, path: PathLike, seed: int = 0, *, depth: int | None = None) -> Self:
@@ -141,9 +139,15 @@ class Planner(Agent):
             if depth is None and saved["agent"] == cls._NAME:
                 depth = whole_number("depth", saved["depth"], cls._LEAST_DEPTH, MAX_DEPTH)
         agent = cls(model, seed, depth=search.depth if depth is None else depth)
-        agent._search = search
+        with reporting_damage(str(path)):
+            agent._take_notes(saved)
         with Path(path).open("rb") as file:
             return read_model(file, str(path), lambda _: agent, cls._to_load, kind)
+
+    @classmethod
+    def _choose_depth(cls, depth: int | None) -> int:
+        depth = cls._USUAL_DEPTH if depth is None else depth
+        return whole_number("depth", depth, cls._LEAST_DEPTH, MAX_DEPTH)
 
     @abstractmethod
     def _plan(self) -> int: ...
@@ -160,6 +164,15 @@ class Planner(Agent):
         weights = np.cumprod(DISCOUNT * (1 - rollouts.end_chances), axis=1)
         gains[:, 1:] *= weights[:, :-1]
         return np.asarray(np.cumsum(gains, axis=1) + weights * rollouts.values)
+
+    def _notes(self) -> dict[str, Any]:
+        """What the agent adds to its model's manifest."""
+        search, protocol = to_json(self._search), self._protocol
+        return {"agent": self._NAME, "depth": self.depth, "search": search, "protocol": protocol}
+
+    def _take_notes(self, saved: dict[str, Any]) -> None:
+        self._search = from_json(SearchConfig, saved.get("search", {}))
+        self._protocol = saved.get("protocol")
 
     def _contents(self) -> Contents:
         yield "agent/progress", self._record

@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 
 from blockcast.frame_model import FrameModel
-from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.arrays import Contents, named, record
 from blockcast.kernels.checks import reserving, whole_number
 from blockcast.kernels.random import generator_from
-from blockcast.storage.integrity import require_weights
+from blockcast.storage.configs import from_json, to_json
+from blockcast.storage.integrity import require_range, require_weights
 from blockcast.world_model import ASK_POLICY, check_outcome
 from blockcast_agents.agent import Frame
 from blockcast_agents.planner import DEPTH, DISCOUNT, Planner
-from blockcast_agents.values import make_values, replay
+from blockcast_agents.value_config import VALUES, ValueConfig
+from blockcast_agents.values import SETTINGS, blend, make_values, replay, visit
 
 MAX_ACTIONS = 8192
 _RANDOM_STEPS = 3000
@@ -20,6 +22,7 @@ _MOST_RANDOM_STEPS = 20_000  # while too few rewards have been found
 _ENOUGH_REWARDS = 5
 _FIRST_EXPLORATION = 0.1  # when random play ends; it then falls as 1 / steps
 _REPLAY_EVERY, _REPLAY_RUNS = 8, 12
+_AVERAGE_EVERY = 250
 _SHORT_HOLD = 2
 _HORIZON_DECAY = 0.85  # the model errs more with each step
 _ADVANTAGE_WEIGHT = 3.0  # without it, the best plan is often the one that the model gets wrong
@@ -32,11 +35,11 @@ class ValueAgent(Planner):
     """
 
     _NAME = "value"
-    _LEAST_DEPTH = 0
+    _LEAST_DEPTH, _USUAL_DEPTH = 0, DEPTH
     _NEEDS = (*Planner._NEEDS, "num_features", "features")
     model: FrameModel[Any]
 
-    def __init__(self, model: FrameModel[Any], seed: int = 0, *, depth: int = DEPTH) -> None:
+    def __init__(self, model: FrameModel[Any], seed: int = 0, *, depth: int | None = None) -> None:
         super().__init__(model, seed, depth=depth)
         if not model.num_features:
             raise ValueError(
@@ -44,16 +47,19 @@ class ValueAgent(Planner):
                 "preset. The rollout and uct agents take any."
             )
         whole_number("the value agent's number of actions", model.num_actions, 1, MAX_ACTIONS)
-        with reserving(f"values for {model.num_actions:,} actions", "each action takes 2 MB"):
-            self._values = make_values(model.num_features, model.num_actions)
         self._features = np.zeros(0, np.uint32)
         self._recording = False
         horizons = np.arange(self.depth)
         self._horizon_weights = _HORIZON_DECAY**horizons / np.sum(_HORIZON_DECAY**horizons)
-        # The rest of the last best plan, each action held briefly, and each held throughout.
-        held = np.arange(self.num_actions)[:, None].repeat(self.depth, axis=1)
-        brief = np.where(horizons < _SHORT_HOLD, held, ASK_POLICY)
-        self._plans = np.vstack([np.full(self.depth, ASK_POLICY), brief, held])
+        with reserving(f"values for {model.num_actions:,} actions", "each action takes 4 MB"):
+            self._values = make_values(model.num_features, model.num_actions)
+            self._configure(VALUES)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_config" not in state:
+            self._configure(ValueConfig())
+            self._plans, self._rarities[:] = state["_plans"], 1
 
     def reset(self, frame: Frame) -> None:
         super().reset(frame)
@@ -68,22 +74,57 @@ class ValueAgent(Planner):
         self._plans[0, :-1], self._plans[0, -1:] = self._plans[0, 1:], ASK_POLICY
         if self.learning and not self._recording:
             self._values.add_state(self._features)
+            visit(self._rarities, self._features, self._config.favours_rare)
         self._features, self._recording = self.model.features(self.model.state), self.learning
         if self.learning:
             reward, ended = check_outcome(reward, terminated or life_lost)
             gain = np.sign(reward) - bool(life_lost)
             self._values.add_step(action, gain, 0.0 if ended else DISCOUNT, self._features)
-            if self.steps % _REPLAY_EVERY == 0:
-                replay(self._values, generator_from(self.rng), _REPLAY_RUNS)
+            visit(self._rarities, self._features, self._config.favours_rare)
+            self._learn_values()
+
+    def _configure(self, config: ValueConfig) -> None:
+        self._config = config
+        self._settings = record(
+            SETTINGS, rate=config.rate, advantage_rate=config.advantage_rate, novelty=config.novelty
+        )
+        self._rarities = np.zeros(len(self._values.weights), np.float32)
+        self._means = self._values.weights, self._values.advantages
+        if config.averaging:
+            weights, advantages = (np.zeros(each.shape, np.float32) for each in self._means)
+            self._means = weights, advantages
+        # The rest of the last best plan, each action held briefly, and each held throughout.
+        held = np.arange(self.num_actions)[:, None].repeat(self.depth, axis=1)
+        brief = np.where(np.arange(self.depth) < _SHORT_HOLD, held, ASK_POLICY)
+        holds = [brief, held] if config.holds_throughout else [brief]
+        self._plans = np.vstack([np.full(self.depth, ASK_POLICY), *holds])
+
+    def _learn_values(self) -> None:
+        values, rarities = self._values, self._rarities
+        if self._config.averaging and self.steps % _AVERAGE_EVERY == 0:
+            share = min(_AVERAGE_EVERY / (self._config.averaging * self.steps), 1.0)
+            for means, weights in zip(
+                self._means, (values.weights, values.advantages), strict=True
+            ):
+                blend(
+                    means.reshape(len(means), -1), weights.reshape(len(means), -1), rarities, share
+                )
+        if self.steps % _REPLAY_EVERY == 0:
+            replay(values, rarities, self._settings, generator_from(self.rng), _REPLAY_RUNS)
 
     def _plan(self) -> int:
-        values = self._values
-        advantages = values.advantages_of(self._features)
+        # The latest weights are noisy, which explores well and plays badly.
+        latest = self._values.weights, self._values.advantages
+        weights, policy = latest if self.learning else self._means
+        advantages = policy.take(self._features, axis=0).sum(axis=0)
         if self.depth == 0:
             return int(advantages.argmax())
-        rollouts = self.model.rollout(
-            self.model.state, self._plans, weights=values.weights, policy=values.advantages
-        )
+        plans = self._plans
+        if (most := self._config.candidates) is not None and most < self.num_actions:
+            best = np.argsort(-advantages, kind="stable")[:most]
+            holds = plans[1:].reshape(-1, self.num_actions, self.depth)[:, best]
+            plans = np.concatenate([plans[:1], *holds])
+        rollouts = self.model.rollout(self.model.state, plans, weights=weights, policy=policy)
         scores = self._returns(rollouts) @ self._horizon_weights
         scores += _ADVANTAGE_WEIGHT * advantages[rollouts.actions[:, 0]]
         self._plans[0] = rollouts.actions[scores.argmax()]
@@ -93,13 +134,27 @@ class ValueAgent(Planner):
         searching = self._progress["rewards"] < _ENOUGH_REWARDS
         if self.steps < (_MOST_RANDOM_STEPS if searching else _RANDOM_STEPS):
             return 1.0
-        return _FIRST_EXPLORATION * _RANDOM_STEPS / self.steps
+        return max(_FIRST_EXPLORATION * _RANDOM_STEPS / self.steps, self._config.least_exploration)
+
+    def _notes(self) -> dict[str, Any]:
+        return super()._notes() | {"values": to_json(self._config)}
+
+    def _take_notes(self, saved: dict[str, Any]) -> None:
+        super()._take_notes(saved)
+        self._configure(from_json(ValueConfig, saved.get("values", {})))
 
     def _contents(self) -> Contents:
         yield from super()._contents()
         yield from named("agent", self._values.contents())
+        if self._config.favours_rare:
+            yield "agent/rarities", self._rarities
+        if self._config.averaging:
+            yield from zip(
+                ("agent/mean_weights", "agent/mean_advantages"), self._means, strict=True
+            )
 
     def _to_load(self) -> Contents:
         yield from super()._to_load()
-        for _, weights in self._values.contents():
+        for weights in (self._values.weights, self._values.advantages, *self._means):
             require_weights(weights, "weight of an agent's values")
+        require_range(self._rarities, 0, 1, "rarity of a feature")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields
-from blockcast.kernels.compiled import Array, entry_kernel, kernel
+from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, span
 from blockcast.kernels.random import uniform
 from blockcast.world_model import MAX_ACTIVE_FEATURES
 
@@ -17,8 +17,8 @@ _CAPACITY = 1 << 16  # steps
 _RUN = 32  # steps replayed in a row
 _RECENCY = 3  # a run's age is a uniform number to this power
 _TRACE = 0.7  # λ
-_RATE, _ADVANTAGE_RATE = 0.04, 0.01  # shares of the error that one update removes
 
+SETTINGS = fields(rate=np.float64, advantage_rate=np.float64, novelty=np.float64)
 STEP = fields(
     features=np.int32,  # how many
     action=np.int32,
@@ -51,9 +51,6 @@ class Values(NamedTuple):
         self.steps[place] = self.steps["features"][place], action, gain, discount, True
         self.add_state(features)
 
-    def advantages_of(self, features: Array) -> Array:
-        return np.asarray(self.advantages[features].sum(axis=0))
-
 
 def make_values(num_features: int, num_actions: int) -> Values:
     return Values(
@@ -66,36 +63,57 @@ def make_values(num_features: int, num_actions: int) -> Values:
 
 
 @entry_kernel
-def replay(values: Values, generator: Array, runs: int) -> None:
+def visit(rarities: Array, features: Array, counts: bool) -> None:
+    """A feature's rarity is 0 until it is seen, then 1 / √visits, or 1 if they are not counted."""
+    for feature in features:
+        rarity = np.float64(rarities[feature])
+        rarities[feature] = rarity / np.sqrt(1 + rarity**2) if counts and rarity else 1
+
+
+@entry_kernel
+def blend(means: Array, weights: Array, rarities: Array, share: float) -> None:
+    """Move the rows of `means` towards those of `weights`. Unseen features have nothing to move."""
+    for feature in span(0, len(rarities)):
+        if rarities[feature]:
+            for column in span(0, means.shape[1]):
+                means[feature, column] += share * (
+                    weights[feature, column] - means[feature, column]
+                )
+
+
+@entry_kernel
+def replay(values: Values, rarities: Array, settings: Array, generator: Array, runs: int) -> None:
     """Learn backwards along runs of steps, chosen at random but mostly recent."""
     count = values.added[0]
     held = min(count, len(values.steps))
     for _ in range(runs):
         age = int(held * uniform(generator) ** _RECENCY)
         newest = count - 1 - age
-        _replay_run(values, newest, max(newest - _RUN, count - held))
+        _replay_run(values, rarities, settings[0], newest, max(newest - _RUN, count - held))
 
 
 @kernel
-def _replay_run(values: Values, newest: int, oldest: int) -> None:
+def _replay_run(
+    values: Values, rarities: Array, settings: Record, newest: int, oldest: int
+) -> None:
     onward = 0.0
     for time in range(newest, oldest - 1, -1):
         place = time % len(values.steps)
         step = values.steps[place]
         features = values.features[place, : step.features]
-        value = 0.0
+        value = advantage = rarity = 0.0
         for feature in features:
             value += values.weights[feature]
+            advantage += values.advantages[feature, step.action]
+            rarity += rarities[feature]
+        bonus = settings.novelty * rarity / max(len(features), 1)
         if time == newest or not step.has_sequel:
-            onward = value
+            onward = value + bonus
             continue
         target = step.gain + step.discount * onward
-        onward = _TRACE * target + (1 - _TRACE) * value
-        advantage = 0.0
+        onward = _TRACE * target + (1 - _TRACE) * value + bonus
+        change = settings.rate * (target - value) / rarity
+        correction = settings.advantage_rate * (target - value - advantage) / rarity
         for feature in features:
-            advantage += values.advantages[feature, step.action]
-        change = _RATE * (target - value) / len(features)
-        correction = _ADVANTAGE_RATE * (target - value - advantage) / len(features)
-        for feature in features:
-            values.weights[feature] += change
-            values.advantages[feature, step.action] += correction
+            values.weights[feature] += change * rarities[feature]
+            values.advantages[feature, step.action] += correction * rarities[feature]

@@ -7,8 +7,7 @@ import pytest
 
 from blockcast import ScreenModel, SpriteModel, WorldModel
 from blockcast_agents import RandomAgent, RolloutAgent, UCTAgent, ValueAgent, evaluate, train
-from blockcast_agents import values as module
-from blockcast_agents.values import make_values, replay
+from blockcast_envs import make_atari
 from tests.golden.make import agent_behaviour
 from tests.helpers import GOLDEN
 from tests.toy_games import Catch, Corridor, PerfectCorridorModel
@@ -67,7 +66,7 @@ def test_a_lost_life_cancels_a_reward():
 
 @pytest.mark.parametrize("planner", PLANNERS)
 def test_with_a_learned_model_planners_catch_every_ball(planner):
-    agent, env = planner(SpriteModel(Catch.SHAPE, 3)), Catch()
+    agent, env = planner(SpriteModel(Catch.SHAPE, 3, wide_features=planner is ValueAgent)), Catch()
     list(train(agent, env, 5000))
     for seed in range(3):
         play_once(agent, env, seed)
@@ -84,34 +83,8 @@ def test_an_agent_that_sees_one_frame_too_often_tries_other_actions():
     assert (set(actions[:8]), set(actions)) == ({0}, {0, 1, 2})
 
 
-def test_replay_matches_its_equations():
-    rng, values = np.random.default_rng(0), make_values(20, 2)
-    states = [rng.choice(20, 4, replace=False).astype(np.uint32) for _ in range(10)]
-    steps = [(rng.integers(2), rng.normal(), 0.0 if t == 6 else 0.9) for t in range(9)]
-    values.add_state(states[0])
-    for time, step in enumerate(steps):
-        # The step out of state 3 is cut off by a new episode.
-        values.add_state(states[4]) if time == 3 else values.add_step(*step, states[time + 1])
-    values.weights[:], values.advantages[:] = rng.normal(size=20), rng.normal(size=(20, 2))
-    weights, advantages = values.weights.copy(), values.advantages.copy()
-
-    onward = weights[states[9]].sum()
-    for time in reversed(range(9)):
-        (action, gain, discount), state = steps[time], states[time]
-        value, target = weights[state].sum(), gain + discount * onward
-        onward = value if time == 3 else module._TRACE * target + (1 - module._TRACE) * value
-        if time != 3:
-            surprise = target - value - advantages[state, action].sum()
-            weights[state] += module._RATE * (target - value) / 4
-            advantages[state, action] += module._ADVANTAGE_RATE * surprise / 4
-    from_the_newest = np.array([2**64 - 0x9E3779B97F4A7C15], np.uint64)  # its first number is 0
-    replay(values, from_the_newest, 1)
-    assert values.weights == pytest.approx(weights, abs=1e-5)
-    assert values.advantages == pytest.approx(advantages, abs=1e-5)
-
-
 def test_evaluation_learns_nothing_and_a_saved_agent_repeats_it(tmp_path):
-    agent = ValueAgent(SpriteModel(Catch.SHAPE, 3), depth=4)
+    agent = ValueAgent(SpriteModel(Catch.SHAPE, 3, wide_features=True), depth=4)
     list(train(agent, Catch(), 500))
     agent.save(tmp_path / "agent")
     first, loaded = agent_behaviour(agent), ValueAgent.load(tmp_path / "agent")
@@ -158,6 +131,17 @@ def test_evaluation_starts_with_random_no_ops_and_training_counts_its_steps():
     actions.clear()
     assert len(list(train(agent, Log(Corridor()), 100))) == 100
     assert actions == [[2] * 40, [2] * 40, [2] * 20]
+
+
+def test_an_envs_own_no_ops_count_as_training_steps_and_replace_those_of_evaluation():
+    env = make_atari("pong", max_episode_frames=200, no_op_frames=30)
+    agent, actions = RandomAgent(18), []
+    agent.observe = lambda action, *_: actions.append(action)
+    agent.act = lambda: 2
+    assert sum(move.finished for move in train(agent, env, 520)) == 10
+    assert 440 < len(actions) < 510
+    assert len(scores(agent, env, 3)) == 3
+    assert set(actions) == {2}
 
 
 class CorridorModel(WorldModel):

@@ -76,3 +76,18 @@ def test_the_colours_of_one_thing_move_as_one_in_samples():
 def test_bad_configs_are_refused(change):
     with pytest.raises(ValueError, match=next(iter(change))):
         layer_alone(dataclasses.replace(SpriteConfig(), **change))
+
+
+def test_wide_features_count_a_character_of_two_colours_once():
+    def count(wide, feet_at):
+        model = SpriteModel(SHAPE, 1, wide_features=wide)
+        for time in range(6):
+            frame = np.zeros(SHAPE, np.uint8)
+            frame[12:18, 2 + 2 * time : 8 + 2 * time] = 10
+            frame[feet_at, 2 + 2 * time : 8 + 2 * time] = 20
+            model.update(0, frame) if time else model.reset(frame)
+        return len(model.features(model.state))
+
+    no_feet, joined, apart = [], [18, 19], [24, 25]
+    assert count(True, no_feet) == count(True, joined) < count(True, apart)
+    assert count(False, no_feet) < count(False, joined) == count(False, apart)

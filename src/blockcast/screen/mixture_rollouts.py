@@ -108,7 +108,7 @@ def _update_scenery(
 @kernel
 def _describe(sprites: Forecaster, heads: Heads) -> int:
     scene = sprites.scenes[NEW, : sprites.sizes[NEW].sprites]
-    return describe(scene, sprites.scenery, heads.features)
+    return describe(scene, sprites.scenery, heads.wide, heads.features)
 
 
 @large_kernel

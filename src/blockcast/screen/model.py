@@ -32,7 +32,7 @@ from blockcast.screen.presets import find_preset
 from blockcast.screen.states import ScreenState, capture, frame_of, scene_of
 from blockcast.screen.tree_coder import make_tree_coder
 from blockcast.sprites.config import SpriteConfig
-from blockcast.sprites.features import FEATURES
+from blockcast.sprites.feature_keys import FEATURES
 from blockcast.sprites.integrity import check_sprite_layer
 from blockcast.sprites.layer import FULL_MEMORY, LEAST_MEMORY, SpriteLayer, make_sprite_layer
 from blockcast.sprites.tracking import NO_ACTION

@@ -3,24 +3,20 @@
 Most relate a sprite to the avatar, as the pairs of blobs of Liang et al. (2016) do.
 """
 
-import numpy as np
-
-from blockcast.kernels.checks import check_room
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
-from blockcast.kernels.hashing import GOLDEN, bucket, scramble
+from blockcast.sprites.feature_keys import add, coarse
 from blockcast.sprites.scene import (
-    AVATAR,
     colours_near,
     contact,
-    direction,
+    find_avatar,
     gap,
+    heading_of,
     offset,
 )
-from blockcast.sprites.shapes import MAX_SHAPES
+from blockcast.sprites.wide_features import describe_widely, is_part
 from blockcast.world_model import MAX_ACTIVE_FEATURES
 
 # Stored: saved values and rewards are weights of these features, so nothing here may change.
-FEATURES = 1 << 19
 MAX_ACTION_FEATURES = 4  # for each sprite
 _MOST_A_SPRITE = 13
 _NEAR = 16  # pixels between boxes
@@ -42,27 +38,16 @@ _DISTANCE, _MOVING_DISTANCE, _MOVING_REGION = range(20, 23)
 _NEAR_OFFSET, _CONTACT, _NEAR_DISTANCE, _NEAR_SHAPE = range(23, 27)
 # Of a sprite that will come level with the avatar:
 _LEVEL_ACROSS, _ROUGH_ACROSS, _LEVEL_DOWN, _ROUGH_DOWN = range(27, 31)
-# A tag and three small numbers are packed into one word, from these bits up.
-_SECOND_BIT, _THIRD_BIT, _FOURTH_BIT = 8, 28, 44
-
-# Distances on a scale that coarsens as they grow.
-_SCALE = np.searchsorted([2, 4, 6, 9, 12, 16, 21, 28, 38, 52, 72, 100], np.arange(128), "right")
-
-
-def check_packing(max_side: int) -> None:
-    check_room("kinds of feature", _ROUGH_DOWN + 1, 1 << _SECOND_BIT)
-    check_room("shapes", MAX_SHAPES, 1 << _THIRD_BIT - _SECOND_BIT)
-    check_room("pixels a side", max_side, 1 << _FOURTH_BIT - _THIRD_BIT - 1)
 
 
 @large_kernel
-def describe(scene: Array, scenery: Array, out: Array) -> int:
+def describe(scene: Array, scenery: Array, wide: bool, out: Array) -> int:
     """Write the scene's features, and count them."""
-    avatar = _find_avatar(scene)
-    count = _add(out, 0, _HAS_AVATAR, avatar == 0, 0, 0, 0)
-    count = _add(out, count, _LOSS_AGE, scene[0].lost, scene[0].shape_age, 0, 0)
-    count = _add(
-        out, count, _LOSS_AND_CROWD, scene[0].lost, _coarse(scene[0].shape_age) >> 1, len(scene), 0
+    avatar = find_avatar(scene)
+    count = add(out, 0, _HAS_AVATAR, avatar == 0, 0, 0, 0)
+    count = add(out, count, _LOSS_AGE, scene[0].lost, scene[0].shape_age, 0, 0)
+    count = add(
+        out, count, _LOSS_AND_CROWD, scene[0].lost, coarse(scene[0].shape_age) >> 1, len(scene), 0
     )
     if avatar:
         count = _describe_avatar(scene[avatar], scenery, out, count)
@@ -70,98 +55,76 @@ def describe(scene: Array, scenery: Array, out: Array) -> int:
         sprite = scene[slot]
         if sprite.hidden or count + _MOST_A_SPRITE > MAX_ACTIVE_FEATURES:
             continue
-        heading = 3 * direction(sprite.vx) + direction(sprite.vy)
-        count = _add(out, count, _COLUMN, sprite.kind, heading, sprite.x >> 2, 0)
-        count = _add(out, count, _ROW, sprite.kind, heading, sprite.y >> 2, sprite.ahead)
+        if wide and is_part(scene, slot):
+            continue
+        heading = heading_of(sprite)
+        count = add(out, count, _COLUMN, sprite.kind, heading, sprite.x >> 2, 0)
+        count = add(out, count, _ROW, sprite.kind, heading, sprite.y >> 2, sprite.ahead)
         if avatar and slot != avatar:
             count = _describe_pair(scene[avatar], sprite, heading, out, count)
-    return count
+    return describe_widely(scene, avatar, out, count) if wide else count
 
 
 @large_kernel
 def describe_action(scene: Array, action: int, out: Array, count: int) -> int:
     """Add the features that tell what an action is about to do."""
-    avatar = _find_avatar(scene)
+    avatar = find_avatar(scene)
     me = scene[avatar]
-    count = _add(out, count, _ACTION_SHAPE, action, me.shape, 0, 0)
-    count = _add(out, count, _ACTION_PLACE, action, me.kind, me.x, me.y)
+    count = add(out, count, _ACTION_SHAPE, action, me.shape, 0, 0)
+    count = add(out, count, _ACTION_PLACE, action, me.kind, me.x, me.y)
     for slot in range(1, len(scene)):
         sprite = scene[slot]
         if sprite.hidden:
             continue
         if avatar and slot != avatar and gap(me, sprite) <= _NEAR:
             across, down = offset(me, sprite)
-            count = _add(
+            count = add(
                 out, count, _ACTION_FINE_OFFSET, action, sprite.kind, across >> 1, down >> 1
             )
-            count = _add(out, count, _ACTION_OFFSET, action, sprite.kind, across >> 2, down >> 2)
-            count = _add(out, count, _ACTION_SHAPE_OFFSET, action, me.shape, across >> 2, down >> 2)
-            count = _add(
-                out, count, _ACTION_DISTANCE, action, me.kind, _coarse(across), _coarse(down)
-            )
+            count = add(out, count, _ACTION_OFFSET, action, sprite.kind, across >> 2, down >> 2)
+            count = add(out, count, _ACTION_SHAPE_OFFSET, action, me.shape, across >> 2, down >> 2)
+            count = add(out, count, _ACTION_DISTANCE, action, me.kind, coarse(across), coarse(down))
         elif slot != avatar:
-            count = _add(out, count, _FAR_SHAPE, sprite.shape, sprite.shape_age, 0, 0)
+            count = add(out, count, _FAR_SHAPE, sprite.shape, sprite.shape_age, 0, 0)
     return count
 
 
 @kernel
 def _describe_avatar(me: Record, scenery: Array, out: Array, count: int) -> int:
-    count = _add(out, count, _OWN_SHAPE, me.shape, 0, 0, 0)
-    count = _add(out, count, _OWN_SHAPE_AGE, me.shape, me.shape_age, me.rested, 0)
-    count = _add(out, count, _OWN_PLACE, me.colour, me.x >> 2, me.y >> 2, 0)
-    count = _add(out, count, _OWN_REGION, me.colour, me.x >> 4, me.y >> 4, 0)
-    count = _add(out, count, _OWN_ROW, me.colour, me.y >> 3, 0, 0)
-    count = _add(out, count, _OWN_COLUMN, me.colour, me.x >> 3, 0, 0)
-    count = _add(out, count, _OWN_MOVE, me.colour, me.vx, me.vy, me.ahead)
+    count = add(out, count, _OWN_SHAPE, me.shape, 0, 0, 0)
+    count = add(out, count, _OWN_SHAPE_AGE, me.shape, me.shape_age, me.rested, 0)
+    count = add(out, count, _OWN_PLACE, me.colour, me.x >> 2, me.y >> 2, 0)
+    count = add(out, count, _OWN_REGION, me.colour, me.x >> 4, me.y >> 4, 0)
+    count = add(out, count, _OWN_ROW, me.colour, me.y >> 3, 0, 0)
+    count = add(out, count, _OWN_COLUMN, me.colour, me.x >> 3, 0, 0)
+    count = add(out, count, _OWN_MOVE, me.colour, me.vx, me.vy, me.ahead)
     for dx, dy in ((0, 0), (_GLANCE, 0), (-_GLANCE, 0), (0, _GLANCE), (0, -_GLANCE)):
         seen = colours_near(me, dx, dy, scenery)
-        count = _add(out, count, _SCENERY, seen, 3 * dx + dy, me.x >> 3, me.y >> 3)
+        count = add(out, count, _SCENERY, seen, 3 * dx + dy, me.x >> 3, me.y >> 3)
     return count
 
 
 @kernel
 def _describe_pair(me: Record, other: Record, heading: int, out: Array, count: int) -> int:
     x, y = offset(me, other)
-    across, down = _coarse(x), _coarse(y)
+    across, down = coarse(x), coarse(y)
     kind = signed(other.kind) << 8 | signed(me.colour)
     moving = kind << 4 | heading
-    count = _add(out, count, _DISTANCE, kind, across, down, 0)
-    count = _add(out, count, _MOVING_DISTANCE, moving, across >> 1, down >> 1, 0)
-    count = _add(out, count, _MOVING_REGION, moving, (across + 1) // 3, (down + 1) // 3, 0)
+    count = add(out, count, _DISTANCE, kind, across, down, 0)
+    count = add(out, count, _MOVING_DISTANCE, moving, across >> 1, down >> 1, 0)
+    count = add(out, count, _MOVING_REGION, moving, (across + 1) // 3, (down + 1) // 3, 0)
     if gap(me, other) <= _NEAR:
-        count = _add(out, count, _NEAR_OFFSET, kind, x >> 2, y >> 2, me.shape)
-        count = _add(out, count, _CONTACT, moving, contact(me, other), 0, 0)
-        count = _add(out, count, _NEAR_DISTANCE, moving, across, down, 0)
-        count = _add(out, count, _NEAR_SHAPE, other.shape, x >> 2, y >> 2, 0)
+        count = add(out, count, _NEAR_OFFSET, kind, x >> 2, y >> 2, me.shape)
+        count = add(out, count, _CONTACT, moving, contact(me, other), 0, 0)
+        count = add(out, count, _NEAR_DISTANCE, moving, across, down, 0)
+        count = add(out, count, _NEAR_SHAPE, other.shape, x >> 2, y >> 2, 0)
     # When the sprite will come level with the avatar, and by how much it will miss.
     for tag, rough_tag, distance, speed, aside, drift in (
         (_LEVEL_ACROSS, _ROUGH_ACROSS, x, other.vx, y, other.vy),
         (_LEVEL_DOWN, _ROUGH_DOWN, y, other.vy, x, other.vx),
     ):
         if distance * speed < 0:
-            time, miss = _coarse(-2 * distance // speed), _coarse(aside - distance * drift // speed)
-            count = _add(out, count, tag, kind, time >> 1, miss, 0)
-            count = _add(out, count, rough_tag, kind, (time + 1) // 3, abs(miss) >> 1, 0)
+            time, miss = coarse(-2 * distance // speed), coarse(aside - distance * drift // speed)
+            count = add(out, count, tag, kind, time >> 1, miss, 0)
+            count = add(out, count, rough_tag, kind, (time + 1) // 3, abs(miss) >> 1, 0)
     return count
-
-
-@kernel
-def _find_avatar(scene: Array) -> int:
-    for slot in range(1, len(scene)):
-        if scene[slot].role == AVATAR:
-            return slot
-    return 0
-
-
-@kernel
-def _coarse(distance: int) -> int:
-    level = signed(_SCALE[min(abs(distance), len(_SCALE) - 1)])
-    return level if distance >= 0 else -level
-
-
-@kernel
-def _add(out: Array, count: int, tag: int, a: int, b: int, c: int, d: int) -> int:
-    small = signed(tag) + (signed(b) << _SECOND_BIT)
-    small += (signed(c) << _THIRD_BIT) + (signed(d) << _FOURTH_BIT)
-    out[np.uint64(count)] = bucket(scramble(np.uint64(a) * GOLDEN + np.uint64(small)), FEATURES)
-    return count + 1

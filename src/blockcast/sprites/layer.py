@@ -9,7 +9,8 @@ from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel, kernel, 
 from blockcast.mixing.outcomes import Outcomes, learn_outcome, make_outcomes
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics import Dynamics, make_dynamics
-from blockcast.sprites.features import MAX_ACTION_FEATURES, check_packing, describe, describe_action
+from blockcast.sprites.feature_keys import check_packing
+from blockcast.sprites.features import MAX_ACTION_FEATURES, describe, describe_action
 from blockcast.sprites.motion_statistics import make_motion_statistics
 from blockcast.sprites.shapes import make_shapes
 from blockcast.sprites.tracking import NEW, OLD, Tracker, make_tracker, track
@@ -24,6 +25,7 @@ _BYTES_A_SHAPE, _BYTES_A_CONTROL_CONTEXT = 512, 1024
 class Heads(NamedTuple):
     """What reads a scene's features."""
 
+    wide: bool
     outcomes: Outcomes
     features: Array  # scratch
     scores: Array  # scratch, for each action
@@ -53,7 +55,7 @@ class SpriteLayer(NamedTuple):
 
     def features(self, scene: Array, scenery: Array) -> Array:
         out = self.heads.features
-        return out[: _list_features(scene, scenery, out)].copy()
+        return out[: _list_features(scene, scenery, self.heads.wide, out)].copy()
 
     def with_own_tracks(self, config: SpriteConfig) -> Self:
         """A layer that shares all that is learned, and follows another episode."""
@@ -73,6 +75,7 @@ def make_sprite_layer(
         tracker=make_tracker(config, height, width, shapes, statistics),
         dynamics=make_dynamics(config, memory // 2),
         heads=Heads(
+            wide=bool(config.wide_features),
             outcomes=make_outcomes(memory // 4),
             features=np.zeros(room, np.uint32),
             scores=np.zeros(num_actions, np.float32),
@@ -104,8 +107,8 @@ def value_of(heads: Heads, count: int, weights: Array) -> float:
 
 
 @entry_kernel
-def _list_features(scene: Array, scenery: Array, out: Array) -> int:
-    return describe(scene, scenery, out)
+def _list_features(scene: Array, scenery: Array, wide: bool, out: Array) -> int:
+    return describe(scene, scenery, wide, out)
 
 
 @hot_kernel
@@ -114,5 +117,5 @@ def _learn_reward(
 ) -> None:
     """From the scene before the step: a dream may get the one after it wrong."""
     features = heads.features
-    count = describe_action(scene, action, features, describe(scene, scenery, features))
+    count = describe_action(scene, action, features, describe(scene, scenery, heads.wide, features))
     learn_outcome(heads.outcomes, features[:count], reward, ended)

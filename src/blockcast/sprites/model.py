@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from blockcast.kernels.arrays import Contents
 from blockcast.kernels.compiled import Array
 from blockcast.kernels.random import LIKELIEST, generator_from
 from blockcast.sprites.config import SpriteConfig
-from blockcast.sprites.features import FEATURES
+from blockcast.sprites.feature_keys import FEATURES
 from blockcast.sprites.integrity import check_sprite_layer
 from blockcast.sprites.layer import make_sprite_layer
 from blockcast.sprites.rollouts import make_imaginer, roll_out
@@ -46,6 +46,7 @@ class SpriteModel(FrameModel[SpriteState]):
         frame_shape: (H, W) or (H, W, 1). Frames are uint8 palette indices or grey levels.
         num_actions: actions are the integers below this.
         config: another definition, such as `PRESETS["default"].sprites`.
+        wide_features: describe each state more fully, for a `ValueAgent`. Rollouts are slower.
     """
 
     _KIND = "SpriteModel"
@@ -58,8 +59,11 @@ class SpriteModel(FrameModel[SpriteState]):
         num_actions: int = 18,
         *,
         config: SpriteConfig | None = None,
+        wide_features: bool = False,
     ) -> None:
-        self._build(frame_shape, num_actions, config or SpriteConfig())
+        config = config or SpriteConfig()
+        config = replace(config, wide_features=True) if wide_features else config
+        self._build(frame_shape, num_actions, config)
 
     @property
     def memory_filled(self) -> bool:

@@ -47,7 +47,7 @@ def roll_out(
         imaginer.cache[index].key = 0
     for plan in range(len(batch.plans)):
         scene = root
-        count = describe(scene, scenery, heads.features)
+        count = describe(scene, scenery, heads.wide, heads.features)
         for depth in range(horizon):
             action = begin_step(heads, batch, plan, depth, scene, count, generator)
             room = last_scenes[plan] if depth + 1 == horizon else imaginer.scenes[depth % 2]
@@ -56,7 +56,7 @@ def roll_out(
                 dynamics.moves, imaginer.shapes, imaginer.hidden_steps, scenery, scene, action, room
             )
             scene = room[: last_lengths[plan]]
-            count = describe(scene, scenery, heads.features)
+            count = describe(scene, scenery, heads.wide, heads.features)
             batch.steps[plan, depth].value = value_of(heads, count, batch.weights)
 
 

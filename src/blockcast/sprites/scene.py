@@ -137,5 +137,20 @@ def direction(amount: int) -> int:
 
 
 @kernel
+def heading_of(sprite: Record) -> int:
+    """One of nine."""
+    return 3 * direction(sprite.vx) + direction(sprite.vy)
+
+
+@kernel
+def find_avatar(scene: Array) -> int:
+    """Its slot, or else 0."""
+    for slot in range(1, len(scene)):
+        if scene[slot].role == AVATAR:
+            return slot
+    return 0
+
+
+@kernel
 def _size_class(size: int) -> int:
     return (size >= 3) + (size >= 6) + (size >= 12) + (size >= 24)

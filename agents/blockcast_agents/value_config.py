@@ -1,0 +1,38 @@
+"""The settings of a value agent that its file keeps."""
+
+from dataclasses import dataclass
+
+from blockcast.kernels.checks import check_bounds
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValueConfig:
+    """The defaults are those of files that lack it."""
+
+    rate: float = 0.04  # the share of a value's error that one update removes
+    advantage_rate: float = 0.01
+    favours_rare: bool = False  # a feature seen n times takes a part of each update ∝ 1 / √n
+    novelty: float = 0.0  # a state's bonus, as a multiple of its features' mean 1 / √n
+    averaging: float = 0.0  # play by the weights' mean over about this last share of learning
+    least_exploration: float = 0.0
+    candidates: int | None = None  # how many of the policy's best actions get plans. None is all
+    holds_throughout: bool = True  # each of them also gets a plan that never lets go of it
+
+    def __post_init__(self) -> None:
+        check_bounds(
+            self, 0, 1, "rate", "advantage_rate", "novelty", "averaging", "least_exploration"
+        )
+        if self.candidates is not None and self.candidates < 1:
+            raise ValueError(f"candidates must be at least 1, not {self.candidates}")
+
+
+VALUES = ValueConfig(
+    rate=0.05,
+    advantage_rate=0.015,
+    favours_rare=True,
+    novelty=0.05,
+    averaging=0.2,
+    least_exploration=0.02,
+    candidates=4,
+    holds_throughout=False,
+)

@@ -1,0 +1,95 @@
+import bz2
+import pickle
+
+import numpy as np
+import pytest
+
+from blockcast import SpriteModel
+from blockcast.kernels.arrays import record
+from blockcast_agents import ValueAgent, train
+from blockcast_agents import values as module
+from blockcast_agents.values import SETTINGS, blend, make_values, replay, visit
+from tests.helpers import GOLDEN
+from tests.toy_games import Catch, Corridor, PerfectCorridorModel
+
+
+def test_replay_matches_its_equations():
+    rng, values = np.random.default_rng(0), make_values(20, 2)
+    states = [rng.choice(20, 4, replace=False).astype(np.uint32) for _ in range(10)]
+    steps = [(rng.integers(2), rng.normal(), 0.0 if t == 6 else 0.9) for t in range(9)]
+    values.add_state(states[0])
+    for time, step in enumerate(steps):
+        # The step out of state 3 is cut off by a new episode.
+        values.add_state(states[4]) if time == 3 else values.add_step(*step, states[time + 1])
+    values.weights[:], values.advantages[:] = rng.normal(size=20), rng.normal(size=(20, 2))
+    weights, advantages = values.weights.copy(), values.advantages.copy()
+
+    rarities = rng.uniform(0.1, 1, 20).astype(np.float32)
+    onward = weights[states[9]].sum() + 0.3 * rarities[states[9]].mean()
+    for time in reversed(range(9)):
+        (action, gain, discount), state = steps[time], states[time]
+        value, target = weights[state].sum(), gain + discount * onward
+        onward = value if time == 3 else module._TRACE * target + (1 - module._TRACE) * value
+        onward += 0.3 * rarities[state].mean()
+        if time != 3:
+            shares = rarities[state] / rarities[state].sum()
+            surprise = target - value - advantages[state, action].sum()
+            weights[state] += 0.2 * (target - value) * shares
+            advantages[state, action] += 0.1 * surprise * shares
+    from_the_newest = np.array([2**64 - 0x9E3779B97F4A7C15], np.uint64)  # its first number is 0
+    replay(
+        values,
+        rarities,
+        record(SETTINGS, rate=0.2, advantage_rate=0.1, novelty=0.3),
+        from_the_newest,
+        1,
+    )
+    assert values.weights == pytest.approx(weights, abs=1e-5)
+    assert values.advantages == pytest.approx(advantages, abs=1e-5)
+
+
+@pytest.mark.parametrize("counts", [False, True])
+def test_rarity_falls_with_the_root_of_the_visits(counts):
+    features = np.repeat(np.arange(4, dtype=np.uint32), [0, 1, 4, 90_000])
+    visit(rarities := np.zeros(4, np.float32), features, counts)
+    assert rarities == pytest.approx([0, 1, 1 / 2, 1 / 300] if counts else [0, 1, 1, 1], rel=1e-3)
+
+
+def test_blending_moves_the_seen_rows():
+    means, weights = np.random.default_rng(0).normal(size=(2, 3, 4)).astype(np.float32)
+    expected = means + np.c_[[0.25, 0, 0.25]] * (weights - means)
+    blend(means, weights, np.array([1, 0, 0.1], np.float32), 0.25)
+    assert means == pytest.approx(expected, abs=1e-6)
+
+
+def test_an_agent_plays_by_its_mean_weights():
+    agent = ValueAgent(PerfectCorridorModel(), depth=0)
+    list(train(agent, Corridor(), 2000))
+    agent.learning = False
+    agent.reset(Corridor().reset()[0])
+    best = agent.act()
+    agent._values.advantages[:, best] = -100
+    assert agent.act() == best
+    agent._means[1][:, best] = -100
+    assert agent.act() != best
+
+
+def test_only_the_policys_best_actions_get_plans():
+    agent, plans = ValueAgent(SpriteModel(Catch.SHAPE, 18)), []
+    rollout = agent.model.rollout
+    agent.model.rollout = lambda *given, **heads: plans.append(given[1]) or rollout(*given, **heads)
+    agent.learning, agent._means[1][:] = False, np.arange(18) % 10
+    agent.reset(Catch().reset(seed=0)[0])
+    agent.act()
+    assert plans[0][:, :3].tolist() == [[-1] * 3] + [[best, best, -1] for best in (9, 8, 7, 17)]
+
+
+def test_a_released_agent_learns_as_it_did_from_its_file_and_from_its_pickle():
+    pickled = pickle.loads(bz2.decompress((GOLDEN / "corridor-v2.pickle.bz2").read_bytes()))
+    loaded = ValueAgent.load(GOLDEN / "catch-v2.agent")
+    found = []
+    for agent, env in (pickled, Corridor()), (loaded, Catch()):
+        list(train(agent, env, 3200))
+        found.append(float(np.abs(agent._values.advantages).sum()))
+    # As the release gives them, for a corridor agent that was never pickled.
+    assert found == pytest.approx([3.148458, 20.689594], rel=1e-4)
