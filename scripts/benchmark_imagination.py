@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from benchmark_agents import GAMES
 from numpy.typing import NDArray
 
 from blockcast import PRESETS, ScreenModel, SpriteModel
@@ -29,6 +28,7 @@ from blockcast_lab.models import make_model
 LEARNED_STEPS, UNSEEN_STEPS = 50_000, 10_000
 DREAM_STEPS, DREAMS = 20_000, 50
 TIMED_STEPS, STATES, REPEATS = 600, 8, 3
+GAMES = ("pong", "breakout", "freeway", "boxing", "seaquest", "qbert", "asterix", "ms_pacman")
 DREAM_GAMES = (
     "pong",
     "breakout",

@@ -10,7 +10,7 @@ from blockcast import ScreenModel
 from blockcast.screen.presets import PRESETS
 from blockcast_agents import RolloutAgent, UCTAgent, evaluate
 from blockcast_envs import make_atari
-from blockcast_lab.sweep.trial import Trial
+from blockcast_lab.sweep.model_trial import ModelTrial
 from tests.golden.real_games import (
     AGENT_GAME,
     LEARNED,
@@ -21,7 +21,7 @@ from tests.golden.real_games import (
 )
 from tests.helpers import GOLDEN, learn, play
 
-TRIAL = Trial(
+TRIAL = ModelTrial(
     game="pong", seed=0, steps=100_000, window=4500, frame_skip=4, sticky_actions=0.0,
     minimal_actions=False, preset="paper", skips=0, estimator="sad", memory=2 * 10**9,
 )  # fmt: skip

@@ -236,14 +236,14 @@ def play(
 
 @app.command()
 def sweep(
-    config: Annotated[Path, Argument(help="A TOML file of games, seeds and models.")],
+    config: Annotated[Path, Argument(help="A TOML file of games, seeds, models and agents.")],
     out: Annotated[Path, Option(help="The folder of results. Finished trials are not run again.")],
     workers: Annotated[
         int | None, Option(min=1, help="Most trials at once. [default: one for each core]")
     ] = None,
     scheduler: Annotated[str | None, Option(help="Run on the Dask cluster at this URL.")] = None,
 ) -> None:
-    """Evaluate every model on every game and seed."""
+    """Evaluate every model and agent on every game and seed."""
     from blockcast_lab.commands.sweep import run_sweep
 
     if workers is not None and scheduler is not None:

@@ -8,13 +8,16 @@ from blockcast.frame_model import FrameModel
 from blockcast_envs.atari import AtariEnv
 
 SPRITES = "sprites"
+DEFAULT_MEMORY = "2GB"
 
 
-def make_model(name: str, env: AtariEnv, memory: str = "2GB") -> FrameModel[Any]:
+def make_model(
+    name: str, env: AtariEnv, memory: str = DEFAULT_MEMORY, *, for_values: bool = False
+) -> FrameModel[Any]:
     check_name(name)
     shape, actions = env.observation_space.shape or (), len(env.action_names)
     if name == SPRITES:
-        return SpriteModel(shape, actions)
+        return SpriteModel(shape, actions, wide_features=for_values)
     return ScreenModel(shape, actions, name, memory=memory)
 
 

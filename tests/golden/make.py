@@ -83,7 +83,7 @@ def write_predictors(path: Path):
 
 
 def write_sweep(folder: Path):
-    config = GOLDEN / "sweep.toml"
+    config = GOLDEN / f"{folder.name.partition('-')[0]}.toml"
     run_sweep(config, folder, workers=None, scheduler=None)
 
 
@@ -98,7 +98,7 @@ def write_models(losses_path: Path):
 
 
 def write_agent(path: Path):
-    agent = ValueAgent(SpriteModel(Catch.SHAPE, 3))
+    agent = ValueAgent(SpriteModel(Catch.SHAPE, 3, wide_features=True))
     list(train(agent, Catch(), 600))
     agent.save(path)
     path.with_suffix(".json").write_text(json.dumps(agent_behaviour(agent)) + "\n")
@@ -125,6 +125,7 @@ if __name__ == "__main__":
         (write_recording, f"square-v{layout.VERSION}.rec"),
         (write_predictors, f"predictors-v{model_file.VERSION}.pickle"),
         (write_sweep, f"sweep-v{store.VERSION}"),
+        (write_sweep, f"agents-v{store.VERSION}"),
         *((write_compressed, f"{method}-v{streams.VERSION}.bcz") for method in METHODS),
     ):
         if not (GOLDEN / name).exists():

@@ -22,6 +22,10 @@ def run(*arguments):
     return CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False).stdout
 
 
+def no_op_steps(game):
+    return make_atari(game, no_op_frames=30).reset(seed=0)[1]["no_op_steps"]
+
+
 def read_video(path):
     if path.suffix == ".gif":
         with Image.open(path) as image:
@@ -47,8 +51,26 @@ def test_a_loaded_agent_repeats_its_scores_and_is_filmed(saved, tmp_path):
     again = json.loads(
         run("play", "Q*bert", "--load", path, "--episodes", 1, "--video", film, "--json")
     )
-    assert (again["steps"], again["earlier_steps"], again["scores"]) == (0, 300, first["scores"])
+    assert (again["steps"], again["scores"]) == (0, first["scores"])
+    assert again["protocol"] == first["protocol"]
+    assert again["earlier_steps"] == ValueAgent.load(path).steps == 300 - no_op_steps("qbert")
     assert len(read_video(film)) > 100
+
+
+def test_a_released_agent_keeps_its_protocol_when_saved_again(tmp_path):
+    options = "--episodes", 0, "--json"
+    first = run(
+        "play",
+        "ms_pacman",
+        "--load",
+        GOLDEN / "ms_pacman-v2.agent",
+        "--save",
+        tmp_path / "a",
+        *options,
+    )
+    second = run("play", "ms_pacman", "--load", tmp_path / "a", *options)
+    released = make_atari("ms_pacman", minimal_actions=True).describe()["protocol"]
+    assert json.loads(first)["protocol"] == json.loads(second)["protocol"] == released
 
 
 def test_the_random_agent_reports_a_score_for_each_episode():
@@ -74,7 +96,7 @@ def test_ctrl_c_while_learning_saves_the_agent(tmp_path, monkeypatch):
     done = CliRunner().invoke(app, ["play", "pong", "--json", "--save", str(tmp_path / "agent")])
     result = json.loads(done.stdout)
     assert (done.exit_code, result["interrupted"], result["scores"]) == (130, True, [])
-    assert ValueAgent.load(tmp_path / "agent").steps == result["steps"] == 20
+    assert ValueAgent.load(tmp_path / "agent").steps + no_op_steps("pong") == result["steps"] == 20
 
 
 @pytest.mark.parametrize("model", ["sprites", "default"])
@@ -189,7 +211,7 @@ def test_play_plans_with_a_screen_model_and_saves_it(tmp_path):
     options = "--agent", "rollout", "--depth", 2, "--episodes", 0, "--json"
     run("play", "pong", "--model", "default", "--steps", 20, "--save", tmp_path / "a", *options)
     result = json.loads(run("play", "pong", "--load", tmp_path / "a", *options))
-    assert (result["model"], result["earlier_steps"]) == ("default", 20)
+    assert (result["model"], result["earlier_steps"]) == ("default", 20 - no_op_steps("pong"))
 
 
 def test_the_keyboard_steers_the_dream(monkeypatch):

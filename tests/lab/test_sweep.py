@@ -143,6 +143,8 @@ def test_someone_elses_sweep_json_is_left_alone(tmp_path):
 
 def test_a_cluster_finishes_though_a_worker_is_killed_mid_trial(tmp_path):
     write_config(tmp_path, [0, 1, 2], 600)
+    config = tmp_path / "sweep.toml"
+    config.write_text(f'episodes = 1\n{config.read_text()}[agents.random]\nagent = "random"')
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     options |= {"local_directory": str(tmp_path / "scratch"), "memory_limit": 0}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -160,6 +162,7 @@ def test_a_cluster_finishes_though_a_worker_is_killed_mid_trial(tmp_path):
         psutil.Process(nannies[wait_for(busy)[0]]).kill()
         errors = sweep.communicate(timeout=240)[1]
     assert sweep.returncode == 0, errors
+    assert all(t["scores"][0] < -15 for t in read_results(tmp_path / "out").results["random"])
     assert losses(tmp_path) == pytest.approx({seed: direct_loss(600, seed) for seed in range(3)})
     assert [t["peak_memory_bytes"] for t in read_results(tmp_path / "out").results["cts"]] == [
         None

@@ -105,3 +105,4 @@ def test_the_shipped_configs_are_valid():
     configs = Path(__file__).parents[2] / "configs"
     sizes = {path.stem: sum(map(len, read_sweep(path).values())) for path in configs.iterdir()}
     assert (sizes["table"], sizes["paper"], sizes["every_game"]) == (165, 1650, 208)
+    assert (sizes["atari100k"], sizes["atari100k_full"]) == (78, 130)

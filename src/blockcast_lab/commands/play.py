@@ -4,20 +4,21 @@ import contextlib
 import json
 import threading
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from blockcast import PRESETS
-from blockcast.storage.model_file import peek
-from blockcast_agents import Agent, RandomAgent, RolloutAgent, UCTAgent, ValueAgent, evaluate, train
+from blockcast.storage.configs import from_json
+from blockcast.storage.model_file import peek, reporting_damage
+from blockcast_agents import Agent, evaluate, train
 from blockcast_agents.planner import Planner
-from blockcast_envs import make_atari
-from blockcast_envs.atari import AtariEnv
+from blockcast_envs.atari import AtariEnv, Protocol
+from blockcast_lab import atari100k
+from blockcast_lab.agents import RANDOM, describe_agent, find_planner, make_agent, warm_up
 from blockcast_lab.commands.evaluate import check_outputs
-from blockcast_lab.models import SPRITES, check_loaded, make_model, name_of
+from blockcast_lab.models import check_loaded
 from blockcast_lab.results import as_text, versions
 from blockcast_lab.signals import deferred_interrupt
 from blockcast_lab.terminal import (
@@ -29,7 +30,6 @@ from blockcast_lab.terminal import (
 )
 from blockcast_lab.video import check_video, video_writer
 
-PLANNERS: dict[str, type[Planner]] = {"value": ValueAgent, "rollout": RolloutAgent, "uct": UCTAgent}
 _RECENT_EPISODES = 5
 
 
@@ -41,6 +41,7 @@ class Player:
     agent: Agent
     env: AtariEnv
     seed: int
+    earlier_steps: int = 0
     steps: int = 0
     scores: list[float] = field(default_factory=list)
     decisions: int = 0  # with learning off
@@ -56,26 +57,23 @@ def open_player(
     load: Path | None,
     sticky: float,
 ) -> Player:
-    env = make_atari(game, sticky_actions=sticky, minimal_actions=True, render_mode="rgb_array")
-    actions = len(env.action_names)
-    if name is None:
-        name = "value" if load is None else str(peek(load).get("agent", "value"))
-    if name == "random":
-        if (load, model, depth) != (None, None, None):
-            raise ValueError(
-                "the random agent takes neither --load nor --depth, and has no --model"
-            )
-        return Player(name, RandomAgent(actions, seed), env, seed)
-    if name not in PLANNERS:
-        raise ValueError(f"no agent named {name!r}; choose {', '.join(PLANNERS)} or random")
-    options: dict[str, Any] = {} if depth is None else {"depth": depth}
+    saved = {} if load is None else peek(load)
+    protocol = atari100k.PROTOCOL if load is None else _protocol_of(saved, load)
+    env = AtariEnv(game, replace(protocol, sticky_actions=sticky), render_mode="rgb_array")
+    name = str(saved.get("agent", "value")) if name is None else name
+    if name == RANDOM and (load, model, depth) != (None, None, None):
+        raise ValueError("the random agent takes neither --load nor --depth, and has no --model")
     if load is None:
-        return Player(
-            name, PLANNERS[name](make_model(model or SPRITES, env), seed, **options), env, seed
-        )
-    agent = PLANNERS[name].load(load, seed, **options)
+        return Player(name, make_agent(name, model, depth, env, seed), env, seed)
+    agent = find_planner(name).load(load, seed, depth=depth)
     check_loaded(agent.model, model, env, load)
-    return Player(name, agent, env, seed)
+    return Player(name, agent, env, seed, agent.steps)
+
+
+def _protocol_of(saved: dict[str, Any], path: Path) -> Protocol:
+    """An agent plays as it learned. Files that do not say how are from `play` without merging."""
+    with reporting_damage(str(path)):
+        return from_json(Protocol, saved.get("protocol") or {"minimal_actions": True})
 
 
 def check_play_outputs(
@@ -104,9 +102,8 @@ def run_play(
     as_json: bool,
 ) -> bool:
     """Returns whether the run was complete."""
-    if isinstance(player.agent, Planner):
-        with notice_if_slow(COMPILING):
-            _compile(player.agent, player.env)
+    with notice_if_slow(COMPILING):
+        warm_up(player.agent, player.env)
     with deferred_interrupt() as interrupt:
         _learn(player, steps, interrupt)
         if save is not None and isinstance(player.agent, Planner):
@@ -117,16 +114,6 @@ def run_play(
     result = _summarise(player, interrupt.is_set())
     print(json.dumps(result) if as_json else _describe(result))
     return not interrupt.is_set()
-
-
-def _compile(planner: Planner, env: AtariEnv) -> None:
-    """Run each kernel on a throwaway agent, so that no timing includes compiling."""
-    name = name_of(planner.model)
-    agent = type(planner)(make_model(name if name in PRESETS else SPRITES, env, "10MB"))
-    for _ in train(agent, env, 8):
-        pass
-    agent.learning = False
-    agent.act()
 
 
 def _learn(player: Player, steps: int, interrupt: threading.Event) -> None:
@@ -167,15 +154,12 @@ def _evaluate(
 
 
 def _summarise(player: Player, interrupted: bool) -> dict[str, Any]:
-    planner = player.agent if isinstance(player.agent, Planner) else None
     return {
         "game": player.env.game,
-        "agent": player.name,
-        "model": planner and name_of(planner.model),
-        "depth": planner and planner.depth,
+        **describe_agent(player.name, player.agent),
         "seed": player.seed,
         "steps": player.steps,
-        "earlier_steps": planner.steps - player.steps if planner else 0,
+        "earlier_steps": player.earlier_steps,
         "scores": player.scores,
         "decisions_per_second": player.decisions / player.seconds if player.decisions else None,
         "interrupted": interrupted,

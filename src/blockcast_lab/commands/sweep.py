@@ -13,10 +13,11 @@ from blockcast_lab.terminal import notice, progress_reporter
 
 
 def run_sweep(config: Path, out: Path, workers: int | None, scheduler: str | None) -> None:
-    models = read_sweep(config)
-    write_manifest(out, models)
+    entries = read_sweep(config)
+    write_manifest(out, entries)
     # Game by game, so that a sweep stopped early has whole rows to compare.
-    trials = list(dict.fromkeys(itertools.chain(*zip(*models.values(), strict=True))))
+    interleaved = itertools.chain(*itertools.zip_longest(*entries.values()))
+    trials = [trial for trial in dict.fromkeys(interleaved) if trial is not None]
     missing = [trial for trial in trials if not is_done(out, trial)]
     notice(f"{len(missing):,} of {len(trials):,} trials to run")
     if scheduler is None or not missing:
@@ -34,7 +35,7 @@ def run_sweep(config: Path, out: Path, workers: int | None, scheduler: str | Non
                 else:
                     save_result(out, trial, result)
                     saved += 1
-                    notice(f"{trial}: {result['bits_per_frame']:.2f} bits per frame")
+                    notice(f"{trial}: {trial.headline(result)}")
                 report(finished)
     finally:
         advice = "`blockcast report` shows them" if saved == len(trials) else "Run again to go on"

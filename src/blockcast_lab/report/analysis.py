@@ -1,4 +1,4 @@
-"""The figures of a report, as tables."""
+"""Models' losses as tables."""
 
 import itertools
 import statistics
@@ -21,7 +21,7 @@ _TRIAL_KEYS = (
 )  # fmt: skip
 
 Row = dict[str, Any]
-Results = dict[str, list[Result]]  # by the model's name
+Results = dict[str, list[Result]]  # by the model's or agent's name
 
 
 def by_game(trials: list[Result]) -> dict[str, list[Result]]:
@@ -29,6 +29,20 @@ def by_game(trials: list[Result]) -> dict[str, list[Result]]:
     for trial in sorted(trials, key=lambda trial: trial["game"]):
         games[trial["game"]].append(trial)
     return games
+
+
+def t_interval(values: list[float]) -> float | None:
+    """Half the width of the mean's 95% interval."""
+    if len(values) < 2:
+        return None
+    return float(
+        stats.t.ppf(0.975, len(values) - 1) * statistics.stdev(values) / len(values) ** 0.5
+    )
+
+
+def signed_rank_p(differences: Any) -> float | None:
+    testable = np.count_nonzero(differences) >= LEAST_PAIRS
+    return float(stats.wilcoxon(differences).pvalue) if testable else None
 
 
 def trial_rows(results: Results) -> list[Row]:
@@ -45,9 +59,6 @@ def game_rows(results: Results) -> list[Row]:
     for name, trials in results.items():
         for game, runs in by_game(trials).items():
             losses, published = [run["bits_per_frame"] for run in runs], runs[0]["published"]
-            interval = None
-            if len(runs) > 1:
-                interval = float(stats.t.ppf(0.975, len(runs) - 1) * stats.sem(losses))
             speeds = [
                 (run["model_steps_per_second"], run["emulator_steps_per_second"]) for run in runs
             ]
@@ -57,7 +68,7 @@ def game_rows(results: Results) -> list[Row]:
                     "model": name,
                     "seeds": len(runs),
                     "bits_per_frame": statistics.fmean(losses),
-                    "interval": interval,
+                    "interval": t_interval(losses),
                     "published": published and published["bits_per_frame"],
                     "steps_per_second": statistics.fmean(model for model, _ in speeds),
                     "times_emulator": statistics.fmean(model / bare for model, bare in speeds),
@@ -113,11 +124,10 @@ def _compare(firsts: list[Result], seconds: list[Result]) -> Iterator[Row]:
 
 
 def _signed_rank(over: str, pairs: Any, differences: Any) -> Row:
-    testable = np.count_nonzero(differences) >= LEAST_PAIRS
     return {
         "over": over,
         "pairs": len(pairs),
         "lower_in": int((differences < 0).sum()),
         "loss_ratio": statistics.geometric_mean(pairs[:, 0] / pairs[:, 1]),
-        "p": float(stats.wilcoxon(differences).pvalue) if testable else None,
+        "p": signed_rank_p(differences),
     }

@@ -1,4 +1,4 @@
-"""A report's pictures."""
+"""A report's pictures of models."""
 
 import math
 from typing import Any
@@ -18,7 +18,7 @@ def loss_plot(rows: list[Row], models: list[str]) -> Figure:
         axes.errorbar(row["bits_per_frame"], height, xerr=row["interval"], fmt="o", color=colour)
         if row["published"]:
             axes.plot(row["published"], height, "|", color=colour, markersize=10)
-    return _with_legend(figure, models)
+    return with_legend(figure, models)
 
 
 def speed_plot(rows: list[Row], models: list[str]) -> Figure:
@@ -27,26 +27,33 @@ def speed_plot(rows: list[Row], models: list[str]) -> Figure:
     for row in rows:
         colour = f"C{models.index(row['model'])}"
         axes.plot(row["times_emulator"], heights[row["game"]], "o", color=colour)
-    return _with_legend(figure, models)
+    return with_legend(figure, models)
 
 
-def learning_curves(results: Results) -> Figure:
+def game_panels(results: Results) -> tuple[Figure, dict[str, Any]]:
     games = sorted({trial["game"] for trials in results.values() for trial in trials})
     columns = math.ceil(math.sqrt(len(games)))
     rows = math.ceil(len(games) / columns)
     figure = Figure(figsize=(3 + 2.4 * columns, 1.5 + 1.8 * rows), layout="constrained")
     panels = {game: figure.add_subplot(rows, columns, n) for n, game in enumerate(games, start=1)}
+    for game, axes in panels.items():
+        axes.set(title=game)
+        axes.tick_params(which="both", labelsize="x-small")
+    figure.supxlabel("step")
+    return figure, panels
+
+
+def learning_curves(results: Results) -> Figure:
+    figure, panels = game_panels(results)
     for index, trials in enumerate(results.values()):
         for game, runs in by_game(trials).items():
             bits = np.mean([run["curve_bits"] for run in runs], axis=0)
             panels[game].plot(runs[0]["curve_steps"], bits, color=f"C{index}", linewidth=1)
-    for game, axes in panels.items():
-        axes.set(title=game, yscale="log")
+    for axes in panels.values():
+        axes.set(yscale="log")
         label_plainly(axes.yaxis)
-        axes.tick_params(which="both", labelsize="x-small")
-    figure.supxlabel("step")
     figure.supylabel("bits per frame, mean of seeds")
-    return _with_legend(figure, list(results))
+    return with_legend(figure, list(results))
 
 
 def _games_down(rows: list[Row], label: str) -> tuple[Figure, Any, dict[str, int]]:
@@ -60,7 +67,7 @@ def _games_down(rows: list[Row], label: str) -> tuple[Figure, Any, dict[str, int
     return figure, axes, heights
 
 
-def _with_legend(figure: Figure, models: list[str]) -> Figure:
+def with_legend(figure: Figure, models: list[str]) -> Figure:
     # matplotlib would drop a label that starts with an underscore, and read dollars as maths.
     marks = [Line2D([], [], color=f"C{index}", marker="o") for index in range(len(models))]
     legend = figure.legend(marks, ["?"] * len(models), loc="outside upper center", ncols=3)

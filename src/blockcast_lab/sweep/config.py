@@ -1,77 +1,87 @@
-"""Reading a sweep file. Every mistake in it is reported at once."""
+"""Reading a sweep file into trials."""
 
-import difflib
+import dataclasses
 import re
 import tomllib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from blockcast import ScreenModel
-from blockcast.kernels.checks import memory_budget, whole_number
+from blockcast.kernels.checks import memory_budget, real_number, whole_number
 from blockcast.screen.presets import find_preset
 from blockcast_envs import list_games
 from blockcast_envs.atari import Protocol
 from blockcast_envs.games import resolve_game
 from blockcast_envs.text import decode_text
+from blockcast_lab import atari100k
+from blockcast_lab.agents import choose_settings
+from blockcast_lab.models import DEFAULT_MEMORY
 from blockcast_lab.published import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
+from blockcast_lab.sweep.agent_trial import AgentTrial
+from blockcast_lab.sweep.mistakes import Mistakes
+from blockcast_lab.sweep.model_trial import ModelTrial
 from blockcast_lab.sweep.trial import Trial
 
 MAX_TRIALS = 100_000
 _MAX_BYTES = 1 << 20
 _MAX_NAME = 60
 _PROTOCOL_KEYS = ("frame_skip", "sticky_actions", "minimal_actions", "merge_flicker")
-_TOP_KEYS = ("games", "seeds", "steps", "window", *_PROTOCOL_KEYS, "models")
+_TOP_KEYS = ("games", "seeds", "steps", "window", "episodes", *_PROTOCOL_KEYS, "models", "agents")
 _MODEL_KEYS = ("preset", "skips", "estimator", "memory")
+_AGENT_KEYS = ("agent", "model", "depth", "sticky_evaluation")
 _GAME_SETS: dict[str, Callable[[], Any]] = {
     "paper": published_losses,
     "development": lambda: DEVELOPMENT_GAMES,
+    "atari100k": atari100k.benchmark_games,
     "all": list_games,
 }
 
-
-class _Mistakes(list[str]):
-    @contextmanager
-    def noted(self, where: str = "") -> Iterator[None]:
-        try:
-            yield
-        except (TypeError, ValueError) as error:
-            self.append(f"{where}{error}")
-
-    def check_keys(self, table: dict[str, Any], known: tuple[str, ...], where: str = "") -> None:
-        for key in (key for key in table if key not in known):
-            near = difflib.get_close_matches(key.lower(), known, n=1)
-            hint = f"Did you mean {near[0]!r}?" if near else f"The keys are {', '.join(known)}."
-            if key in _TOP_KEYS:
-                hint = "It belongs above the first [models.NAME]."
-            self.append(f"{where}unknown key {key!r}. {hint}")
+Table = dict[str, Any]
 
 
 def read_sweep(path: Path) -> dict[str, list[Trial]]:
-    """Each model's trials, under its name."""
-    table, mistakes = _parse(path), _Mistakes()
-    mistakes.check_keys(table, _TOP_KEYS)
+    """Each model's and agent's trials, under its name."""
+    table, mistakes = _parse(path), Mistakes()
+    mistakes.check_keys(table, _TOP_KEYS, _TOP_KEYS)
     games, seeds = _games(table.get("games"), mistakes), _seeds(table.get("seeds", [0]), mistakes)
-    shared: dict[str, Any] = {}
-    for key, default in (("steps", STEPS), ("window", WINDOW)):
+    counts, changes = {}, {}
+    for key, default in (("steps", STEPS), ("window", WINDOW), ("episodes", atari100k.EPISODES)):
         with mistakes.noted():
-            shared[key] = whole_number(key, table.get(key, default), 1)
-    for key in _PROTOCOL_KEYS:
+            counts[key] = whole_number(key, table.get(key, default), 1)
+    for key in (key for key in _PROTOCOL_KEYS if key in table):
         with mistakes.noted():
-            shared[key] = getattr(Protocol(**{key: table[key]} if key in table else {}), key)
-    models = _models(table.get("models"), mistakes)
-    if len(games) * len(seeds) * len(models) > MAX_TRIALS:
-        mistakes.append(f"games × seeds × models is past the limit of {MAX_TRIALS:,} trials")
+            changes[key] = getattr(Protocol(**{key: table[key]}), key)
+    models = dict(_entries(table, "model", _model, mistakes))
+    agents = dict(_entries(table, "agent", _agent, mistakes))
+    if not table.get("models") and not table.get("agents"):
+        mistakes.append("there is no model or agent; add [models.default] or [agents.value]")
+    for name in (name for name in agents if name in models):
+        mistakes.append(f"a model and an agent are both named {name!r}")
+    if len(games) * len(seeds) * (len(models) + len(agents)) > MAX_TRIALS:
+        mistakes.append(
+            f"games × seeds × models and agents is past the limit of {MAX_TRIALS:,} trials"
+        )
     if mistakes:
         raise ValueError(f"{path} has mistakes:" + "".join(f"\n  - {line}" for line in mistakes))
+
+    def trials(kind: type[Trial], settings: Table) -> list[Trial]:
+        steps = counts["steps"]
+        return [
+            kind(game=game, seed=seed, steps=steps, **settings) for seed in seeds for game in games
+        ]
+
+    for_models = {key: getattr(Protocol(**changes), key) for key in _PROTOCOL_KEYS}
+    for_models["window"] = counts["window"]
+    protocol = dataclasses.replace(atari100k.PROTOCOL, **changes)
+    for_agents = {"protocol": protocol, "episodes": counts["episodes"]}
     return {
-        name: [Trial(game=game, seed=seed, **shared, **model) for seed in seeds for game in games]
-        for name, model in models.items()
+        **{name: trials(ModelTrial, for_models | model) for name, model in models.items()},
+        **{name: trials(AgentTrial, for_agents | agent) for name, agent in agents.items()},
     }
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> Table:
     with path.open("rb") as file:
         data = file.read(_MAX_BYTES + 1)
     if len(data) > _MAX_BYTES:
@@ -84,7 +94,7 @@ def _parse(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is not valid TOML: {error}{advice}") from None
 
 
-def _games(names: Any, mistakes: _Mistakes) -> list[str]:
+def _games(names: Any, mistakes: Mistakes) -> list[str]:
     if isinstance(names, str):
         names = list(_GAME_SETS[names.lower()]()) if names.lower() in _GAME_SETS else [names]
     if not isinstance(names, list) or not names:
@@ -98,7 +108,7 @@ def _games(names: Any, mistakes: _Mistakes) -> list[str]:
     return list(dict.fromkeys(games))
 
 
-def _seeds(values: Any, mistakes: _Mistakes) -> list[int]:
+def _seeds(values: Any, mistakes: Mistakes) -> list[int]:
     if not isinstance(values, list) or not values:
         mistakes.append(f"seeds must be a list such as [0, 1], not {values!r}")
         return []
@@ -109,26 +119,42 @@ def _seeds(values: Any, mistakes: _Mistakes) -> list[int]:
     return list(dict.fromkeys(seeds))
 
 
-def _models(tables: Any, mistakes: _Mistakes) -> dict[str, dict[str, Any]]:
-    if not isinstance(tables, dict) or not tables:
-        mistakes.append("there is no model; add a table such as [models.default]")
-        return {}
-    models = {}
+def _entries(
+    top: Table, kind: str, read: Callable[[Table, str, Mistakes], Table], mistakes: Mistakes
+) -> Iterator[tuple[str, Table]]:
+    """Each model's or agent's name and settings."""
+    tables = top.get(f"{kind}s", {})
+    if not isinstance(tables, dict):
+        mistakes.append(f"{kind}s must be tables, each headed [{kind}s.NAME]")
+        return
     for name, table in tables.items():
-        where = f"model {name!r}: "
+        where = f"{kind} {name!r}: "
         if "\ufffd" in name:
             mistakes.append(f"{where}its name is in an unknown encoding; save the file as UTF-8")
         elif not (name.strip() and name.isprintable() and len(name) <= _MAX_NAME):
             mistakes.append(f"{where}a name needs 1 to {_MAX_NAME} printable characters")
         if isinstance(table, dict):
-            models[name] = _model(table, mistakes, where)
+            yield name, read(table, where, mistakes)
         else:
-            mistakes.append(f"{where}its settings must be in a table, [models.NAME]")
-    return models
+            mistakes.append(f"{where}its settings must be in a table, [{kind}s.NAME]")
 
 
-def _model(table: dict[str, Any], mistakes: _Mistakes, where: str) -> dict[str, Any]:
-    mistakes.check_keys(table, _MODEL_KEYS, where)
+def _agent(table: Table, where: str, mistakes: Mistakes) -> Table:
+    mistakes.check_keys(table, _AGENT_KEYS, _TOP_KEYS, where)
+    settings = {"agent": table.get("agent", "value")}
+    with mistakes.noted(where):
+        chosen = choose_settings(settings["agent"], table.get("model"), table.get("depth"))
+        settings["model"], settings["depth"] = chosen
+    with mistakes.noted(where):
+        chance = table.get("sticky_evaluation", 0)
+        if isinstance(chance, bool) or not 0 <= real_number("sticky_evaluation", chance) <= 1:
+            raise ValueError(f"sticky_evaluation must be a chance such as 0.25, not {chance!r}")
+        settings["sticky_evaluation"] = float(chance)
+    return settings
+
+
+def _model(table: Table, where: str, mistakes: Mistakes) -> Table:
+    mistakes.check_keys(table, _MODEL_KEYS, _TOP_KEYS, where)
     options, before = {key: table[key] for key in _MODEL_KEYS if key in table}, len(mistakes)
     with mistakes.noted(where):
         find_preset(options.get("preset", "default"))
@@ -136,7 +162,7 @@ def _model(table: dict[str, Any], mistakes: _Mistakes, where: str) -> dict[str, 
         with mistakes.noted(where):
             find_preset("default", **{key: options.get(key)})
     with mistakes.noted(where):
-        budget = memory_budget(options.pop("memory", "2GB"))
+        budget = memory_budget(options.pop("memory", DEFAULT_MEMORY))
     if len(mistakes) == before:
         with mistakes.noted(where):
             # Only a small budget can be too small, and a cluster's may not fit on this machine.

@@ -19,7 +19,7 @@ def run_locally(trials: list[Trial], workers: int, memory: int) -> Generator[Out
 
     def has_room(trial: Trial) -> bool:
         together = [trial, *(other for other, _ in running.values())]
-        needed = sum(each.memory + PROCESS_OVERHEAD for each in together)
+        needed = sum(each.most_memory() + PROCESS_OVERHEAD for each in together)
         return not running or (len(together) <= workers and needed <= memory)
 
     try:

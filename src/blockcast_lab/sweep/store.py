@@ -24,7 +24,7 @@ _KEYS = {  # that version 1 always has
 
 
 class Stored(NamedTuple):
-    results: dict[str, list[Result]]  # by the model's name, in the config's order
+    results: dict[str, list[Result]]  # by the model's or agent's name, in the config's order
     planned: int
 
 
