@@ -123,7 +123,7 @@ def test_a_protocol_key_changes_only_itself_and_a_new_definition_makes_a_new_tri
     (trial,) = read("merge_flicker = false\n" + MIXED)["=ours"]
     assert trial.protocol == dataclasses.replace(atari100k.PROTOCOL, merge_flicker=False)
     stem = trial.file_stem()
-    monkeypatch.setattr(agent_trial, "VALUES", dataclasses.replace(agent_trial.VALUES, trace=0.1))
+    monkeypatch.setattr(agent_trial, "VALUES", dataclasses.replace(agent_trial.VALUES, rate=0.1))
     assert trial.file_stem() != stem
 
 
