@@ -141,6 +141,16 @@ def test_someone_elses_sweep_json_is_left_alone(tmp_path):
     assert (tmp_path / "out/sweep.json").read_text() == '["mine"]'
 
 
+@pytest.mark.parametrize("models", [None, 3, ["cts"], {"cts": "stem"}, {"cts": [["stem"]]}])
+def test_a_list_of_trials_with_no_checksum_and_the_wrong_shape_is_refused(models, tmp_path):
+    manifest = {"format": "blockcast-sweep", "version": 1, "models": models}
+    (tmp_path / "sweep.json").write_text(json.dumps(manifest))
+    with pytest.raises(ValueError, match=r"no readable sweep\.json"):
+        read_results(tmp_path)
+    with pytest.raises(ValueError, match="is damaged"):
+        write_manifest(tmp_path, {})
+
+
 def test_a_cluster_finishes_though_a_worker_is_killed_mid_trial(tmp_path):
     write_config(tmp_path, [0, 1, 2], 600)
     config = tmp_path / "sweep.toml"

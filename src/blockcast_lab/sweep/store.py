@@ -84,6 +84,13 @@ def _checksum(content: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(content).encode())
 
 
+def _lists_trials(models: Any) -> bool:
+    return isinstance(models, dict) and all(
+        isinstance(stems, list) and all(isinstance(stem, str) for stem in stems)
+        for stems in models.values()
+    )
+
+
 def _read(path: Path, kind: str) -> dict[str, Any] | None:
     """None if the file is missing, damaged or foreign."""
     try:
@@ -94,7 +101,9 @@ def _read(path: Path, kind: str) -> dict[str, Any] | None:
         is_newer = version > VERSION
         if checksum is None:
             is_whole = is_newer or (
-                version < _FIRST_WITH_CHECKSUMS and content.keys() >= _KEYS[kind]
+                version < _FIRST_WITH_CHECKSUMS
+                and content.keys() >= _KEYS[kind]
+                and (kind != _SWEEP or _lists_trials(content["models"]))
             )
         else:
             is_whole = checksum == _checksum(content)
