@@ -44,7 +44,12 @@ PARTS = {
         DEFAULT, mixture__pixels__contexts=_PIXELS.contexts[: _PIXELS.gate.contexts]
     ),
     "no gates": changed(
-        DEFAULT, mixture__gate__miss_rate=0.0, mixture__pixels__gate__miss_rate=0.0
+        DEFAULT,
+        mixture__still_miss_rate=0.0,
+        mixture__gate__miss_rate=0.0,
+        mixture__pixels__row_miss_rate=0.0,
+        mixture__pixels__gate__miss_rate=0.0,
+        sprites__gate__miss_rate=0.0,
     ),
 }
 ESTIMATORS = {

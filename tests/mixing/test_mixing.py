@@ -98,9 +98,10 @@ def test_the_context_table_keeps_what_it_knows_as_it_grows():
     assert all(kept)
 
 
-def test_a_gate_settles_only_on_cases_that_rarely_miss():
+@pytest.mark.parametrize("margin", [1, 2])
+def test_a_gate_settles_only_on_cases_that_rarely_miss(margin):
     rng = np.random.default_rng(2)
-    gate = gates.make_gate(gates.GateConfig(contexts=2, miss_rate=0.02), 2)
+    gate = gates.make_gate(gates.GateConfig(contexts=2, miss_rate=0.02, margin=margin), 2)
     table, past = tables.make_context_table(tables.SYMBOL_SLOT, 10**7), defaultdict(list)
     settled = defaultdict(int)
     for noisy in rng.integers(2, size=3000):
@@ -108,11 +109,29 @@ def test_a_gate_settles_only_on_cases_that_rarely_miss():
         outcome = int(rng.integers(2)) if noisy else 5 + (rng.random() < 0.002)
         prediction, case, miss = pass_gate(gate, table, keys, outcome)
         misses, trials = sum(past[case]), len(past[case])
-        assert miss == ((misses + 0.5) / trials if misses + 1 < 0.02 * trials else 1)
+        assert miss == ((misses + 0.5) / trials if misses + margin < 0.02 * trials else 1)
         past[case].append(prediction != outcome)
         settled[noisy] += miss < 1 and prediction == 5
     assert settled[0] > 1000
     assert settled[1] == 0
+
+
+@pytest.mark.parametrize("contexts", [1, 2, 3])
+def test_a_gate_follows_its_most_trusted_context_and_notes_who_dissents(contexts):
+    rng = np.random.default_rng(6)
+    gate = gates.make_gate(gates.GateConfig(contexts=contexts, miss_rate=0.02), contexts)
+    table, slots = tables.make_context_table(tables.SYMBOL_SLOT, 10**7), {}
+    pool = rng.integers(2**32, size=30, dtype=np.uint32)
+    for _ in range(2000):
+        keys, outcome = rng.choice(pool, contexts, replace=False), int(rng.random() < 0.3)
+        values = [slots[key].value if key in slots else None for key in keys]
+        trust = [int(gate.trust[slots[key].bit_history()]) if key in slots else 0 for key in keys]
+        prediction = values[np.argmax(trust)] if any(trust) else gates.NO_PREDICTION
+        levels = [t if v == prediction else min(t, 1) for v, t in zip(values, trust, strict=True)]
+        case = np.ravel_multi_index(levels, [12] * contexts) * gates.CIRCUMSTANCES
+        assert pass_gate(gate, table, keys, outcome)[:2] == (prediction, case)
+        for key in keys:
+            slots[key].remember(outcome) if key in slots else slots.update({key: SlowSlot(outcome)})
 
 
 def test_a_mixer_is_a_softmax_trained_by_adagrad():

@@ -5,7 +5,8 @@ import pytest
 from scipy import ndimage
 
 from blockcast import SpriteModel
-from blockcast.sprites import pieces, scene, shapes
+from blockcast.kernels.compiled import entry_kernel
+from blockcast.sprites import pieces, scene, shapes, survey
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.tracking import NEW
 from blockcast_agents import random_play
@@ -156,3 +157,42 @@ def test_bad_rollouts_are_refused(plans, options, cause):
 def test_frames_past_the_limits_are_refused(shape, cause):
     with pytest.raises(ValueError, match=cause):
         SpriteModel(shape, 2)
+
+
+@entry_kernel
+def survey_scene(found, sprites):
+    survey.survey_scene(found, sprites)
+
+
+def slow_survey(sprites, slot):
+    """A sprite's neighbour and leader."""
+
+    def gap(other):
+        a, b = sprites[slot], sprites[other]
+        return sum(
+            max(int(b[at]) - a[at] - a[size], int(a[at]) - b[at] - b[size], 0)
+            for at, size in (("x", "width"), ("y", "height"))
+        )
+
+    def remoteness(other):
+        return -1 if sprites[other]["role"] == scene.AVATAR and gap(other) <= 12 else gap(other)
+
+    def habit(other):
+        sprite = sprites[other]
+        return sprite["trail_x"] & 0xFFFF, sprite["trail_y"] & 0xFFFF, sprite["hidden"]
+
+    visible = [at for at in range(1, len(sprites)) if at != slot and not sprites[at]["hidden"]]
+    alike = [at for at in range(max(slot - 16, 1), slot) if habit(at) == habit(slot)]
+    return min(visible, key=remoteness, default=slot), min(alike[::-1], key=gap, default=0)
+
+
+def test_a_survey_matches_a_search_from_each_sprite():
+    rng, found = np.random.default_rng(0), survey.make_survey(40, has_leaders=True)
+    ranges = {"x": 160, "y": 210, "width": 30, "height": 30, "role": 3, "trail_x": 3, "hidden": 2}
+    for count in [2, 3, 8, 9, 40, *rng.integers(2, 40, 15)]:
+        sprites = np.zeros(count, scene.SPRITE)
+        for field, limit in ranges.items():
+            sprites[field] = rng.integers(limit, size=count)
+        survey_scene(found, sprites)
+        for slot in range(1, count):
+            assert (found.neighbours[slot], found.leaders[slot]) == slow_survey(sprites, slot)

@@ -14,6 +14,7 @@ from blockcast.kernels.arrays import Contents, fields
 from blockcast.kernels.checks import check_bounds
 from blockcast.kernels.compiled import Array, kernel, signed, span
 from blockcast.mixing.context_table import BIT_HISTORIES, LONG_RUN, ContextTable, look_up
+from blockcast.storage.configs import added
 
 NO_PREDICTION = -1
 # Stored: these three and `_trust` number the cases.
@@ -30,14 +31,18 @@ RECORD = fields(misses=np.float64, trials=np.float64)
 class GateConfig:
     contexts: int  # how many it looks up: the first of its owner's
     miss_rate: float  # below which a case is settled; 0 turns the gate off
+    # Added to a case's misses before it may settle, so that the dearer models learn it first.
+    margin: float = added(1.0)
 
     def __post_init__(self) -> None:
         check_bounds(self, 0, 1, "miss_rate")
+        check_bounds(self, 1, _MEMORY, "margin")
 
 
 class Gate(NamedTuple):
     contexts: int
     miss_rate: float
+    margin: float
     circumstances: int  # by which each case is split further
     trust: Array  # by bit history
     records: Array  # by case
@@ -54,6 +59,7 @@ def make_gate(config: GateConfig, contexts: int, circumstances: int = CIRCUMSTAN
     return Gate(
         contexts=config.contexts,
         miss_rate=float(config.miss_rate),
+        margin=float(config.margin),
         circumstances=circumstances,
         trust=np.array([_trust(bit_history) for bit_history in range(BIT_HISTORIES + 1)], np.uint8),
         records=np.zeros(_LEVELS**config.contexts * circumstances, RECORD),
@@ -73,6 +79,8 @@ def _trust(bit_history: int) -> int:
 @kernel
 def consult(gate: Gate, table: ContextTable, keys: Array, first: int, step: int) -> tuple[int, int]:
     """The prediction and the case, from the keys at first, first + step, and so on."""
+    if gate.contexts == 2:
+        return _consult_pair(gate, table, keys[np.uint64(first)], keys[np.uint64(first + step)])
     prediction, highest = NO_PREDICTION, 0
     for index in span(0, gate.contexts):
         value, bit_history = look_up(table, keys[np.uint64(first + index * step)])
@@ -90,10 +98,23 @@ def consult(gate: Gate, table: ContextTable, keys: Array, first: int, step: int)
 
 
 @kernel
+def _consult_pair(gate: Gate, table: ContextTable, key: int, other_key: int) -> tuple[int, int]:
+    """The same for two contexts, which need no scratch space. It runs for nearly every pixel."""
+    value, bit_history = look_up(table, key)
+    other, other_history = look_up(table, other_key)
+    level = signed(gate.trust[np.uint64(bit_history)])
+    other_level = signed(gate.trust[np.uint64(other_history)])
+    prediction = other if other_level > level else value if level else NO_PREDICTION
+    level = min(level, _LEVELS if value == prediction else _DISSENT)
+    other_level = min(other_level, _LEVELS if other == prediction else _DISSENT)
+    return prediction, (level * _LEVELS + other_level) * gate.circumstances
+
+
+@kernel
 def miss_chance(gate: Gate, case: int) -> float:
     """1 if the case is not settled: the gate then passes everything on."""
     past = gate.records[np.uint64(case)]
-    if past.misses + 1.0 < gate.miss_rate * past.trials:
+    if past.misses + gate.margin < gate.miss_rate * past.trials:
         return float((past.misses + 0.5) / past.trials)
     return 1.0
 

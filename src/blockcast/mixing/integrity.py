@@ -19,9 +19,15 @@ def check_context_table(table: ContextTable, values: int | None = None) -> None:
         require_range(table.slots_in_use()["value"], 0, values - 1, "value in a context table")
 
 
-def check_gate(gate: Gate) -> None:
+def check_gate_counts(gate: Gate) -> None:
     misses, trials = gate.records["misses"], gate.records["trials"]
     require((misses >= 0) & (misses <= trials) & (trials <= MOST_COUNT), "counts in a gate")
+
+
+def check_gate(gate: Gate) -> None:
+    """For one that predicts from contexts."""
+    check_gate_counts(gate)
+    misses, trials = gate.records["misses"], gate.records["trials"]
     # In the first cases no context is known, so there is no prediction that could be trusted.
     require((misses == trials)[: gate.circumstances], "hits without a prediction in a gate")
 

@@ -32,8 +32,11 @@ class PixelConfig:
     gate: GateConfig
     mixer: MixerConfig = stored_as("ballot")
     only_edges_vote: bool = added(False)  # for the motion, which is quicker
+    row_miss_rate: float = added(0.0)  # below which a whole row is settled; 0 settles none
+    teaches_above: float = added(0.0)  # the gate's contexts skip hits with a lower miss rate
 
     def __post_init__(self) -> None:
+        check_bounds(self, 0, 1, "row_miss_rate", "teaches_above")
         check_lengths(self, MOST_ENTRIES, "contexts", "copies")
 
 
@@ -69,13 +72,14 @@ class MixtureConfig:
     # Added to the true block's probability when the mixer learns, if an input proposed it. Once the
     # mixer gives a block almost nothing, its gradient would otherwise vanish too.
     learning_floor: float = added(0.0)
+    still_miss_rate: float = added(0.0)  # below which a still block is settled unread
     dream: DreamConfig = added(DreamConfig())
 
     def __post_init__(self) -> None:
         check_lengths(self, MOST_ENTRIES, "contexts")
         # A block that no input proposes has no probability unless the pixel model is asked.
         check_bounds(self, 1e-6, 2, "pixels_below")
-        check_bounds(self, 0, 1, "learning_floor")
+        check_bounds(self, 0, 1, "learning_floor", "still_miss_rate")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,8 +28,8 @@ from blockcast.sprites.dynamics import Dynamics
 from blockcast.sprites.hypotheses import Hypotheses, list_hypotheses, make_hypotheses, set_move
 from blockcast.sprites.layer import SpriteLayer
 from blockcast.sprites.shapes import Shapes
+from blockcast.sprites.survey import survey_scene
 from blockcast.sprites.tracking import NEW
-from blockcast.sprites.transitions import colours_present
 
 
 class Forecaster(NamedTuple):
@@ -63,13 +63,14 @@ def begin_forecast(
     for word in span(0, len(covers)):
         covers[word] = 0
     scene = sprites.scenes[NEW, : sprites.sizes[NEW].sprites]
-    colours = colours_present(scene)
+    survey_scene(sprites.dynamics.survey, scene)
     for slot in range(len(scene)):
-        _list_sprite(sprites, forecast, history, slot, action, colours, caching)
+        _list_sprite(sprites, forecast, history, slot, action, caching)
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
             gather_things(forecast, row, column)
             _show(forecast, history, row, column)
+            history.grid[CONFIDENCE, row, column] = 0  # a still block is never opened
 
 
 @kernel
@@ -114,26 +115,25 @@ def _revise(
     row: int, column: int, action: int, caching: bool,
 ) -> None:  # fmt: skip
     """Weigh the hypotheses by a finished block. A leader's new move renews its followers' lists."""
-    dynamics, things = sprites.dynamics, forecast.things
+    dynamics, leaders, things = sprites.dynamics, sprites.dynamics.survey.leaders, forecast.things
     scene = sprites.scenes[NEW, : sprites.sizes[NEW].sprites]
     first_changed = len(scene)
     for index in forecast.covering[: forecast.status[0].things]:
         before = things[index].best
         _add_evidence(forecast, history, index, row, column)
         if things[index].best != before:
-            set_move(sprites.lists, dynamics.moves, dynamics.leaders, index // 2)
+            set_move(sprites.lists, dynamics.moves, leaders, index // 2)
             things[index].changed, first_changed = 1, min(first_changed, index // 2)
     if first_changed == len(scene):
         return
-    colours = colours_present(scene)
     for slot in range(first_changed + 1, len(scene)):
-        if dynamics.leaders[slot] and things[2 * dynamics.leaders[slot]].changed:
+        if leaders[slot] and things[2 * leaders[slot]].changed:
             move, changed = dynamics.moves[slot], things[2 * slot].changed
             old_move = move.shape, move.dx, move.dy
-            _list_sprite(sprites, forecast, history, slot, action, colours, caching)
+            _list_sprite(sprites, forecast, history, slot, action, caching)
             for index in range(2 * slot, 2 * slot + 2):
                 _weigh_finished_blocks(forecast, history, index, row, column)
-            set_move(sprites.lists, dynamics.moves, dynamics.leaders, slot)
+            set_move(sprites.lists, dynamics.moves, leaders, slot)
             things[2 * slot].changed = changed or old_move != (move.shape, move.dx, move.dy)
     for index in range(2 * first_changed, 2 * len(scene)):
         things[index].changed = 0
@@ -142,12 +142,10 @@ def _revise(
 @large_kernel
 def _list_sprite(
     sprites: Forecaster, forecast: Forecast, history: History,
-    slot: int, action: int, colours: int, caching: bool,
+    slot: int, action: int, caching: bool,
 ) -> None:  # fmt: skip
     scene = sprites.scenes[NEW, : sprites.sizes[NEW].sprites]
-    list_hypotheses(
-        sprites.lists, sprites.dynamics, sprites.shapes, scene, slot, action, colours, caching
-    )
+    list_hypotheses(sprites.lists, sprites.dynamics, sprites.shapes, scene, slot, action, caching)
     if not scene[slot].hidden:
         _cover(forecast, history, 2 * slot, scene[slot])
     for index in range(2 * slot, 2 * slot + 2):

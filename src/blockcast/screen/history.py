@@ -11,7 +11,7 @@ import numpy as np
 from blockcast.kernels.arrays import Contents
 from blockcast.kernels.compiled import Array, Hash, entry_kernel, kernel, large_kernel
 from blockcast.kernels.hashing import GOLDEN, combine, scramble
-from blockcast.kernels.intrinsics import copy_lanes
+from blockcast.kernels.intrinsics import copy_lanes, differing_lanes
 
 # Stored: these sizes, the numbers of the planes and layers, and how blocks are hashed.
 BLOCK = 16
@@ -106,11 +106,10 @@ def incoming_hash(history: History, row: int, column: int) -> Hash:
 
 @kernel
 def hash_block(history: History, plane: int, row: int, column: int) -> Hash:
-    words, left = history.words, 2 * column
-    difference = np.uint64(0)
-    for y in range(row * BLOCK, (row + 1) * BLOCK):
-        difference |= words[plane, y, left] ^ words[PREVIOUS, y, left]
-        difference |= words[plane, y, left + 1] ^ words[PREVIOUS, y, left + 1]
+    pixels, size, difference = history.flat_pixels, history.plane_size, 0
+    for y in range(BLOCK):
+        at = block_corner(history, row, column) + y * history.stride
+        difference |= differing_lanes(pixels, at + plane * size, pixels, at + PREVIOUS * size)
     if difference == 0:
         return history.grid[PREVIOUS * FACETS, row, column]
     return _hash_rows(history, plane, row * BLOCK, BLOCK, column)

@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from blockcast.mixing.integrity import check_context_table, check_gate, check_mixer
+from blockcast.mixing.integrity import (
+    check_context_table,
+    check_gate,
+    check_gate_counts,
+    check_mixer,
+)
 from blockcast.screen.blocks import MAX_USES, BlockTable
 from blockcast.screen.escapes import (
     COLOURS,
@@ -29,6 +34,8 @@ def check_coder(coder: MixtureCoder | TreeCoder) -> None:
         check_context_table(coder.pixels.table)
         for gate in coder.gate, coder.pixels.gate:
             check_gate(gate)
+        for gate in coder.still_gate, coder.pixels.row_gate:
+            check_gate_counts(gate)
         for mixer in coder.block.mixer, coder.pixels.pixel.mixer:
             check_mixer(mixer)
         _check_escapes(coder.pixels.pixel.escapes)

@@ -32,6 +32,7 @@ from blockcast.screen.history import (
 )
 from blockcast.screen.mixture_coder import MixtureCoder
 from blockcast.screen.mixture_steps import consult_gate, mix_passed_block, open_frame
+from blockcast.screen.still_gate import chance_of_change
 from blockcast.sprites.scene import BYSTANDER
 from blockcast.sprites.tracking import NEW
 from blockcast.trees.counts import count_of
@@ -55,6 +56,8 @@ def choose_blocks(coder: MixtureCoder, action: int) -> None:
     surprise = 0
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
+            if chance_of_change(coder.still_gate, history, forecast, row, column) < 1:
+                continue
             symbol, case = consult_gate(coder, row, column, 0)
             old_hash, chance = (
                 history.grid[PREVIOUS * FACETS, row, column],

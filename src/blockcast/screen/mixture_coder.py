@@ -1,4 +1,4 @@
-"""The model whose loss is a code length: a gate, then a mixer over blocks, tree and pixels.
+"""The model whose loss is a code length: gates, then a mixer over blocks, tree and pixels.
 
 Scoring and drawing follow the same steps. Scoring leaves out routes that add little to a block's
 probability, which can only overstate its loss.
@@ -40,17 +40,14 @@ from blockcast.screen.blocks import (
     show_guess,
 )
 from blockcast.screen.config import DreamConfig, ScreenConfig
-from blockcast.screen.forecast import (
-    Forecast,
-    make_forecast,
-)
-from blockcast.screen.forecaster import (
-    Forecaster,
-    close_block,
-    make_forecaster,
-)
+from blockcast.screen.forecast import Forecast, make_forecast
+from blockcast.screen.forecaster import Forecaster, close_block, make_forecaster
 from blockcast.screen.history import (
+    FACETS,
+    INCOMING,
+    PREVIOUS,
     History,
+    copy_pixels,
     end_frame,
     incoming_hash,
     place_block,
@@ -62,7 +59,10 @@ from blockcast.screen.mixture_steps import (
     mix_passed_block,
     open_frame,
 )
-from blockcast.screen.pixels import PixelModel, draw_pixels, make_pixel_model, score_pixels
+from blockcast.screen.pixel_drawing import draw_pixels
+from blockcast.screen.pixel_scoring import score_pixels
+from blockcast.screen.pixels import PixelModel, make_pixel_model
+from blockcast.screen.still_gate import chance_of_change, make_still_gate, score_stillness
 from blockcast.screen.variables import compile_variables
 from blockcast.sprites.layer import SpriteLayer
 from blockcast.trees.switching import draw, learn, predict
@@ -78,6 +78,7 @@ _DREAM = fields(**dict.fromkeys(vars(DreamConfig()), np.float64))
 class MixtureCoder(NamedTuple):
     history: History
     blocks: BlockTable
+    still_gate: Gate
     gate: Gate
     gate_variables: Array
     context_variables: Array
@@ -109,6 +110,8 @@ class MixtureCoder(NamedTuple):
         yield from named("tree", self.tree.contents())
         yield from named("ballot", self.block.mixer.contents())
         yield from named("pixels", self.pixels.contents())
+        if len(self.still_gate.records):
+            yield from named("still_gate", self.still_gate.contents())
 
 
 def make_mixture_coder(
@@ -126,6 +129,7 @@ def make_mixture_coder(
     return MixtureCoder(
         history=history,
         blocks=make_block_table(int(memory * _BLOCK_SHARE)),
+        still_gate=make_still_gate(mixture.still_miss_rate, history),
         gate=make_gate(mixture.gate, len(mixture.contexts), circumstances),
         gate_variables=contexts[for_gate],
         context_variables=contexts[~for_gate],
@@ -155,30 +159,39 @@ def _score_frame(coder: MixtureCoder, action: int, learning: bool, block_bits: A
     total, misses, surprise = 0.0, 0, 0
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
-            prediction, case = consult_gate(coder, row, column, misses)
-            miss = miss_chance(gate, case)
             block_hash = incoming_hash(history, row, column)
+            is_settled, still_bits = score_stillness(
+                coder.still_gate, history, coder.forecast, row, column, block_hash, learning
+            )
+            if is_settled:
+                block_bits[row - 1, column - 1] = still_bits
+                total += still_bits
+                continue
+            prediction, case = consult_gate(coder, row, column, misses)
+            is_void = still_bits > 0 and _is_previous(coder, prediction, row, column)
+            miss = 1.0 if is_void else miss_chance(gate, case)
             symbol = find_symbol(coder.blocks, block_hash)
             missed = symbol != prediction or symbol == NO_SYMBOL
             taught = gate.contexts
             if miss < 1 and not missed:
                 bits = -math.log2(1.0 - miss)
             else:
-                ruled_out = prediction if miss < 1 else NO_SYMBOL
+                ruled_out = prediction if miss < 1 or is_void else NO_SYMBOL
                 sizes = mix_passed_block(coder, row, column, surprise, ruled_out, learning)
                 bits, chance, symbol = _score_block(coder, row, column, sizes, block_hash, learning)
                 bits -= math.log2(miss)
                 misses, surprise = misses + (miss < 1), next_surprise(surprise, chance)
                 taught = len(coder.context_keys)
             if learning:
-                learn_case(gate, case, missed)
+                if not is_void:
+                    learn_case(gate, case, missed)
                 count_use(coder.blocks, symbol)
                 for context in span(0, taught):
                     remember(coder.contexts, coder.context_keys[context], symbol)
             place_block(history, row, column, block_hash)
             close_block(coder.sprites, coder.forecast, history, row, column, action, False)
-            block_bits[row - 1, column - 1] = bits
-            total += bits
+            block_bits[row - 1, column - 1] = still_bits + bits
+            total += still_bits + bits
     end_frame(history, learning)
     return total
 
@@ -190,11 +203,16 @@ def _draw_frame(coder: MixtureCoder, action: int, generator: Array) -> None:
     misses, surprise = 0, 0
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
+            change = chance_of_change(coder.still_gate, history, coder.forecast, row, column)
+            if change < 1 and uniform(generator) >= change:
+                copy_pixels(history, row, column, PREVIOUS, INCOMING)
+                continue
             prediction, case = consult_gate(coder, row, column, misses)
-            miss = miss_chance(coder.gate, case)
+            is_void = change < 1 and _is_previous(coder, prediction, row, column)
+            miss = 1.0 if is_void else miss_chance(coder.gate, case)
             passed_on = uniform(generator) < miss
             if passed_on:
-                ruled_out = prediction if miss < 1 else NO_SYMBOL
+                ruled_out = prediction if miss < 1 or is_void else NO_SYMBOL
                 length, _ = mix_passed_block(coder, row, column, surprise, ruled_out, False)
                 _draw_block(coder, row, column, length, generator)
             else:
@@ -207,6 +225,13 @@ def _draw_frame(coder: MixtureCoder, action: int, generator: Array) -> None:
             place_block(history, row, column, block_hash)
             close_block(coder.sprites, coder.forecast, history, row, column, action, False)
     end_frame(history, False)
+
+
+@kernel
+def _is_previous(coder: MixtureCoder, symbol: int, row: int, column: int) -> bool:
+    """Such a prediction is void once the block is known to change, or its miss would cost twice."""
+    old_hash = coder.history.grid[PREVIOUS * FACETS, row, column]
+    return bool(symbol != NO_SYMBOL and coder.blocks.entries[symbol].hash == old_hash)
 
 
 @kernel

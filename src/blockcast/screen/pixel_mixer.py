@@ -60,6 +60,8 @@ class PixelMixer(NamedTuple):
 def make_pixel_mixer(config: PixelConfig, history: History) -> PixelMixer:
     copies = np.zeros(len(config.copies), COPY)
     for copy, (plane, down, across) in zip(copies, config.copies, strict=True):
+        if plane == "now" and down == 1:  # its record on the row above would show this row
+            raise ValueError(f"the copy {plane, down, across} would show a pixel its own future")
         (copy["offset"],) = window_offsets((plane, down, down, across, across), history)
         copy["on_screen"] = ON_SCREEN * history.plane_size + down * history.stride + across
         copy["moves"] = plane == "moved"

@@ -119,20 +119,42 @@ def _more_move_contexts(along: str) -> tuple[str, ...]:
     )
 
 
+def _gate_first(for_gate: tuple[str, ...], *contexts: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys((*for_gate, *contexts)))
+
+
+def _move_gate(along: str) -> tuple[str, ...]:
+    return (
+        f"kind long_{along} action",
+        f"kind {along} v{along} action contact",
+        f"kind leader leader_d{along} action",
+    )
+
+
 _PLAIN = SpriteConfig()
 _SPRITES = SpriteConfig(
-    shape=(
+    shape=_gate_first(
+        (
+            "shape shape_age action last_action",
+            "shape last_shape shape_age",
+            "shape x y vx vy shape_age contact",
+        ),
         *_PLAIN.shape,
-        "shape last_shape shape_age",
         "shape leader leader_shape",
         "shape clock_16",
         "shape clock x y",
         "shape last_shape action last_action earlier_action",
     ),
-    dx=(*_PLAIN.dx, *_more_move_contexts("x")),
-    dy=(*_PLAIN.dy, *_more_move_contexts("y")),
-    child=(*_PLAIN.child, "shape clock", "shape last_shape next_shape shape_age action"),
+    dx=_gate_first(_move_gate("x"), *_PLAIN.dx, *_more_move_contexts("x")),
+    dy=_gate_first(_move_gate("y"), *_PLAIN.dy, *_more_move_contexts("y")),
+    child=_gate_first(
+        ("shape next_shape action", "shape next_shape x y"),
+        *_PLAIN.child,
+        "shape clock",
+        "shape last_shape next_shape shape_age action",
+    ),
     child_at=(*_PLAIN.child_at, "next_child clock"),
+    gate=GateConfig(contexts=3, miss_rate=0.05, margin=8),
     escapes=True,
     max_sprites=80,
     resting_steps=32,
@@ -168,7 +190,7 @@ DEFAULT = ScreenConfig(
             "clock position",
             "forecast clock%16 position previous",
         ),
-        gate=GateConfig(contexts=2, miss_rate=0.006),
+        gate=GateConfig(contexts=2, miss_rate=0.006, margin=2),
         mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99, hidden_rate=0.5),
         pixels=PixelConfig(
             contexts=(*_PIXEL_CONTEXTS, *_MORE_PIXEL_CONTEXTS),
@@ -179,10 +201,13 @@ DEFAULT = ScreenConfig(
             ),
             motion=True,
             only_edges_vote=True,
-            gate=GateConfig(contexts=2, miss_rate=0.01),
+            row_miss_rate=0.01,
+            gate=GateConfig(contexts=2, miss_rate=0.01, margin=4),
+            teaches_above=0.003,
             mixer=MixerConfig(rate=0.14, damping=0.1, learn_below=0.985, hidden_rate=0.8),
         ),
-        pixels_below=0.6,
+        pixels_below=0.7,
+        still_miss_rate=0.001,
         learning_floor=0.01,
         dream=DreamConfig(trusted_gate=0.9, trusted_agreement=0.5),
     ),
@@ -202,10 +227,13 @@ FAST = ScreenConfig(
             copies=_COPIES,
             motion=True,
             only_edges_vote=True,
-            gate=GateConfig(contexts=2, miss_rate=0.03),
+            row_miss_rate=0.02,
+            gate=GateConfig(contexts=2, miss_rate=0.05),
+            teaches_above=0.005,
             mixer=MixerConfig(rate=0.2, damping=0.1, learn_below=0.985),
         ),
-        pixels_below=0.3,
+        pixels_below=0.05,
+        still_miss_rate=0.002,
     ),
 )
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from blockcast.kernels.checks import check_lengths, check_room, whole_number
+from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
 from blockcast.sprites.scene import LONGEST_WAIT, RESTING
 from blockcast.storage.configs import added
@@ -65,6 +66,7 @@ class SpriteConfig:
         "shape next_child x y lost",
     )
     mixer: MixerConfig = added(MixerConfig(rate=0.2, damping=0.1, learn_below=0.995))
+    gate: GateConfig = added(GateConfig(contexts=0, miss_rate=0))  # for each question
     escapes: bool = added(False)  # keep some probability for answers that no context proposes
     max_sprites: int = added(40)  # with the screen; past this, the smallest are scenery
     resting_steps: int = added(RESTING)  # for which a piece that has stopped stays a sprite

@@ -1,7 +1,8 @@
 """Predicting what a sprite does next, as five questions that are answered in turn.
 
 Each question has its own contexts, which are lists of variables. A context proposes the answer that
-followed it before, and a mixer weighs the proposals, as it does for blocks.
+followed it before, and a mixer weighs the proposals, as it does for blocks. A config may put a gate
+before the mixer.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from blockcast.mixing.context_table import (
     prefetch_slot,
     remember,
 )
+from blockcast.mixing.gate import Gate, consult, learn_case, make_gate, miss_chance
 from blockcast.mixing.mixer import (
     Mixer,
     draw_choice,
@@ -32,7 +34,8 @@ from blockcast.mixing.mixer import (
 from blockcast.sprites.config import QUESTIONS, SpriteConfig
 from blockcast.sprites.scene import BYSTANDER
 from blockcast.sprites.shapes import NO_SHAPE, SAME_SHAPE
-from blockcast.sprites.variables import Variables, find_leader, variables_of
+from blockcast.sprites.survey import Survey, make_survey
+from blockcast.sprites.variables import Variables, variables_of
 
 # In the order asked. A child is a sprite that appears beside its parent.
 SHAPE, DX, DY, CHILD, CHILD_AT = range(5)
@@ -54,26 +57,28 @@ OPTION = fields(answer=np.int64, probability=np.float64)
 
 class Dynamics(NamedTuple):
     escapes: bool
-    has_leaders: bool
     terms: Array  # a row for each context
     seeds: Array  # of each context
     first_contexts: Array  # of each question
     scales: Array  # by variable, for hashing them all; 0 for one that nothing reads
     table: ContextTable
+    gate: Gate
     mixer: Mixer
     # Scratch space.
+    survey: Survey
     values: Array  # of the variables
     keys: Array
     answers: Array  # by choice in the mixer; the last choice is the escape
     options: Array  # for each question
-    moves: Array  # these four are by slot
-    leaders: Array
+    moves: Array  # these three are by slot
     parents: Array
     children: Array
 
     def contents(self) -> Contents:
         yield from named("recall", self.table.contents())
         yield from named("ballot", self.mixer.contents())
+        if self.gate.contexts:
+            yield from named("gate", self.gate.contents())
 
 
 def make_dynamics(config: SpriteConfig, memory: int) -> Dynamics:
@@ -93,19 +98,19 @@ def make_dynamics(config: SpriteConfig, memory: int) -> Dynamics:
     inputs = len(rows) + 2
     return Dynamics(
         escapes=bool(config.escapes),
-        has_leaders=any(name.startswith("leader") for name in used),
         terms=terms,
         seeds=np.arange(1, len(rows) + 1, dtype=np.uint64) * powers[0],
         first_contexts=np.cumsum([0, *map(len, questions)]),
         scales=odd_constants(_ANSWERS) * [name in used for name in Variables._fields],
         table=make_context_table(SYMBOL_SLOT, memory),
+        gate=make_gate(config.gate, min(map(len, questions)), _CASES * _QUESTION_COUNT),
         mixer=make_mixer(config.mixer, inputs, inputs, (_CASES * len(rows) + 1) * BIT_HISTORIES),
+        survey=make_survey(config.max_sprites, any(name.startswith("leader") for name in used)),
         values=np.zeros(len(_VARIABLES), np.int64),
         keys=np.zeros(len(rows), np.uint32),
         answers=np.zeros(inputs, np.int64),
         options=np.zeros((len(QUESTIONS), inputs), OPTION),
         moves=np.zeros(config.max_sprites, TRANSITION),
-        leaders=np.zeros(config.max_sprites, np.int64),
         parents=np.zeros(config.max_sprites, np.int64),
         children=np.zeros(config.max_sprites, np.int64),
     )
@@ -120,12 +125,13 @@ def _index_of(name: str, question: int) -> int:
 
 
 @large_kernel
-def read_variables(
-    dynamics: Dynamics, scene: Array, slot: int, action: int, colours_present: int
-) -> int:
-    """Set the variables to a sprite's, and return their hash. Earlier slots' moves must be set."""
-    leader = dynamics.leaders[slot] = find_leader(scene, slot) if dynamics.has_leaders else 0
-    variables = variables_of(scene, slot, action, colours_present, leader, dynamics.moves[leader])
+def read_variables(dynamics: Dynamics, scene: Array, slot: int, action: int) -> int:
+    """Set the variables to a sprite's, and return their hash.
+
+    The scene must be surveyed, and the earlier slots' moves set.
+    """
+    leaders_move = dynamics.moves[dynamics.survey.leaders[slot]]
+    variables = variables_of(dynamics.survey, scene, slot, action, leaders_move)
     whole = GOLDEN
     for index in range(_ANSWERS):
         dynamics.values[index] = variables[index]
@@ -157,6 +163,17 @@ def predict(dynamics: Dynamics, sprite: Record, question: int, generator: Array)
 @large_kernel
 def list_options(dynamics: Dynamics, sprite: Record, question: int) -> int:
     """Fill in the question's row of options, and count them."""
+    prediction, _, miss = _consult_gate(dynamics, sprite, question)
+    if miss == 1:
+        return _mix_options(dynamics, sprite, question)
+    option = dynamics.options[question, 0]
+    option.answer = dynamics.answers[0] = np.int32(prediction)
+    option.probability = 1.0 - miss
+    return 1
+
+
+@large_kernel
+def _mix_options(dynamics: Dynamics, sprite: Record, question: int) -> int:
     inputs, choices = _set_inputs(dynamics, sprite, question)
     is_open = choices > 1 or dynamics.escapes
     if is_open:
@@ -171,7 +188,35 @@ def list_options(dynamics: Dynamics, sprite: Record, question: int) -> int:
 @large_kernel
 def update(dynamics: Dynamics, sprite: Record, question: int, answer: int) -> None:
     """Learn the true answer about the sprite whose variables were read."""
-    choices = list_options(dynamics, sprite, question)
+    first, end = dynamics.first_contexts[question], dynamics.first_contexts[question + 1]
+    prediction, case, miss = _consult_gate(dynamics, sprite, question)
+    value = answer & 0xFFFFFFFF
+    if miss == 1:
+        _train_mixer(dynamics, sprite, question, answer)
+    elif prediction == value:
+        end = first + dynamics.gate.contexts
+    else:
+        _hash_contexts(dynamics, first, end)
+    learn_case(dynamics.gate, case, prediction != value)
+    for context in span(first, end):
+        remember(dynamics.table, dynamics.keys[context], value)
+    assume(dynamics, question, answer)
+
+
+@kernel
+def _consult_gate(dynamics: Dynamics, sprite: Record, question: int) -> tuple[int, int, float]:
+    """The prediction as the table holds it, the case, and its chance of a miss."""
+    gate, first = dynamics.gate, dynamics.first_contexts[question]
+    _hash_contexts(dynamics, first, first + gate.contexts)
+    prediction, case = consult(gate, dynamics.table, dynamics.keys, first, 1)
+    is_default = np.int32(prediction) == _default_answer(sprite, question)
+    case += _CASES * question + 2 * (sprite.role != BYSTANDER) + is_default
+    return prediction, case, miss_chance(gate, case)
+
+
+@kernel
+def _train_mixer(dynamics: Dynamics, sprite: Record, question: int, answer: int) -> None:
+    choices = _mix_options(dynamics, sprite, question)
     choice = _choice_of(dynamics, choices, answer)
     if dynamics.escapes or (choices > 1 and choice < choices):
         taken = dynamics.mixer.choices[choice if choice < choices else -1]
@@ -179,15 +224,10 @@ def update(dynamics: Dynamics, sprite: Record, question: int, answer: int) -> No
             taken.responsibility = 1.0
             contexts = dynamics.first_contexts[question + 1] - dynamics.first_contexts[question]
             learn_inputs(dynamics.mixer, contexts + 1 + dynamics.escapes)
-    for context in range(dynamics.first_contexts[question], dynamics.first_contexts[question + 1]):
-        remember(dynamics.table, dynamics.keys[context], answer & 0xFFFFFFFF)
-    assume(dynamics, question, answer)
 
 
 @kernel
-def _set_inputs(dynamics: Dynamics, sprite: Record, question: int) -> tuple[int, int]:
-    """Returns the numbers of inputs and of different answers."""
-    first, end = dynamics.first_contexts[question], dynamics.first_contexts[question + 1]
+def _hash_contexts(dynamics: Dynamics, first: int, end: int) -> None:
     for context in span(first, end):
         key = dynamics.seeds[context]
         terms, first_term = dynamics.terms[context], np.uint64(0)
@@ -198,6 +238,13 @@ def _set_inputs(dynamics: Dynamics, sprite: Record, question: int) -> tuple[int,
             first_term += np.uint64(_GROUP)
         dynamics.keys[context] = scramble(key)
         prefetch_slot(dynamics.table, dynamics.keys[context])
+
+
+@kernel
+def _set_inputs(dynamics: Dynamics, sprite: Record, question: int) -> tuple[int, int]:
+    """Follows `_consult_gate`. Returns the numbers of inputs and of different answers."""
+    first, end = dynamics.first_contexts[question], dynamics.first_contexts[question + 1]
+    _hash_contexts(dynamics, first + dynamics.gate.contexts, end)
     default, escape = _default_answer(sprite, question), len(dynamics.answers) - 1
     dynamics.answers[0] = dynamics.answers[escape] = default
     choices = 1

@@ -82,10 +82,10 @@ def make_hypotheses(max_sprites: int) -> Hypotheses:
 @large_kernel
 def list_hypotheses(
     lists: Hypotheses, dynamics: Dynamics, shapes: Shapes,
-    scene: Array, slot: int, action: int, colours_present: int, caching: bool,
+    scene: Array, slot: int, action: int, caching: bool,
 ) -> None:  # fmt: skip
     """List those of a sprite's two things, likeliest first, and set its move to the likeliest."""
-    sprite, key = scene[slot], read_variables(dynamics, scene, slot, action, colours_present)
+    sprite, key = scene[slot], read_variables(dynamics, scene, slot, action)
     home = key & len(lists.keys) - 1 if caching else 0
     if not caching or lists.keys[home] != key:
         lists.keys[home] = key if caching else 0
@@ -99,7 +99,7 @@ def list_hypotheses(
         for rank in range(lists.things[index].count):
             lists.entries[index, rank] = lists.cached_entries[2 * home + part, rank]
             _place(lists.entries[index, rank], shapes, sprite, part == BODY)
-    set_move(lists, dynamics.moves, dynamics.leaders, slot)
+    set_move(lists, dynamics.moves, dynamics.survey.leaders, slot)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blockcast.mixing.integrity import check_context_table, check_mixer, check_outcomes
+from blockcast.mixing.integrity import check_context_table, check_gate, check_mixer, check_outcomes
 from blockcast.sprites.layer import SpriteLayer
 from blockcast.sprites.pieces import MAX_HEIGHT, MAX_PIECES, MAX_WIDTH, NONE
 from blockcast.sprites.scene import AVATAR
@@ -22,6 +22,7 @@ def check_sprite_layer(layer: SpriteLayer, started: bool) -> None:
     _check_shapes(layer.tracker.shapes)
     _check_tracker(layer.tracker, started)
     check_context_table(layer.dynamics.table)
+    check_gate(layer.dynamics.gate)
     check_mixer(layer.dynamics.mixer)
     check_outcomes(layer.heads.outcomes)
 

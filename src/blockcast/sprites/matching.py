@@ -9,15 +9,18 @@ _WORST_MATCH, _WORST_REAPPEARANCE = 64, 32
 
 
 @kernel
-def match_pieces(old: Array, old_tracks: Array, new: Array) -> None:
-    """Set the partners. Visible pieces are in raster order, and the hidden ones follow them."""
+def match_pieces(old: Array, old_tracks: Array, new: Array, floors: Array) -> None:
+    """Set the partners. Visible pieces are in raster order, and the hidden ones follow them.
+
+    `floors` is scratch space, for each new piece.
+    """
     visible = len(old)
     while visible and old_tracks[visible - 1].hidden:
         visible -= 1
     _match_unchanged(old[:visible], new)
-    _match_nearest(old, old_tracks, new, 0, visible, _WORST_MATCH)
+    _match_nearest(old, old_tracks, new, floors, 0, visible, _WORST_MATCH)
     if visible < len(old):
-        _match_nearest(old, old_tracks, new, visible, len(old), _WORST_REAPPEARANCE)
+        _match_nearest(old, old_tracks, new, floors, visible, len(old), _WORST_REAPPEARANCE)
 
 
 @large_kernel
@@ -37,19 +40,21 @@ def _match_unchanged(old: Array, new: Array) -> None:
 
 @large_kernel
 def _match_nearest(
-    old: Array, old_tracks: Array, new: Array, start: int, stop: int, worst: int
+    old: Array, old_tracks: Array, new: Array, floors: Array, start: int, stop: int, worst: int
 ) -> None:
     """Close pairs go first: each round allows twice the cost of the last."""
+    for index in range(len(new)):
+        floors[index] = 0  # no free piece costs less, so earlier rounds need not look
     limit = 2
     while limit <= worst:
         first = start
         for index in range(len(new)):
             piece = new[index]
-            if piece.partner != NONE:
+            if piece.partner != NONE or floors[index] >= limit:
                 continue
             while first < stop and old[first].y < piece.y - _REACH:
                 first += 1
-            best, least = NONE, limit
+            best, least = NONE, worst
             for other in range(first, stop):
                 if old[other].y > piece.y + _REACH and not old_tracks[other].hidden:
                     break
@@ -57,7 +62,8 @@ def _match_nearest(
                     cost = _match_cost(old[other], old_tracks[other], piece)
                     if cost < least:
                         best, least = other, cost
-            if best != NONE:
+            floors[index] = least
+            if least < limit:
                 piece.partner, old[best].partner = best, index
         limit *= 2
 

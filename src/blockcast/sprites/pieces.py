@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcast.kernels.arrays import fields
-from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import combine
 from blockcast.kernels.intrinsics import count_ones, differing_lanes
 
@@ -115,6 +115,10 @@ def _join_runs(cutter: Cutter) -> None:
     runs, starts = cutter.runs, cutter.row_starts
     for y in range(1, len(starts) - 1):
         first_above = starts[y - 1]
+        if _repeats_row_above(cutter, y):
+            for index in span(starts[y], starts[y + 1]):
+                runs[index].root = runs[index - np.uint64(starts[y] - first_above)].root
+            continue
         for index in range(starts[y], starts[y + 1]):
             while runs[first_above].stop < runs[index].start:
                 first_above += 1
@@ -124,6 +128,16 @@ def _join_runs(cutter: Cutter) -> None:
                     one, other = _find_root(runs, above), _find_root(runs, index)
                     runs[max(one, other)].root = min(one, other)
                 above += 1
+
+
+@kernel
+def _repeats_row_above(cutter: Cutter, y: int) -> bool:
+    width, different = cutter.frame.shape[1], 0
+    for left in range(0, width, _LANES):
+        at = 1 + y * width + left
+        lanes = differing_lanes(cutter.padded, at, cutter.padded, at - width)
+        different |= lanes & (1 << min(_LANES, width - left)) - 1
+    return different == 0
 
 
 @kernel

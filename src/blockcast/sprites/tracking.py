@@ -70,6 +70,7 @@ class Tracker(NamedTuple):
     scenes: Array
     scenery: Array  # the new frame without its sprites
     successors: Array  # each old sprite's slot in the new scene, NONE or SETTLED
+    least_costs: Array  # scratch, for matching
 
     def contents(self) -> Contents:
         yield from named("shapes", self.shapes.contents())
@@ -100,6 +101,7 @@ def make_tracker(
         scenes=np.zeros((2, config.max_sprites), SPRITE),
         scenery=whole_words[: height * width].reshape(height, width),
         successors=np.zeros(config.max_sprites, np.int64),
+        least_costs=np.zeros(MAX_PIECES, np.int64),
     )
 
 
@@ -110,7 +112,7 @@ def track(tracker: Tracker, action: int, learning: bool, adds_shapes: bool) -> N
     tracker.sizes[NEW].pieces = cut(tracker.cutter, tracker.pieces[NEW])
     old = tracker.pieces[OLD, : tracker.sizes[OLD].pieces]
     new = tracker.pieces[NEW, : tracker.sizes[NEW].pieces]
-    match_pieces(old, tracker.tracks[OLD], new)
+    match_pieces(old, tracker.tracks[OLD], new, tracker.least_costs)
     _extend_tracks(tracker, old, new, action, learning)
     _choose_sprites(tracker, new, adds_shapes)
     _erase_sprites(tracker, new, action != NO_ACTION)

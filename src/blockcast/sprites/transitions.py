@@ -10,7 +10,6 @@ from blockcast.kernels.compiled import (
     large_kernel,
     signed,
 )
-from blockcast.kernels.hashing import combine
 from blockcast.mixing.context_table import grow_if_crowded
 from blockcast.sprites.dynamics import (
     CHILD,
@@ -34,6 +33,7 @@ from blockcast.sprites.scene import (
     start_life,
 )
 from blockcast.sprites.shapes import NO_SHAPE, SAME_SHAPE, Shapes, known_shape
+from blockcast.sprites.survey import survey_scene
 from blockcast.sprites.tracking import SETTLED
 
 _FAMILY = 12  # a sprite that appears further than this from all others is the screen's child
@@ -43,11 +43,11 @@ _OFFSET_BITS = 16  # Stored: a child's place is one answer, with `across` in the
 @hot_kernel
 def learn_step(dynamics: Dynamics, old: Array, new: Array, successors: Array, action: int) -> None:
     grow_if_crowded(dynamics.table)
-    colours = colours_present(old)
+    survey_scene(dynamics.survey, old)
     _find_children(old, new, successors, dynamics.parents, dynamics.children)
     for slot in range(len(old)):
         sprite, successor, move = old[slot], successors[slot], dynamics.moves[slot]
-        read_variables(dynamics, old, slot, action, colours)
+        read_variables(dynamics, old, slot, action)
         move.shape, move.dx, move.dy = SAME_SHAPE, 0, 0
         if successor == SETTLED:
             continue
@@ -72,9 +72,9 @@ def predict_step(
     dynamics: Dynamics, cache: Array, scene: Array, action: int, generator: Array
 ) -> None:
     """Fill `dynamics.moves`. Plans that leave a sprite's variables alone share one prediction."""
-    colours = colours_present(scene)
+    survey_scene(dynamics.survey, scene)
     for slot in range(len(scene)):
-        key = read_variables(dynamics, scene, slot, action, colours)
+        key = read_variables(dynamics, scene, slot, action)
         transition = cache[key & len(cache) - 1]
         if transition.key != key or len(generator):
             transition.key = key
@@ -122,16 +122,6 @@ def pack_offset(across: int, down: int) -> int:
 @kernel
 def unpack_offset(place: int) -> tuple[int, int]:
     return signed(np.int16(place)), signed(place >> _OFFSET_BITS)
-
-
-@kernel
-def colours_present(scene: Array) -> int:
-    """A bit for the hash of each visible sprite's colour."""
-    colours = 0
-    for slot in range(1, len(scene)):
-        if not scene[slot].hidden:
-            colours |= 1 << signed(combine(scene[slot].colour, 1) >> np.uint64(58))
-    return colours
 
 
 @kernel

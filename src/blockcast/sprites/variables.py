@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 from blockcast.kernels.compiled import Array, Record, kernel, signed
-from blockcast.sprites.scene import AVATAR, BYSTANDER, contact, gap, offset
+from blockcast.sprites.scene import BYSTANDER, contact, gap, offset
+from blockcast.sprites.survey import TWO_MOVES, Survey
 
 # Stored: contexts hash these values.
-_CLOSE = 12  # pixels within which the avatar matters more than a nearer sprite
-_LEADER_SLOTS = 16  # how far back in the scene a leader may be
 _HIDDEN_BIT = 24  # a hidden sprite has a colour, kind and shape of its own
-_TWO_MOVES = 0xFFFF
 
 
 class Variables(NamedTuple):
@@ -54,11 +52,10 @@ class Variables(NamedTuple):
 
 
 @kernel
-def variables_of(
-    scene: Array, slot: int, action: int, colours_present: int, leader: int, move: Record
-) -> Variables:
+def variables_of(survey: Survey, scene: Array, slot: int, action: int, move: Record) -> Variables:
     """`move` is the leader's."""
-    sprite, other = scene[slot], scene[_neighbour(scene, slot)]
+    sprite, other = scene[slot], scene[survey.neighbours[slot]]
+    leader, colours_present = survey.leaders[slot], survey.colours[0]
     to_x, to_y = offset(sprite, other)
     hidden, clock = signed(sprite.hidden) << _HIDDEN_BIT, signed(scene[0].age)
     shown_action = 0 if sprite.role == BYSTANDER else action + 1
@@ -68,7 +65,7 @@ def variables_of(
         colour=hidden + sprite.colour, kind=hidden + sprite.kind,
         shape=hidden + signed(sprite.shape), last_shape=signed(sprite.last_shape),
         x=signed(sprite.x), y=signed(sprite.y), vx=signed(sprite.vx), vy=signed(sprite.vy),
-        trail_x=signed(sprite.trail_x) & _TWO_MOVES, trail_y=signed(sprite.trail_y) & _TWO_MOVES,
+        trail_x=signed(sprite.trail_x) & TWO_MOVES, trail_y=signed(sprite.trail_y) & TWO_MOVES,
         long_x=signed(sprite.trail_x), long_y=signed(sprite.trail_y),
         action=shown_action, last_action=signed(sprite.action),
         earlier_action=signed(sprite.earlier_action),
@@ -80,28 +77,3 @@ def variables_of(
         leader=led * bond, leader_shape=led * move.shape,
         leader_dx=led * move.dx, leader_dy=led * move.dy,
     )  # fmt: skip
-
-
-@kernel
-def find_leader(scene: Array, slot: int) -> int:
-    """The nearest earlier sprite with the same last two moves, or else 0."""
-    sprite, leader, least = scene[slot], 0, 1 << 30
-    for earlier in range(max(slot - _LEADER_SLOTS, 1), slot):
-        other = scene[earlier]
-        unlike = (other.trail_x ^ sprite.trail_x | other.trail_y ^ sprite.trail_y) & _TWO_MOVES
-        if not unlike and other.hidden == sprite.hidden and gap(sprite, other) <= least:
-            leader, least = earlier, gap(sprite, other)
-    return leader
-
-
-@kernel
-def _neighbour(scene: Array, slot: int) -> int:
-    """The slot of the sprite that matters most to this one: its own if there is none."""
-    nearest, least = slot, 1 << 30
-    for other in range(1, len(scene) if slot else 0):
-        distance = gap(scene[slot], scene[other])
-        if scene[other].role == AVATAR and distance <= _CLOSE:
-            distance = -1
-        if distance < least and other != slot and not scene[other].hidden:
-            nearest, least = other, distance
-    return nearest
