@@ -37,9 +37,8 @@ def measure(
     runs = []
     for config in models:
         model = ScreenModel(source.frame_shape, source.num_actions, config, memory=memory)
-        model.reset(first.frame)
-        model.log_loss(0, first.frame)  # compiles
         runs.append(Evaluation(model, source, WINDOW, frozen=False))
+        runs[-1].compile_kernels(first.frame)
 
     rows = []
     done, reported, emulator_seconds = 0, 0, 0.0

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast import ScreenModel
+from blockcast import PRESETS, ScreenModel
+from blockcast.kernels.checks import MIN_MEMORY
 from blockcast_envs.steps import Source, Step
 from blockcast_lab.side_emulator import SideEmulator
 
@@ -48,9 +49,18 @@ class Evaluation:
         """Compile the kernels and start the source, so that neither is timed."""
         first = next(self.source.steps)
         self._waiting.append(first)
-        self.model.reset(first.frame)
-        self.model.log_loss(0, first.frame)
-        self.model.outcome(0, first.frame)
+        self.compile_kernels(first.frame)
+
+    def compile_kernels(self, frame: NDArray[np.uint8]) -> None:
+        """Start an episode at `frame`, and run all that a step will, with nothing learned."""
+        model = self.model
+        model.reset(frame)
+        model.log_loss(0, frame)
+        if model.preset in PRESETS:
+            # The other kernels change a model, so a spare one takes the step.
+            spare = ScreenModel(model.frame_shape, 1, model.preset, memory=MIN_MEMORY)
+            spare.reset(frame)
+            (spare.observe if self.frozen else spare.update)(0, frame)
 
     def run(self) -> Iterator[None]:
         """Yields after each scored step."""
