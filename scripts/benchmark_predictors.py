@@ -1,6 +1,7 @@
 """Repeat the papers' experiments on the sequence predictors. Each prints a CSV table."""
 
 import argparse
+import copy
 import itertools
 import math
 import re
@@ -31,6 +32,9 @@ RIVALS: dict[str, Callable[[int], Predictor]] = {
     "perks": lambda size: Dirichlet(size, "perks"),
     "kt": Dirichlet,
 }
+_NODE_LIMITS = (10**5, 10**6)  # the smaller first, as peak memory is the process's
+_WINDOW, _STRETCH, _TURN = 10**6, 750_000, 50_000  # bytes. One stretch fills either limit
+_COPIED_AFTER = (1, 4, 12, 36)  # stretches
 
 
 def bits(predictor: Predictor, symbols: ArrayLike | bytes) -> float:
@@ -106,26 +110,41 @@ def branch_pruning(calgary: Path) -> Rows:
 
 def long_stream(calgary: Path) -> Rows:
     """Deplump far past its node limit, on the words of book1 in random order."""
-    for limit in (10**5, 10**6):  # the smaller first, as peak memory is the process's
-        yield from _stretches((calgary / "book1").read_bytes().split(), limit)
+    for limit in _NODE_LIMITS:
+        predictor = Deplump(nodes=limit, window=_WINDOW)
+        for done, text in enumerate(itertools.islice(_stretches(calgary), 12), start=1):
+            loss = bits(predictor, text) / _STRETCH
+            yield {
+                "node_limit": limit,
+                "bytes": done * _STRETCH,
+                "nodes": predictor.nodes,
+                "bits_per_byte": round(loss, 3),
+                "process_peak_mb": round((peak_memory() or 0) / 1e6),
+            }
 
 
-def _stretches(words: list[bytes], limit: int) -> Rows:
-    rng = np.random.default_rng(0)
-    predictor, stretch = Deplump(nodes=limit, window=10**6), 750_000
-    predictor.update(0)
-    for done in range(stretch, 13 * stretch, stretch):
-        text = b" ".join(words[i] for i in rng.integers(len(words), size=stretch // 4))[:stretch]
-        began = time.perf_counter()
-        loss = bits(predictor, text) / stretch
-        yield {
-            "node_limit": limit,
-            "bytes": done,
-            "nodes": predictor.nodes,
-            "bits_per_byte": round(loss, 3),
-            "kB_per_second": round(stretch / (time.perf_counter() - began) / 1000),
-            "process_peak_mb": round((peak_memory() or 0) / 1e6),
-        }
+def long_stream_speed(calgary: Path) -> Rows:
+    """Copies made along that stream take turns at a stretch, so that they share any drift."""
+    for limit in _NODE_LIMITS:
+        predictor, stretches, copies = Deplump(nodes=limit, window=_WINDOW), _stretches(calgary), {}
+        for done in range(1, max(_COPIED_AFTER) + 1):
+            predictor.update_many(next(stretches))
+            if done in _COPIED_AFTER:
+                copies[done] = copy.deepcopy(predictor)
+        text, seconds = next(stretches), dict.fromkeys(copies, 0.0)
+        for start, done in itertools.product(range(0, _STRETCH, _TURN), copies):
+            began = time.perf_counter()
+            copies[done].update_many(text[start : start + _TURN])
+            seconds[done] += time.perf_counter() - began
+        for done, taken in seconds.items():
+            speed = round(_STRETCH / taken / 1000)
+            yield {"node_limit": limit, "bytes": done * _STRETCH, "kB_per_second": speed}
+
+
+def _stretches(calgary: Path) -> Iterator[bytes]:
+    words, rng = (calgary / "book1").read_bytes().split(), np.random.default_rng(0)
+    while True:
+        yield b" ".join(words[i] for i in rng.integers(len(words), size=_STRETCH // 4))[:_STRETCH]
 
 
 def general_tree_on_bits(calgary: Path) -> Rows:
@@ -140,7 +159,8 @@ def general_tree_on_bits(calgary: Path) -> Rows:
 
 
 EXPERIMENTS = (
-    sparse_tables, ranking, noisy_images, branch_pruning, long_stream, general_tree_on_bits,
+    sparse_tables, ranking, noisy_images, branch_pruning, long_stream, long_stream_speed,
+    general_tree_on_bits,
 )  # fmt: skip
 
 

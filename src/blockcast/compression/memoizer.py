@@ -17,7 +17,7 @@ from blockcast.compression.restaurants import CELL, POOL, Seating, find_dish, se
 from blockcast.compression.settings import MemoizerSettings
 from blockcast.compression.suffix_tree import NODE, STATE, SuffixTree, find_path, spare_cells
 from blockcast.kernels.arrays import Contents, record, used_part
-from blockcast.kernels.compiled import Array, entry_kernel, kernel, large_kernel, signed
+from blockcast.kernels.compiled import Array, entry_kernel, kernel, large_kernel, signed, span
 
 BYTES = 256
 _LEAST_CHANCE = 1e-200  # a long path of sure nodes could otherwise round a chance to nothing
@@ -107,6 +107,7 @@ def _predict(model: Memoizer) -> None:
     tree, cells, chances = model.tree, model.seating.cells, model.chances
     tabulate(model.discounts)
     find_path(tree, model.seating, model.discounts)
+    _fetch_dishes(model)
     for byte in range(BYTES):
         chances[BYTES + byte] = 0.0
     reach = 1.0
@@ -125,6 +126,25 @@ def _predict(model: Memoizer) -> None:
         chances[BYTES + byte] += max(reach, _LEAST_CHANCE) / BYTES
     for entry in range(BYTES - 1, 0, -1):
         chances[entry] = chances[2 * entry] + chances[2 * entry + 1]
+
+
+@kernel
+def _fetch_dishes(model: Memoizer) -> None:
+    """Bring the path's lists of dishes into the cache, by walking them side by side.
+
+    They lengthen and scatter as the stream goes on. One after another, each dish would be a wait
+    for memory; side by side, the waits overlap.
+    """
+    tree, cells, cursors = model.tree, model.seating.cells, model.dishes
+    levels = span(1, tree.state[0].length)  # the root's are always in the cache
+    for level in levels:
+        cursors[level] = tree.nodes[tree.path[level]].first_dish
+    unfinished = 1
+    while unfinished:
+        unfinished = 0
+        for level in levels:
+            cursors[level] = cells[np.uint64(cursors[level])].next
+            unfinished |= cursors[level]
 
 
 @kernel
