@@ -22,7 +22,7 @@ _LABELS = {
 def main() -> None:
     rows = _read("speed.csv")
     _save(_plot_losses([row for row in rows if row["model"] == "default:1"]), "loss.png")
-    _save(_plot_speeds(rows + _read("development_games.csv")), "speed.png")
+    _save(_plot_speeds(rows + _read("paper_speed.csv")), "speed.png")
 
 
 def _read(name: str) -> list[dict[str, str]]:
