@@ -1,7 +1,9 @@
 """What users stored with a release carries on exactly, and the headline loss does not rot."""
 
+import bz2
 import dataclasses
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from blockcast.screen.presets import PRESETS
 from blockcast_agents import RolloutAgent, UCTAgent, evaluate
 from blockcast_envs import make_atari
 from blockcast_lab.sweep.model_trial import ModelTrial
+from tests.golden import pickles
 from tests.golden.real_games import (
     AGENT_GAME,
     LEARNED,
@@ -61,6 +64,19 @@ def test_the_searching_agents_choose_as_they_did(planner, actions):
     agent = planner.load(GOLDEN / "ms_pacman-v2.agent")
     moves = evaluate(agent, make_atari(AGENT_GAME, minimal_actions=True), 1)
     assert "".join(str(agent.act()) for _ in zip(actions, moves, strict=False)) == actions
+
+
+def test_pickled_models_states_envs_presets_and_agents_carry_on():
+    objects = pickle.loads(bz2.decompress((GOLDEN / "objects-v3.pickle.bz2").read_bytes()))
+    found, expected = (
+        pickles.behaviour(objects),
+        json.loads((GOLDEN / "objects-v3.json").read_text()),
+    )
+    assert found.keys() == expected.keys()
+    for name, values in expected.items():
+        assert found[name] == (pytest.approx(values, rel=1e-5) if "losses" in name else values), (
+            name
+        )
 
 
 def test_trials_keep_their_file_names(monkeypatch):

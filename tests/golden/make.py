@@ -18,6 +18,7 @@ from blockcast_envs.recording import layout
 from blockcast_envs.recording.writer import RecordingWriter
 from blockcast_lab.commands.sweep import run_sweep
 from blockcast_lab.sweep import store
+from tests.golden.pickles import write_pickles
 from tests.helpers import GOLDEN, PRESETS, learn
 from tests.toy_games import Catch
 
@@ -124,6 +125,7 @@ if __name__ == "__main__":
         (write_agent, f"catch-v{model_file.VERSION}.agent"),
         (write_recording, f"square-v{layout.VERSION}.rec"),
         (write_predictors, f"predictors-v{model_file.VERSION}.pickle"),
+        (write_pickles, f"objects-v{model_file.VERSION}.pickle.bz2"),
         (write_sweep, f"sweep-v{store.VERSION}"),
         (write_sweep, f"agents-v{store.VERSION}"),
         *((write_compressed, f"{method}-v{streams.VERSION}.bcz") for method in METHODS),
