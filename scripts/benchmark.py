@@ -18,10 +18,10 @@ from blockcast import ScreenModel
 from blockcast.screen.config import ScreenConfig
 from blockcast.screen.presets import find_preset
 from blockcast.storage.files import write_then_rename
-from blockcast_lab.evaluation import Evaluation
-from blockcast_lab.published import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
-from blockcast_lab.results import peak_memory
-from blockcast_lab.sources import game_source
+from blockcast_lab.measuring.evaluation import Evaluation
+from blockcast_lab.measuring.results import peak_memory
+from blockcast_lab.measuring.sources import game_source
+from blockcast_lab.published.losses import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
 
 _TURN = 500  # steps
 

@@ -22,8 +22,8 @@ from blockcast.frame_model import FrameModel
 from blockcast.loading import load_model
 from blockcast_agents import random_play
 from blockcast_envs import make_atari
-from blockcast_lab.dreaming import LENGTH, WARM_UP, Tally, follow, make_dreams
-from blockcast_lab.models import make_model
+from blockcast_lab.catalogue.models import make_model
+from blockcast_lab.measuring.dreaming import LENGTH, WARM_UP, Tally, follow, make_dreams
 
 LEARNED_STEPS, UNSEEN_STEPS = 50_000, 10_000
 DREAM_STEPS, DREAMS = 20_000, 50

@@ -22,7 +22,7 @@ from blockcast import (
     SubAlphabetWeighting,
 )
 from blockcast.predictor import Predictor
-from blockcast_lab.results import peak_memory
+from blockcast_lab.measuring.results import peak_memory
 
 Rows = Iterator[dict[str, object]]
 RIVALS: dict[str, Callable[[int], Predictor]] = {

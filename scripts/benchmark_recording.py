@@ -9,7 +9,7 @@ from pathlib import Path
 from blockcast_envs import Recording
 from blockcast_envs.recording.layout import Header
 from blockcast_envs.recording.writer import RecordingWriter
-from blockcast_lab.sources import game_source
+from blockcast_lab.measuring.sources import game_source
 
 
 def measure(game: str, steps: int, path: Path) -> str:

@@ -6,8 +6,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from blockcast.storage.files import write_then_rename
-from blockcast_lab.log_axes import label_plainly
-from blockcast_lab.published import DEVELOPMENT_GAMES, published_losses
+from blockcast_lab.display.log_axes import label_plainly
+from blockcast_lab.published.losses import DEVELOPMENT_GAMES, published_losses
 
 ROOT = Path(__file__).parent.parent
 _SPAN = (1, 2000)  # bits per frame

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from blockcast import ScreenModel, SpriteModel
+from blockcast.kernels.random import generator_from
 from blockcast_agents import random_play
 from tests.helpers import PRESETS, crop, learn, play
 from tests.toy_games import Catch
@@ -195,9 +196,9 @@ def test_the_likeliest_dream_of_a_learned_game_is_the_game(kind):
     assert np.mean(right) > (0.9 if kind in ("default", "sprites") else 0.5)
 
 
-@pytest.mark.parametrize("seed", [None, 0])
+@pytest.mark.parametrize("seed", [None, 1])
 @pytest.mark.parametrize("kind", [*PRESETS, "fast"])
-def test_a_screen_models_batch_equals_single_steps_and_changes_nothing(kind, seed):
+def test_a_screen_models_batch_equals_single_steps_and_changes_nothing(kind, seed, monkeypatch):
     model = make(kind)
     learn(model, boxing()[:300])
     before, plans = pickle.dumps(model), np.random.default_rng(0).integers(18, size=(5, 4))
@@ -206,23 +207,25 @@ def test_a_screen_models_batch_equals_single_steps_and_changes_nothing(kind, see
         options["weights"] = np.random.default_rng(1).random(model.num_features, np.float32)
         options["policy"] = np.random.default_rng(2).random((model.num_features, 18), np.float32)
         plans[:, 2] = -1
-    if seed is not None:
-        plans = plans[:1, :1]  # a call takes one number from the generator
-    rng = (lambda: None) if seed is None else (lambda: np.random.default_rng(seed))
-    batch = model.rollout(model.state, plans, rng(), **options)
+    batch = model.rollout(model.state, plans, seed and np.random.default_rng(seed), **options)
+
+    # A call takes one number from `rng`, so the single steps share the generator that it seeds.
+    generator = seed and generator_from(np.random.default_rng(seed))
+    monkeypatch.setattr("blockcast.screen.model.generator_from", lambda rng: generator)
     for row, plan in enumerate(plans):
         state = model.state
         for time, action in enumerate(plan):
             if action < 0:
                 action = options["policy"][model.features(state)].sum(axis=0).argmax()
-            alone = model.rollout(state, [[action]], rng())
-            state = model.imagine(state, action, rng())[0]
+            alone = model.rollout(state, [[action]], seed and np.random.default_rng())
+            state = alone.last_state(0)
             assert batch.actions[row, time] == action
             assert batch.rewards[row, time] == alone.rewards.item()
             assert batch.end_chances[row, time] == alone.end_chances.item()
             value = options["weights"][model.features(state)].sum() if options else 0
             assert batch.values[row, time] == pytest.approx(value, rel=1e-4)
         assert batch.last_state(row) == state
+    assert len({batch.last_state(row) for row in range(len(plans))}) > 1
     assert pickle.dumps(model) == before
 
 

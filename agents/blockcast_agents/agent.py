@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast.kernels.checks import whole_number
+from blockcast.checks import whole_number
 
 Frame = NDArray[np.uint8]
 

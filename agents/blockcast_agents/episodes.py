@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from blockcast.kernels.checks import whole_number
+from blockcast.checks import whole_number
 from blockcast.storage.configs import to_json
 from blockcast_agents.agent import Agent
 from blockcast_envs.atari import AtariEnv

@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from blockcast.checks import check_bounds, whole_number
 from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, fields, record
-from blockcast.kernels.checks import check_bounds, whole_number
 from blockcast.loading import load_model
 from blockcast.storage.configs import from_json, to_json
 from blockcast.storage.files import PathLike
@@ -53,7 +53,7 @@ SEARCH = SearchConfig(depth=16, plans=18, simulations=36, persistence=0.8, indif
 class Planner(Agent):
     """To its model, a lost life ends an episode. To its plans, that costs one reward."""
 
-    _NAME: str
+    _NAME: str  # in files; a user's own planner goes by the name of its class
     _LEAST_DEPTH, _USUAL_DEPTH = 1, SEARCH.depth
     _search = SearchConfig()  # for pickles that lack it
     _NEEDS: tuple[str, ...] = ("num_actions", "reset", "update", "observe", "rollout")
@@ -72,6 +72,9 @@ class Planner(Agent):
         self._held_action = self._hold_for = 0
         self._sightings: Counter[int] = Counter()
         self._stuck = False
+
+    def __init_subclass__(cls) -> None:
+        cls._NAME = getattr(cls, "_NAME", cls.__name__)
 
     @property
     def steps(self) -> int:

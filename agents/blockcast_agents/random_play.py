@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from blockcast.kernels.checks import whole_number
+from blockcast.checks import whole_number
 from blockcast_envs import Step
 
 

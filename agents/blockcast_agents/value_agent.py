@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from blockcast.checks import reserving, whole_number
 from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, named, record
-from blockcast.kernels.checks import reserving, whole_number
 from blockcast.kernels.random import generator_from
 from blockcast.storage.configs import from_json, to_json
 from blockcast.storage.integrity import require_range, require_weights

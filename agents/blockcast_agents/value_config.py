@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from blockcast.kernels.checks import check_bounds
+from blockcast.checks import check_bounds
 
 
 @dataclass(frozen=True, kw_only=True)

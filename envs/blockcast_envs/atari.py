@@ -9,7 +9,7 @@ import numpy as np
 from ale_py import Action, ALEInterface, ALEState, LoggerMode
 from numpy.typing import NDArray
 
-from blockcast.kernels.checks import real_number, whole_number
+from blockcast.checks import real_number, whole_number
 from blockcast.storage.configs import added, to_json
 from blockcast_envs.colours import atari_palette, brighter
 from blockcast_envs.games import resolve_game, rom_path

@@ -8,7 +8,7 @@ import numpy as np
 from ale_py import Action
 from numpy.typing import NDArray
 
-from blockcast.kernels.checks import whole_number
+from blockcast.checks import whole_number
 from blockcast_envs.colours import atari_palette, could_be_indices
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from numpy.typing import NDArray
 
 import blockcast
-from blockcast.kernels.checks import real_number
+from blockcast.checks import real_number
 from blockcast_envs.colours import atari_palette, could_be_indices
 
 if TYPE_CHECKING:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from blockcast.world_model import Rollouts as Rollouts
     from blockcast.world_model import WorldModel as WorldModel
 
+__version__ = "0.1.0"
 _HOMES = {
     "ScreenModel": "screen.model",
     "PRESETS": "screen.presets",

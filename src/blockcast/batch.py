@@ -1,13 +1,14 @@
 """A batch of plans, as the compiled rollouts of both models take it."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Array, Record, kernel
+from blockcast.kernels.structs import Struct
 from blockcast.mixing.outcomes import END, Outcomes, draw_outcome, predict_outcome
 from blockcast.world_model import ASK_POLICY, Rollouts, check_plans
 
@@ -22,7 +23,7 @@ STEP = fields(
 )
 
 
-class Batch(NamedTuple):
+class Batch(Struct):
     plans: Array
     weights: Array  # empty if there are none
     policy: Array  # likewise

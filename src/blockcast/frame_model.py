@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.kernels.checks import check_frame, check_frame_shape, whole_number
+from blockcast.checks import check_frame, check_frame_shape, whole_number
 from blockcast.storage.stored import Stored
 from blockcast.world_model import Action, Rollouts, State, WorldModel
 

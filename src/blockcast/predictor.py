@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from blockcast.checks import whole_number, whole_numbers
 from blockcast.kernels.arrays import Contents
-from blockcast.kernels.checks import whole_number, whole_numbers
 from blockcast.kernels.compiled import Array
 from blockcast.kernels.random import generator_from
 from blockcast.storage.model_file import read_model, write_model

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blockcast.checks import check_frame, check_frame_shape, whole_number
 from blockcast.kernels.arrays import Contents
-from blockcast.kernels.checks import check_frame, check_frame_shape, whole_number
 from blockcast.kernels.compiled import Array, hot_kernel, span
 from blockcast.storage.integrity import require
 from blockcast.storage.stored import Stored

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.kernels.checks import real_number, scalar, whole_number
+from blockcast.checks import real_number, scalar, whole_number
 
 ASK_POLICY = -1  # in a plan: take the action that the policy scores highest
 MAX_ROLLOUT_STEPS = 1_000_000

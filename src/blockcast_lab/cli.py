@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from blockcast_lab.published import STEPS, WINDOW
-from blockcast_lab.signals import stop_on_request
+import blockcast
+from blockcast_lab.process.signals import stop_on_request
+from blockcast_lab.published.losses import STEPS, WINDOW
 
 INTERRUPTED = 130  # the exit status of a program ended by Ctrl-C
 _MODELS = "sprites, or a preset: default, fast or paper."
@@ -44,6 +45,21 @@ DataLayout = Annotated[
 NumActions = Annotated[int | None, Option(help="Of stored data. [default: as it states or uses]")]
 InStream = Annotated[str, Argument(metavar="IN", help="A file, or - for standard input.")]
 OutStream = Annotated[str, Argument(metavar="OUT", help="A file, or - for standard output.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"blockcast {blockcast.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -85,9 +101,9 @@ def evaluate(
 ) -> None:
     """Measure the model's log-loss, in bits per frame."""
     from blockcast_lab.commands.evaluate import check_outputs, prepare_model, run_and_report
-    from blockcast_lab.evaluation import Evaluation
-    from blockcast_lab.side_emulator import beside_if_worthwhile
-    from blockcast_lab.sources import open_source
+    from blockcast_lab.measuring.evaluation import Evaluation
+    from blockcast_lab.measuring.side_emulator import beside_if_worthwhile
+    from blockcast_lab.measuring.sources import open_source
 
     if frozen and load is None:
         raise ValueError("--frozen needs --load: a new model has learned nothing")
@@ -129,7 +145,7 @@ def collect(
 ) -> None:
     """Record random play, exactly and compactly."""
     from blockcast_lab.commands.data import collect_recording
-    from blockcast_lab.sources import game_source
+    from blockcast_lab.measuring.sources import game_source
 
     source = game_source(
         game,
@@ -182,8 +198,8 @@ def dream(
         run_dream,
         run_keyboard,
     )
-    from blockcast_lab.keyboard import check_keyboard
-    from blockcast_lab.video import check_video
+    from blockcast_lab.display.keyboard import check_keyboard
+    from blockcast_lab.display.video import check_video
 
     if keyboard == (out is not None):
         raise ValueError("give either --out for a video, or --keyboard to play in the dream")
@@ -271,7 +287,6 @@ def compress(
     force: Force = False,
 ) -> None:
     """Compress any file with a context tree or with Deplump."""
-    import blockcast
     from blockcast_lab.commands.streams import open_streams
 
     if target == "-" and sys.stdout.isatty() and not force:
@@ -285,7 +300,6 @@ def compress(
 @app.command()
 def decompress(source: InStream, target: OutStream, force: Force = False) -> None:
     """Restore a file made by `blockcast compress`."""
-    import blockcast
     from blockcast_lab.commands.streams import open_streams
 
     with open_streams(source, target, force) as (reader, writer, report):
@@ -300,5 +314,5 @@ def main() -> None:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         sys.exit(f"error: {where}{error.strerror or error}")
-    except (ValueError, MemoryError, ModuleNotFoundError) as error:
+    except (ValueError, MemoryError, ImportError) as error:
         sys.exit(f"error: {error}")

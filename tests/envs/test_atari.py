@@ -7,7 +7,7 @@ from gymnasium.utils.env_checker import check_env
 from blockcast_agents import random_play
 from blockcast_envs import list_games, make_atari
 from blockcast_envs.games import resolve_game
-from blockcast_lab.published import published_losses
+from blockcast_lab.published.losses import published_losses
 from tests.helpers import assert_same_steps, play
 
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from blockcast.storage.configs import to_json
-from blockcast_lab import atari100k
 from blockcast_lab.commands.report import run_report
+from blockcast_lab.published import atari100k
 from blockcast_lab.report import scores
 from blockcast_lab.report.parts import describe_agents
 from blockcast_lab.sweep import agent_trial

@@ -1,3 +1,4 @@
+import importlib.metadata
 import json
 import resource
 import signal
@@ -12,7 +13,7 @@ from PIL import Image
 from blockcast import ScreenModel
 from blockcast_envs import Recording, open_dataset
 from blockcast_lab import cli
-from blockcast_lab.sources import describe_reading
+from blockcast_lab.measuring.sources import describe_reading
 from tests.helpers import COMMAND, GOLDEN, assert_same_steps, blockcast, learn, play
 
 
@@ -54,6 +55,12 @@ def start(*arguments, until, **options):
 def test_help_imports_nothing_heavy():
     code = "import sys, blockcast_lab.cli; print({'numba', 'numpy', 'ale_py'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_the_version_is_the_same_everywhere(run):
+    version = importlib.metadata.version("blockcast")
+    assert run("--version") == (0, f"blockcast {version}\n")
+    assert f"\nversion: {version}\n" in (GOLDEN.parent.parent / "CITATION.cff").read_text()
 
 
 def test_games_lists_one_game_a_line(run):

@@ -8,8 +8,8 @@ _COUNT_COMPILING = """
 import sys
 from numba.core.event import install_recorder
 from blockcast import ScreenModel
-from blockcast_lab.evaluation import Evaluation
-from blockcast_lab.sources import game_source
+from blockcast_lab.measuring.evaluation import Evaluation
+from blockcast_lab.measuring.sources import game_source
 
 preset, frozen = sys.argv[1], sys.argv[2] == "True"
 source = game_source("breakout", 300)

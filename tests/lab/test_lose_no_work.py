@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 from blockcast import ScreenModel
-from blockcast_lab import signals
-from blockcast_lab.sweep import limits
-from blockcast_lab.video import video_writer
+from blockcast_lab.display.video import video_writer
+from blockcast_lab.process import limits, signals
 from tests.helpers import GOLDEN, blockcast
 from tests.lab.test_play_and_dream import run
 

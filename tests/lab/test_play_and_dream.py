@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 from blockcast import SpriteModel
 from blockcast_agents import ValueAgent
 from blockcast_envs import DreamEnv, Step, make_atari
-from blockcast_lab import video
 from blockcast_lab.cli import app
 from blockcast_lab.commands import play as play_command
-from blockcast_lab.dreaming import LENGTH, WARM_UP, Tally, make_dreams
+from blockcast_lab.display import video
+from blockcast_lab.measuring.dreaming import LENGTH, WARM_UP, Tally, make_dreams
 from tests.helpers import GOLDEN
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from blockcast_lab.commands.report import run_report
-from blockcast_lab.published import published_losses
+from blockcast_lab.published.losses import published_losses
 from blockcast_lab.report import analysis, plots
 from blockcast_lab.sweep import store
 from tests.helpers import GOLDEN

@@ -1,7 +1,7 @@
 import pytest
 
-from blockcast_lab.side_emulator import SideEmulator
-from blockcast_lab.sources import game_source
+from blockcast_lab.measuring.side_emulator import SideEmulator
+from blockcast_lab.measuring.sources import game_source
 from tests.helpers import assert_same_steps
 
 

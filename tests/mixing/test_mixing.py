@@ -11,7 +11,7 @@ from blockcast.kernels.compiled import entry_kernel
 from blockcast.mixing import context_table as tables
 from blockcast.mixing import gate as gates
 from blockcast.mixing import mixer as mixers
-from blockcast.screen import escapes
+from blockcast.screen.pixels import escapes
 
 
 @entry_kernel

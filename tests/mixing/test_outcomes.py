@@ -13,8 +13,8 @@ from blockcast.mixing.outcomes import (
     make_outcomes,
     predict_outcome,
 )
-from blockcast.screen import history as screen
-from blockcast.screen.outcomes import learn_last_step, make_outcome_reader
+from blockcast.screen.dreams.outcomes import learn_last_step, make_outcome_reader
+from blockcast.screen.frames import history as screen
 
 
 @entry_kernel

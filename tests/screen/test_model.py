@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from blockcast import ScreenModel
-from blockcast.kernels.checks import byte_count
+from blockcast.checks import byte_count
+from blockcast.kernels.structs import Struct
 from tests.helpers import PRESETS, crop, learn, play
 
 pytestmark = pytest.mark.parametrize("preset", PRESETS)
@@ -177,8 +178,8 @@ def test_the_tables_fit_the_budget(preset):
     def owners(part):
         if isinstance(part, np.ndarray):
             yield part if part.base is None else part.base
-        elif isinstance(part, tuple):
-            for field in part:
+        elif isinstance(part, Struct):
+            for field in part._fields().values():
                 yield from owners(field)
 
     for memory in ("100MB", "1.5 GiB"):

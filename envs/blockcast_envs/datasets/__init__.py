@@ -5,7 +5,7 @@ import itertools
 import re
 from pathlib import Path
 
-from blockcast.kernels.checks import whole_number
+from blockcast.checks import whole_number
 from blockcast.storage.files import PathLike
 from blockcast_envs.datasets.columns import MAX_ACTIONS
 from blockcast_envs.datasets.dqn_replay import is_replay_log, open_replay_log

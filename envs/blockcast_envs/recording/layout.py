@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blockcast.kernels.checks import whole_number
+from blockcast.checks import whole_number
 
 SIGNATURE = b"\x89blockcast-rec\r\n"
 VERSION = 1

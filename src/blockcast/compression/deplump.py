@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
+from blockcast.checks import reserving
 from blockcast.compression.coder import make_encoder
 from blockcast.compression.integrity import check_memoizer
 from blockcast.compression.memoizer import BYTES, make_memoizer
 from blockcast.compression.settings import MemoizerSettings
 from blockcast.kernels.arrays import Contents
-from blockcast.kernels.checks import reserving
 from blockcast.kernels.compiled import Array
 from blockcast.predictor import Predictor
 

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import ClassVar
 
-from blockcast.kernels.checks import MAX_MEMORY, MAX_SEED, memory_budget, real_number, whole_number
+from blockcast.checks import MAX_MEMORY, MAX_SEED, memory_budget, real_number, whole_number
 
 NODE_BYTES = 32
 CELLS_PER_NODE, _CELLS_WITH_SIZES = 5, 2  # Stored. Of the memoizer's seating, at 16 bytes each

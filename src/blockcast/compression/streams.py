@@ -8,6 +8,7 @@ from typing import IO
 
 import numpy as np
 
+from blockcast.checks import reserving
 from blockcast.compression.bit_tree import BitTree, make_bit_tree
 from blockcast.compression.coder import Coder, finish, make_decoder, make_encoder
 from blockcast.compression.memoizer import Memoizer, make_memoizer
@@ -17,7 +18,6 @@ from blockcast.compression.settings import (
     Settings,
     choose_settings,
 )
-from blockcast.kernels.checks import reserving
 from blockcast.kernels.compiled import Array
 
 SIGNATURE = b"\x89BCZ"

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockcast.checks import MAX_SEED, whole_number
 from blockcast.estimators.integrity import is_budget_sound
 from blockcast.estimators.reservoir import (
     MAX_STREAM,
@@ -19,7 +20,6 @@ from blockcast.estimators.reservoir import (
 )
 from blockcast.estimators.rules import MAX_ALPHABET
 from blockcast.kernels.arrays import Contents, fields, record
-from blockcast.kernels.checks import MAX_SEED, whole_number
 from blockcast.kernels.compiled import Array, entry_kernel, kernel
 from blockcast.kernels.random import uniform
 from blockcast.predictor import Predictor

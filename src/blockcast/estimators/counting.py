@@ -4,11 +4,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from blockcast.checks import real_number, whole_number
 from blockcast.estimators import rules
 from blockcast.estimators.integrity import check_counts
 from blockcast.estimators.rules import MAX_ALPHABET, rule_shares
 from blockcast.kernels.arrays import Contents, fields, record
-from blockcast.kernels.checks import real_number, whole_number
 from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel
 from blockcast.kernels.hashing import GOLDEN, bucket
 from blockcast.kernels.random import uniform

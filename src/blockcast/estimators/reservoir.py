@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from blockcast.checks import real_number
 from blockcast.estimators.sad import sad_shares
 from blockcast.kernels.arrays import fields
-from blockcast.kernels.checks import real_number
 from blockcast.kernels.compiled import Array, Hash, kernel, large_kernel
 
 SLOT = fields(symbol=np.uint64, gap=np.uint32, count=np.uint32)  # count: since it was kept

@@ -1,1 +1,1 @@
-"""What compiled code stands on: decorators, arrays, checks, hashes and random numbers."""
+"""What compiled code stands on: decorators, arrays, structs, hashes and random numbers."""

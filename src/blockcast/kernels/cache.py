@@ -7,10 +7,13 @@ name in the cache carries a digest of its file and of all the core's modules tha
 import contextlib
 import functools
 import hashlib
+import pickle
 import re
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = Path(__file__).parent.parent
+_CACHE_HOOKS = "load_overload", "save_overload", "flush"
 _IMPORT = re.compile(r"^from blockcast([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -32,6 +35,28 @@ def remove_stale_files(path: Path, folder: Path) -> None:
         if source_digest(path) not in file.name:
             with contextlib.suppress(OSError):  # another process may be quicker
                 file.unlink()
+
+
+def survive_bad_files(dispatcher: Any) -> None:
+    """A full disk or a cut-off file should cost only the time to compile again."""
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is None or not all(hasattr(cache, name) for name in _CACHE_HOOKS):
+        return
+    load, save = cache.load_overload, cache.save_overload
+
+    def try_to_load(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # a damaged pickle can raise anything
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
+
+    def try_to_save(*arguments: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            save(*arguments)
+
+    cache.load_overload, cache.save_overload = try_to_load, try_to_save
 
 
 @functools.cache

@@ -4,7 +4,6 @@ Kernels never allocate, so they run without numba's reference counting, which wo
 an atomic operation for every array handed to a helper.
 """
 
-import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,15 +12,14 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast.kernels.cache import remove_stale_files, source_digest
-from blockcast.kernels.pipeline import EntryCompiler, HelperCompiler, ignore_literals
+from blockcast.kernels.cache import remove_stale_files, source_digest, survive_bad_files
+from blockcast.kernels.pipeline import ENTRY_OPTIONS, HELPER_OPTIONS, ignore_literals
 
 Array = NDArray[Any]
 Record = Any  # one element of a structured array: assigning to its fields writes through
 Hash = Any  # a uint64
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -36,9 +34,7 @@ def large_kernel(function: _Function) -> _Function:
 
 def view_kernel(function: _Function) -> _Function:
     """A helper that returns part of an array, which is only allowed if it is never a real call."""
-    return cast(
-        _Function, numba.njit(inline="always", pipeline_class=EntryCompiler, **_OPTIONS)(function)
-    )
+    return cast(_Function, numba.njit(inline="always", **ENTRY_OPTIONS)(function))
 
 
 def entry_kernel(function: _Function) -> _Function:
@@ -46,24 +42,18 @@ def entry_kernel(function: _Function) -> _Function:
     path = Path(function.__code__.co_filename)
     try:
         function.__qualname__ += f"_{source_digest(path)}"
-        compiled = numba.njit(cache=True, nogil=True, pipeline_class=EntryCompiler, **_OPTIONS)(
-            function
-        )
+        compiled = numba.njit(cache=True, nogil=True, **ENTRY_OPTIONS)(function)
     except (OSError, RuntimeError):  # there is no source file, or no cache folder is writable
-        return cast(
-            _Function, numba.njit(nogil=True, pipeline_class=EntryCompiler, **_OPTIONS)(function)
-        )
+        return cast(_Function, numba.njit(nogil=True, **ENTRY_OPTIONS)(function))
     remove_stale_files(path, Path(compiled.stats.cache_path))
-    # A full disk should cost only the cache.
-    cache: Any = compiled._cache
-    cache.save_overload = _ignoring_disk_errors(cache.save_overload)
+    survive_bad_files(compiled)
     return cast(_Function, compiled)
 
 
 def hot_kernel(function: _Function) -> _Function:
     """An entry kernel whose arguments always have the types of its first call.
 
-    Working out the types of a model's hundred arrays would take a fifth of each step.
+    It spares each call the work of finding their types.
     """
     dispatcher: Any = entry_kernel(function)
     entry_point = None
@@ -74,20 +64,12 @@ def hot_kernel(function: _Function) -> _Function:
             entry_point = dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return entry_point(*arguments)
 
+    vars(call)["dispatcher"] = dispatcher
     return cast(_Function, call)
 
 
-def _ignoring_disk_errors(save: Callable[..., None]) -> Callable[..., None]:
-    def try_to_save(*arguments: Any) -> None:
-        with contextlib.suppress(OSError):
-            save(*arguments)
-
-    return try_to_save
-
-
 def _helper(function: _Function, forceinline: bool) -> _Function:
-    options = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
-    compiled = numba.njit(forceinline=forceinline, **options)(function)
+    compiled = numba.njit(forceinline=forceinline, **HELPER_OPTIONS)(function)
     return cast(_Function, ignore_literals(compiled))
 
 

@@ -3,18 +3,30 @@
 Left alone, numba optimises every helper together with all that it calls, makes machine code for it,
 and then does both again in each caller. Nothing but other kernels calls a helper, so here it stays
 as LLVM code until an entry kernel links it.
+
+This leans on parts of numba that are not public. If one is missing, kernels go through numba's
+ordinary pipeline, which gives the same results and compiles more slowly.
 """
 
+import gc
 from collections.abc import Iterator
 from typing import Any
 
-from llvmlite.binding import Linkage
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.types.misc import unliteral
+import numba
+from numba import types
+from numba.core import codegen, compiler, cpu, registry
+
+if numba.config.DISABLE_JIT:
+    raise ImportError(
+        "Blockcast cannot run with NUMBA_DISABLE_JIT set, since its kernels use machine "
+        "operations that Python lacks. Unset it, or debug with NUMBA_BOUNDSCHECK=1."
+    )
+
+_Library: Any = getattr(codegen, "JITCodeLibrary", object)
+_LIBRARY_HOOKS = "_finalized", "_linking_libraries", "_codegen", "enable_object_caching"
 
 
-class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _HelperLibrary(_Library):  # type: ignore[misc]
     _finalized: bool
 
     def finalize(self) -> None:
@@ -32,20 +44,13 @@ class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
         """Stands in for the code generator's, which would write into the machine code."""
 
 
-class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _EntryLibrary(_Library):  # type: ignore[misc]
     _linking_libraries: list[Any]
 
     def finalize(self) -> None:
         # The linker drops what nothing refers to yet, so callers must come before their callees.
         self._linking_libraries = [*_callees_first(self, set())][::-1]
         super().finalize()
-
-    def _optimize_final_module(self) -> None:
-        # A private function can lose the arguments that it never reads, which are most of a model.
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
-                function.linkage = Linkage.internal
-        super()._optimize_final_module()
 
 
 def _callees_first(library: Any, seen: set[Any]) -> Iterator[Any]:
@@ -57,23 +62,49 @@ def _callees_first(library: Any, seen: set[Any]) -> Iterator[Any]:
             yield callee
 
 
-class EntryCompiler(Compiler):  # type: ignore[misc]
+class _EntryCompiler(compiler.Compiler):  # type: ignore[misc]
     _LIBRARY: Any = _EntryLibrary
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self._LIBRARY(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        collecting = gc.isenabled()
+        gc.disable()  # it would search millions of the compiler's live objects, again and again
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
-class HelperCompiler(EntryCompiler):
+class _HelperCompiler(_EntryCompiler):
     _LIBRARY = _HelperLibrary
+
+
+def _has_hooks() -> bool:
+    try:
+        library = _Library(registry.cpu_target.target_context.codegen(), "trial")
+    except (AttributeError, TypeError):
+        return False
+    has_entrance = hasattr(compiler.Compiler, "compile_extra")
+    return has_entrance and all(hasattr(library, name) for name in _LIBRARY_HOOKS)
+
+
+def _known(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if hasattr(cpu.CPUTargetOptions, name)}
+
+
+ENTRY_OPTIONS = _known(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+HELPER_OPTIONS = ENTRY_OPTIONS | _known(no_cpython_wrapper=True)
+if _has_hooks():
+    ENTRY_OPTIONS["pipeline_class"] = _EntryCompiler
+    HELPER_OPTIONS["pipeline_class"] = _HelperCompiler
 
 
 def ignore_literals(dispatcher: Any) -> Any:
     """numba would compile a helper again for each constant that it is called with."""
-    template_for = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda arguments, keywords: template_for(
-        tuple(map(unliteral, arguments)), keywords
-    )
+    if template_for := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda arguments, keywords: template_for(
+            tuple(map(types.unliteral, arguments)), keywords
+        )
     return dispatcher

@@ -4,13 +4,14 @@ A slot's state is its record of hits and misses. Below LONG_RUN it is up to six 
 after a leading 1. From LONG_RUN on it counts a run of seven hits or more. State 0 is a free slot.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, record, used_part
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.intrinsics import prefetch
+from blockcast.kernels.structs import Struct
 
 # Stored: the layout of the table, and the numbering of bit histories.
 LONG_RUN = 128
@@ -25,7 +26,7 @@ SYMBOL_SLOT = fields(check=np.uint16, state=np.uint16, value=np.uint32)
 SIZES = fields(bits=np.int64, claimed=np.int64)
 
 
-class ContextTable(NamedTuple):
+class ContextTable(Struct):
     sizes: Array
     slots: Array
     bit_histories: Array  # by state: the same, but with long runs on a log scale

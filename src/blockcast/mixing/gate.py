@@ -6,13 +6,13 @@ that case, the gate uses that miss rate, and dearer models run only on a miss.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from blockcast.checks import check_bounds
 from blockcast.kernels.arrays import Contents, fields
-from blockcast.kernels.checks import check_bounds
 from blockcast.kernels.compiled import Array, kernel, signed, span
+from blockcast.kernels.structs import Struct
 from blockcast.mixing.context_table import BIT_HISTORIES, LONG_RUN, ContextTable, look_up
 from blockcast.storage.configs import added
 
@@ -39,7 +39,7 @@ class GateConfig:
         check_bounds(self, 1, _MEMORY, "margin")
 
 
-class Gate(NamedTuple):
+class Gate(Struct):
     contexts: int
     miss_rate: float
     margin: float

@@ -6,20 +6,19 @@ its units count for the choice and half against. Summing sparse vectors makes th
 (Nasu, 2018).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from blockcast.kernels.arrays import aligned_zeros
 from blockcast.kernels.compiled import Array, kernel, signed
 from blockcast.kernels.hashing import GOLDEN, bucket, odd_constants
 from blockcast.kernels.intrinsics import LANES, add_scaled_row, clear_row, rectify_row
+from blockcast.kernels.structs import Struct
 
 # Stored: a vector is zero until it is first trained, and then starts as one of these.
 _STARTS, _START_SCALE = 1024, 0.15
 
 
-class HiddenLayer(NamedTuple):
+class HiddenLayer(Struct):
     vectors: Array  # by feature; none if the mixer is linear
     starts: Array
     units: Array  # scratch: a row for each choice, and a last one for the selectors

@@ -8,16 +8,17 @@ AdaGrad (Duchi, Hazan and Singer, 2011). A config may add a hidden layer's score
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from blockcast.checks import check_bounds
 from blockcast.kernels.arrays import Contents, fields, record
-from blockcast.kernels.checks import check_bounds
 from blockcast.kernels.compiled import Array, Record, kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN, bucket
 from blockcast.kernels.intrinsics import add_scaled_row, clear_row
 from blockcast.kernels.random import uniform
+from blockcast.kernels.structs import Struct
 from blockcast.mixing.hidden_layer import (
     HiddenLayer,
     add_feature,
@@ -62,7 +63,7 @@ class MixerConfig:
         check_bounds(self, 0, 1, "learn_below")
 
 
-class Mixer(NamedTuple):
+class Mixer(Struct):
     settings: Array
     weights: Array
     agreement_weights: Array

@@ -6,7 +6,6 @@ last two columns, so that long lists of features stay in the cache.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from blockcast.kernels.arrays import Contents, aligned_zeros, fields
 from blockcast.kernels.compiled import Array, kernel, large_kernel, signed, span
 from blockcast.kernels.intrinsics import prefetch
 from blockcast.kernels.random import uniform
+from blockcast.kernels.structs import Struct
 
 # Stored. A feature's weights fill one cache line: the sizes of reward, then these two.
 MAX_SIZES = 14
@@ -26,7 +26,7 @@ PRIOR_SCORE = -5.0  # of an end, and of each reward but zero
 SIZE = fields(reward=np.float64, count=np.int64)
 
 
-class Outcomes(NamedTuple):
+class Outcomes(Struct):
     sizes: Array  # the first is zero
     weights: Array
     chances: Array  # of each size and of the END, as last predicted

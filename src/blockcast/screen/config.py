@@ -2,84 +2,14 @@
 
 from dataclasses import dataclass
 
-from blockcast.kernels.checks import check_bounds, check_lengths, whole_number
-from blockcast.mixing.gate import GateConfig
-from blockcast.mixing.mixer import MixerConfig
+from blockcast.screen.coders.config import DreamConfig, MixtureConfig
+from blockcast.screen.pixels.config import PixelConfig, PixelContext, Window
 from blockcast.sprites.config import SpriteConfig
-from blockcast.storage.configs import added, stored_as
+from blockcast.storage.configs import added
 from blockcast.trees.plan import TreeConfig
 
-MOST_ENTRIES = 64  # of contexts, copies or windows
-
-Window = tuple[str, int, int, int, int]  # plane, top, bottom, left, right; ends included
-
-
-@dataclass(frozen=True, kw_only=True)
-class PixelContext:
-    windows: tuple[Window, ...] = ()  # around the pixel
-    variable: str = ""  # of the pixel's block
-    extends: int | None = None  # an earlier context, all of which this one sees too
-
-    def __post_init__(self) -> None:
-        check_lengths(self, MOST_ENTRIES, "windows")
-
-
-@dataclass(frozen=True, kw_only=True)
-class PixelConfig:
-    contexts: tuple[PixelContext, ...]
-    copies: tuple[tuple[str, int, int], ...]  # (plane, down, across): proposes the colour there
-    motion: bool  # without it, the plane "moved" is the previous frame as it stands
-    gate: GateConfig
-    mixer: MixerConfig = stored_as("ballot")
-    only_edges_vote: bool = added(False)  # for the motion, which is quicker
-    row_miss_rate: float = added(0.0)  # below which a whole row is settled; 0 settles none
-    teaches_above: float = added(0.0)  # the gate's contexts skip hits with a lower miss rate
-
-    def __post_init__(self) -> None:
-        check_bounds(self, 0, 1, "row_miss_rate", "teaches_above")
-        check_lengths(self, MOST_ENTRIES, "contexts", "copies")
-
-
-@dataclass(frozen=True, kw_only=True)
-class DreamConfig:
-    """When a likeliest dream takes the block layer's choice over the forecast."""
-
-    # The probability that the block needs: where no sprite may be, where one may, where one that
-    # actions control may, and wherever it differs from the forecast in many pixels.
-    over_scenery: float = 0.1
-    over_sprite: float = 0.4
-    over_avatar: float = 0.85
-    over_many_pixels: float = 0.9
-    many_pixels: int = 128
-    # The gate's hit rate at which the mixer is not asked, and the same if the forecast agrees.
-    trusted_gate: float = 0.98
-    trusted_agreement: float = 0.98
-
-    def __post_init__(self) -> None:
-        check_bounds(self, 0, 1, *(vars(self).keys() - {"many_pixels"}))
-        whole_number("many_pixels", self.many_pixels, 0, 1 << 16)
-
-
-@dataclass(frozen=True, kw_only=True)
-class MixtureConfig:
-    """The parts around the tree that make its loss a code length."""
-
-    contexts: tuple[str, ...] = stored_as("hints")  # variables that each propose one block
-    gate: GateConfig
-    mixer: MixerConfig = stored_as("ballot")
-    pixels: PixelConfig
-    pixels_below: float  # the pixel model is asked only about blocks less likely than this
-    # Added to the true block's probability when the mixer learns, if an input proposed it. Once the
-    # mixer gives a block almost nothing, its gradient would otherwise vanish too.
-    learning_floor: float = added(0.0)
-    still_miss_rate: float = added(0.0)  # below which a still block is settled unread
-    dream: DreamConfig = added(DreamConfig())
-
-    def __post_init__(self) -> None:
-        check_lengths(self, MOST_ENTRIES, "contexts")
-        # A block that no input proposes has no probability unless the pixel model is asked.
-        check_bounds(self, 1e-6, 2, "pixels_below")
-        check_bounds(self, 0, 1, "learning_floor", "still_miss_rate")
+# Released programs and pickles find all of these here.
+__all__ = ["DreamConfig", "MixtureConfig", "PixelConfig", "PixelContext", "ScreenConfig", "Window"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,14 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from blockcast.batch import Batch, make_batch
+from blockcast.checks import memory_budget, reserving
 from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, NoRoomError, named
-from blockcast.kernels.checks import memory_budget, reserving
 from blockcast.kernels.random import LIKELIEST, generator_from
 from blockcast.mixing.integrity import check_outcomes
-from blockcast.screen.blocks import rebuild_chains
+from blockcast.screen.coders.either import Coder, draw_frame, score_frame
+from blockcast.screen.coders.integrity import check_coder
+from blockcast.screen.coders.mixture import make_mixture_coder
+from blockcast.screen.coders.tree_coder import make_tree_coder
+from blockcast.screen.colours.palette import Palette
 from blockcast.screen.config import ScreenConfig
-from blockcast.screen.history import (
+from blockcast.screen.dreams.imaginer import Imaginer
+from blockcast.screen.dreams.outcomes import learn_last_step, make_outcome_reader, read_step
+from blockcast.screen.dreams.packing import ScreenState, capture, frame_of, scene_of
+from blockcast.screen.forecast.interface import no_forecast
+from blockcast.screen.forecast.sprites import make_forecaster
+from blockcast.screen.frames.blocks import rebuild_chains
+from blockcast.screen.frames.history import (
     INCOMING,
     PREVIOUS,
     History,
@@ -23,14 +33,7 @@ from blockcast.screen.history import (
     observe_frame,
     start_episode,
 )
-from blockcast.screen.imaginer import Imaginer
-from blockcast.screen.integrity import check_coder
-from blockcast.screen.mixture_coder import make_mixture_coder
-from blockcast.screen.outcomes import learn_last_step, make_outcome_reader, read_step
-from blockcast.screen.palette import Palette
 from blockcast.screen.presets import find_preset
-from blockcast.screen.states import ScreenState, capture, frame_of, scene_of
-from blockcast.screen.tree_coder import make_tree_coder
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.feature_keys import FEATURES
 from blockcast.sprites.integrity import check_sprite_layer
@@ -138,7 +141,7 @@ class ScreenModel(FrameModel[ScreenState]):
     @property
     def block_losses(self) -> NDArray[np.float64]:
         """The loss of each 16×16 block of the frame scored last, as (rows, columns)."""
-        return self._block_losses.copy()
+        return self._coder.block_bits.copy()
 
     def reset(self, frame: ArrayLike) -> None:
         """Start an episode. Its first frame becomes the history, and is not scored."""
@@ -183,7 +186,7 @@ class ScreenModel(FrameModel[ScreenState]):
         index = self._check_action(action)
         generator = generator_from(rng)
         self._incoming[:] = self._coder.history.screen(PREVIOUS)
-        self._coder.draw(index, generator)
+        draw_frame(self._coder, index, generator)
         if self._palette is not None:
             return self._palette.decode(self._incoming, rng)
         return self._incoming.copy().reshape(self._frame_shape)
@@ -261,29 +264,26 @@ class ScreenModel(FrameModel[ScreenState]):
         history = make_history(*self._frame_shape[:2])
         with reserving(memory):
             self._layer = _make_layer(config, history, self._num_actions, self._first_memory)
-            self._coder = (
-                make_tree_coder(config, history, self._num_actions, self._memory)
-                if config.mixture is None
-                else make_mixture_coder(config, history, self._layer, self._memory)
-            )
+            self._coder = _make_coder(config, history, self._layer, self._num_actions, self._memory)
         self._tracker = None if config.sprites is None else self._layer.tracker
         self._incoming = history.screen(INCOMING)
         self._palette: Palette | None = None
         if self._frame_shape[2:] == (3,):
             self._palette = Palette(history, int(self._memory * _REFINER_SHARE))
-        self._block_losses = np.zeros((history.rows, history.columns))
         outcome_memory = min(int(self._first_memory * _OUTCOME_SHARE), _MOST_OUTCOME_MEMORY)
         self._outcomes = make_outcome_reader(history, outcome_memory)
-        self._imaginer = Imaginer(config, self._coder, self._layer, self._outcomes, self._palette)
+        self._imaginer = Imaginer(
+            config.sprites, self._coder, self._layer, self._outcomes, self._palette
+        )
 
     def _score(self, action: Action, frame: ArrayLike, learning: bool) -> float:
         index = self._check_action(action)
         self._receive(frame, keep_colours=False)
-        bits = self._coder.score(index, learning, self._block_losses)
+        bits = score_frame(self._coder, index, learning)
         if self._palette is not None:
             if self._config.mixture is not None:  # the paper's flat charge for a block covers them
                 bits += self._palette.new_colour_bits()
-            bits += self._palette.refinement_bits(learning, self._block_losses)
+            bits += self._palette.refinement_bits(learning, self._coder.block_bits)
             if learning:
                 self._palette.keep()
         return bits
@@ -342,6 +342,19 @@ class ScreenModel(FrameModel[ScreenState]):
         config = from_json(ScreenConfig, saved["config"])
         budgets = saved["memory"], saved.get("first_memory", saved["memory"])
         self._build(saved["frame_shape"], saved["num_actions"], config, *budgets)
+
+
+def _make_coder(
+    config: ScreenConfig, history: History, layer: SpriteLayer, actions: int, memory: int
+) -> Coder:
+    if config.mixture is None:
+        return make_tree_coder(config.variables, config.tree, history, actions, memory)
+    forecast = (
+        make_forecaster(layer, history).forecast() if config.sprites else no_forecast(history)
+    )
+    return make_mixture_coder(
+        config.variables, config.tree, config.mixture, history, forecast, memory
+    )
 
 
 def _make_layer(config: ScreenConfig, history: History, actions: int, budget: int) -> SpriteLayer:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from blockcast.kernels.checks import check_lengths, check_room, whole_number
+from blockcast.checks import check_lengths, check_room, whole_number
 from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
 from blockcast.sprites.scene import LONGEST_WAIT, RESTING

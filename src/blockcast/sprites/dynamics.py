@@ -5,13 +5,12 @@ followed it before, and a mixer weighs the proposals, as it does for blocks. A c
 before the mixer.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, named
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN, odd_constants, scramble
+from blockcast.kernels.structs import Struct
 from blockcast.mixing.context_table import (
     BIT_HISTORIES,
     SYMBOL_SLOT,
@@ -55,7 +54,7 @@ _TERM = fields(variable=np.uint64, scale=np.uint64)
 OPTION = fields(answer=np.int64, probability=np.float64)
 
 
-class Dynamics(NamedTuple):
+class Dynamics(Struct):
     escapes: bool
     terms: Array  # a row for each context
     seeds: Array  # of each context

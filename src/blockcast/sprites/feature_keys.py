@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blockcast.kernels.checks import check_room
+from blockcast.checks import check_room
 from blockcast.kernels.compiled import Array, kernel, signed
 from blockcast.kernels.hashing import GOLDEN, bucket, scramble
 from blockcast.sprites.shapes import MAX_SHAPES

@@ -4,12 +4,12 @@ A *thing* is a sprite's own body, or the child that may appear beside it.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.structs import Struct
 from blockcast.sprites.dynamics import (
     CHILD,
     CHILD_AT,
@@ -60,7 +60,7 @@ THING = fields(
 )
 
 
-class Hypotheses(NamedTuple):
+class Hypotheses(Struct):
     things: Array
     entries: Array  # (things, MAX_HYPOTHESES)
     # Lists by a hash of the variables, so that the plans of a batch share them. Key 0 is unused.

@@ -1,11 +1,12 @@
 """The sprite layer: a tracker, and all that is learned from its scenes."""
 
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, named
 from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel, kernel, large_kernel, span
+from blockcast.kernels.structs import Struct
 from blockcast.mixing.outcomes import Outcomes, learn_outcome, make_outcomes
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics import Dynamics, make_dynamics
@@ -22,7 +23,7 @@ LEAST_MEMORY, FULL_MEMORY = 1 << 12, 1 << 27
 _BYTES_A_SHAPE, _BYTES_A_CONTROL_CONTEXT = 512, 1024
 
 
-class Heads(NamedTuple):
+class Heads(Struct):
     """What reads a scene's features."""
 
     wide: bool
@@ -31,7 +32,7 @@ class Heads(NamedTuple):
     scores: Array  # scratch, for each action
 
 
-class SpriteLayer(NamedTuple):
+class SpriteLayer(Struct):
     tracker: Tracker
     dynamics: Dynamics
     heads: Heads
@@ -61,7 +62,7 @@ class SpriteLayer(NamedTuple):
         """A layer that shares all that is learned, and follows another episode."""
         height, width = self.tracker.scenery.shape
         tracker = make_tracker(config, height, width, self.tracker.shapes, self.tracker.statistics)
-        return self._replace(tracker=tracker)
+        return self.replace(tracker=tracker)
 
 
 def make_sprite_layer(

@@ -5,13 +5,13 @@ Veness and Bowling (2012) call the contingent regions of the screen.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields
 from blockcast.kernels.compiled import Array, Record, kernel, signed
 from blockcast.kernels.hashing import bucket, combine
+from blockcast.kernels.structs import Struct
 from blockcast.sprites.scene import KINDS, direction
 
 # Stored: they decide what a saved model takes for a sprite.
@@ -24,7 +24,7 @@ _PRIOR_WEIGHT = 8.0  # of the action-blind prediction in the other
 KIND = fields(sightings=np.int64, moves=np.int64, trials=np.int64, bits_saved=np.float64)
 
 
-class MotionStatistics(NamedTuple):
+class MotionStatistics(Struct):
     kinds: Array
     turns: Array  # by hashed context: a count for each direction, then their sum
 

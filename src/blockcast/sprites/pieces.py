@@ -3,14 +3,13 @@
 Each row is read as runs of equal pixels, and runs that touch, even at a corner, are joined.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import combine
 from blockcast.kernels.intrinsics import count_ones, differing_lanes
+from blockcast.kernels.structs import Struct
 
 MAX_PIECES = 1024  # Stored, like the two sizes
 MAX_WIDTH, MAX_HEIGHT = 48, 64
@@ -46,7 +45,7 @@ PIECE = fields(
 )
 
 
-class Cutter(NamedTuple):
+class Cutter(Struct):
     frame: Array
     padded: Array  # the same memory, flat, with one byte before it and a vector's worth after
     runs: Array

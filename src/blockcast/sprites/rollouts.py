@@ -1,11 +1,10 @@
 """Rollouts of the sprite layer alone. They never draw a pixel."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from blockcast.batch import Batch, record_outcome
 from blockcast.kernels.compiled import Array, hot_kernel, kernel, signed
+from blockcast.kernels.structs import Struct
 from blockcast.sprites.dynamics import TRANSITION, Dynamics
 from blockcast.sprites.features import describe, describe_action
 from blockcast.sprites.layer import Heads, SpriteLayer, choose_action, value_of
@@ -15,7 +14,7 @@ from blockcast.sprites.transitions import apply_step, predict_step
 _CACHE_SIZE = 1 << 11
 
 
-class Imaginer(NamedTuple):
+class Imaginer(Struct):
     dynamics: Dynamics
     shapes: Shapes
     heads: Heads

@@ -1,12 +1,11 @@
 """The table of sprites' shapes. Nothing is ever removed from it, so old states stay valid."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, record, used_part
 from blockcast.kernels.compiled import Array, entry_kernel, kernel, large_kernel
 from blockcast.kernels.hashing import bucket
+from blockcast.kernels.structs import Struct
 from blockcast.sprites.pieces import Cutter, row_mask
 
 MAX_SHAPES = 1 << 18  # Stored
@@ -24,7 +23,7 @@ SHAPE = fields(
 SIZES = fields(shapes=np.int64, rows=np.int64, filled=np.int64)
 
 
-class Shapes(NamedTuple):
+class Shapes(Struct):
     sizes: Array
     chains: Array
     entries: Array

@@ -1,11 +1,10 @@
 """What each sprite's variables need to know of the whole scene, worked out once for all."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from blockcast.kernels.compiled import Array, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import combine
+from blockcast.kernels.structs import Struct
 from blockcast.sprites.config import MOST_SPRITES
 from blockcast.sprites.scene import AVATAR, gap
 
@@ -19,7 +18,7 @@ _FAR = 1 << 20
 _VECTOR = 8
 
 
-class Survey(NamedTuple):
+class Survey(Struct):
     has_leaders: bool
     colours: Array  # one word, with a bit for the hash of each visible sprite's colour
     # By slot.

@@ -3,8 +3,6 @@
 A piece is a sprite if it has moved lately, or its kind often does. All else is scenery.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, named, record, some_fields
@@ -16,6 +14,7 @@ from blockcast.kernels.compiled import (
     large_kernel,
     span,
 )
+from blockcast.kernels.structs import Struct
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.matching import match_pieces
 from blockcast.sprites.motion_statistics import (
@@ -58,7 +57,7 @@ SETTINGS = fields(
 )
 
 
-class Tracker(NamedTuple):
+class Tracker(Struct):
     settings: Array
     cutter: Cutter
     shapes: Shapes

@@ -9,8 +9,8 @@ from typing import IO, Any, TypeVar
 
 import numpy as np
 
+from blockcast.checks import whole_number
 from blockcast.kernels.arrays import Contents
-from blockcast.kernels.checks import whole_number
 from blockcast.kernels.compiled import Array
 from blockcast.storage.files import PathLike
 

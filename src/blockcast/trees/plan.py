@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blockcast.checks import MAX_SEED, check_room, whole_number
 from blockcast.estimators import rules
 from blockcast.estimators.reservoir import check_growth
 from blockcast.kernels.arrays import fields
-from blockcast.kernels.checks import MAX_SEED, check_room, whole_number
 from blockcast.kernels.compiled import Array
 
 MAX_DEPTH = 64

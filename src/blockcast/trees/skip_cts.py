@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from blockcast.checks import MAX_SEED, memory_budget, reserving, whole_number, whole_numbers
 from blockcast.estimators.reservoir import check_growth
 from blockcast.estimators.rules import BUDGET_SAD, MAX_ALPHABET
 from blockcast.kernels.arrays import Contents
-from blockcast.kernels.checks import MAX_SEED, memory_budget, reserving, whole_number, whole_numbers
 from blockcast.kernels.compiled import Array, entry_kernel, kernel, signed
 from blockcast.kernels.random import generator_from, uniform
 from blockcast.predictor import BATCH, Predictor, Symbol

@@ -7,14 +7,13 @@ The arrays are reserved at their full size and used from the front, so the opera
 provides the memory that is needed. Nodes made together lie together, which the cache rewards.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from blockcast.estimators.reservoir import most_slots
 from blockcast.estimators.rules import MAX_ALPHABET
 from blockcast.kernels.arrays import Contents, fields, record, used_part
 from blockcast.kernels.compiled import Array
+from blockcast.kernels.structs import Struct
 from blockcast.trees.plan import ESTIMATORS, MAX_RARITY, TreeConfig, make_plan
 
 NO_SYMBOL = -1
@@ -82,7 +81,7 @@ SETTINGS = fields(
 TOTAL, DISTINCT, PER_COUNT, ESCAPE = range(4)
 
 
-class Tree(NamedTuple):
+class Tree(Struct):
     plan: Array
     settings: Array
     sizes: Array

@@ -11,9 +11,9 @@ from blockcast_envs.datasets.npz import write_npz
 from blockcast_envs.recording.layout import SIGNATURE, Header
 from blockcast_envs.recording.writer import RecordingWriter
 from blockcast_envs.steps import Source
-from blockcast_lab.signals import deferred_interrupt
-from blockcast_lab.sources import describe_reading
-from blockcast_lab.terminal import notice, show_progress
+from blockcast_lab.measuring.sources import describe_reading
+from blockcast_lab.process.signals import deferred_interrupt
+from blockcast_lab.process.terminal import notice, show_progress
 
 
 def collect_recording(source: Source, out: Path, force: bool) -> bool:

@@ -17,11 +17,19 @@ from blockcast_agents import random_play
 from blockcast_envs import DreamEnv, make_atari
 from blockcast_envs.atari import AtariEnv
 from blockcast_envs.colours import atari_palette
-from blockcast_lab.dreaming import HORIZONS, LENGTH, WARM_UP, Dream, Tally, follow, make_dreams
-from blockcast_lab.keyboard import play_dream
-from blockcast_lab.models import check_loaded, make_model, name_of
-from blockcast_lab.terminal import COMPILING, notice, notice_if_slow, show_progress
-from blockcast_lab.video import video_writer
+from blockcast_lab.catalogue.models import check_loaded, make_model, name_of
+from blockcast_lab.display.keyboard import play_dream
+from blockcast_lab.display.video import video_writer
+from blockcast_lab.measuring.dreaming import (
+    HORIZONS,
+    LENGTH,
+    WARM_UP,
+    Dream,
+    Tally,
+    follow,
+    make_dreams,
+)
+from blockcast_lab.process.terminal import COMPILING, notice, notice_if_slow, show_progress
 
 _SPARE_STRETCHES = 100  # for each dream wanted, in a game of short episodes
 _HEADER, _DIVIDER = 14, 4  # pixels

@@ -8,10 +8,10 @@ from blockcast import ScreenModel
 from blockcast.storage.files import check_destination
 from blockcast.storage.model_file import is_model_file, peek
 from blockcast_envs.steps import Source
-from blockcast_lab.evaluation import Evaluation
-from blockcast_lab.results import describe, summarise
-from blockcast_lab.signals import deferred_interrupt
-from blockcast_lab.terminal import (
+from blockcast_lab.measuring.evaluation import Evaluation
+from blockcast_lab.measuring.results import describe, summarise
+from blockcast_lab.process.signals import deferred_interrupt
+from blockcast_lab.process.terminal import (
     COMPILING,
     notice,
     notice_if_slow,
@@ -101,7 +101,7 @@ def run_and_report(
 
 
 def _write_folder(out: Path, evaluation: Evaluation, result: dict[str, Any]) -> None:
-    from blockcast_lab.outputs import write_outputs  # matplotlib is slow to import
+    from blockcast_lab.measuring.outputs import write_outputs  # matplotlib is slow to import
 
     write_outputs(out, evaluation, result)
     notice(f"Wrote the losses, the result and two pictures to {out}")

@@ -15,20 +15,20 @@ from blockcast.storage.model_file import peek, reporting_damage
 from blockcast_agents import Agent, evaluate, train
 from blockcast_agents.planner import Planner
 from blockcast_envs.atari import AtariEnv, Protocol
-from blockcast_lab import atari100k
-from blockcast_lab.agents import RANDOM, describe_agent, find_planner, make_agent, warm_up
+from blockcast_lab.catalogue.agents import RANDOM, describe_agent, find_planner, make_agent, warm_up
+from blockcast_lab.catalogue.models import check_loaded
 from blockcast_lab.commands.evaluate import check_outputs
-from blockcast_lab.models import check_loaded
-from blockcast_lab.results import as_text, versions
-from blockcast_lab.signals import deferred_interrupt
-from blockcast_lab.terminal import (
+from blockcast_lab.display.video import check_video, video_writer
+from blockcast_lab.measuring.results import as_text, versions
+from blockcast_lab.process.signals import deferred_interrupt
+from blockcast_lab.process.terminal import (
     COMPILING,
     notice,
     notice_if_slow,
     progress_reporter,
     show_progress,
 )
-from blockcast_lab.video import check_video, video_writer
+from blockcast_lab.published import atari100k
 
 _RECENT_EPISODES = 5
 

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from blockcast.storage.files import write_then_rename
+from blockcast_lab.process.terminal import notice
 from blockcast_lab.report.analysis import LEAST_PAIRS
 from blockcast_lab.report.parts import describe_agents, describe_models
 from blockcast_lab.report.tables import as_csv, as_markdown, as_text
 from blockcast_lab.sweep.store import read_results
-from blockcast_lab.terminal import notice
 
 
 def run_report(folder: Path) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from blockcast.storage.files import write_then_rename
-from blockcast_lab.terminal import progress_reporter
+from blockcast_lab.process.terminal import progress_reporter
 
 
 @contextmanager

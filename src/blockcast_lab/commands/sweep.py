@@ -4,12 +4,12 @@ import itertools
 from contextlib import closing
 from pathlib import Path
 
+from blockcast_lab.process.limits import usable_cores, usable_memory
+from blockcast_lab.process.terminal import notice, progress_reporter
 from blockcast_lab.sweep.cluster import run_on_cluster
 from blockcast_lab.sweep.config import read_sweep
-from blockcast_lab.sweep.limits import usable_cores, usable_memory
 from blockcast_lab.sweep.local import run_locally
 from blockcast_lab.sweep.store import is_done, save_result, write_manifest
-from blockcast_lab.terminal import notice, progress_reporter
 
 
 def run_sweep(config: Path, out: Path, workers: int | None, scheduler: str | None) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from blockcast_lab.published import DEVELOPMENT_GAMES
-from blockcast_lab.results import is_comparable
+from blockcast_lab.measuring.results import is_comparable
+from blockcast_lab.published.losses import DEVELOPMENT_GAMES
 from blockcast_lab.sweep.trial import Result
 
 LEAST_PAIRS = 6  # with fewer, the two-sided signed-rank test cannot reach p < 0.05

@@ -5,10 +5,11 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from blockcast.storage.configs import to_json
-from blockcast_lab import atari100k, published
+from blockcast_lab.measuring.results import is_comparable
+from blockcast_lab.published import atari100k
+from blockcast_lab.published import losses as published
 from blockcast_lab.report import analysis, plots, score_plots, scores
 from blockcast_lab.report.analysis import Results, Row
-from blockcast_lab.results import is_comparable
 
 
 class Part(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from blockcast_lab.log_axes import label_plainly
+from blockcast_lab.display.log_axes import label_plainly
 from blockcast_lab.report.analysis import Results, Row, by_game
 
 

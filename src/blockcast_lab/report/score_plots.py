@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from blockcast_lab.atari100k import GPU_HOURS
-from blockcast_lab.log_axes import label_plainly
+from blockcast_lab.display.log_axes import label_plainly
+from blockcast_lab.published.atari100k import GPU_HOURS
 from blockcast_lab.report.analysis import Results, Row, by_game
 from blockcast_lab.report.plots import game_panels, with_legend
 from blockcast_lab.report.scores import Runs, published_label

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from blockcast_lab.atari100k import HELD_OUT_GAMES, human_normalised, published_scores
+from blockcast_lab.published.atari100k import HELD_OUT_GAMES, human_normalised, published_scores
 from blockcast_lab.report.analysis import Results, Row, by_game, signed_rank_p, t_interval
 from blockcast_lab.sweep.trial import Result
 

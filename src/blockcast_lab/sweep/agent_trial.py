@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from blockcast import PRESETS
-from blockcast.kernels.checks import memory_budget
+from blockcast.checks import memory_budget
 from blockcast.sprites.config import SpriteConfig
 from blockcast_agents import Agent, evaluate, random_play, train
 from blockcast_agents.planner import SEARCH
 from blockcast_agents.value_config import VALUES
 from blockcast_envs import make_atari
 from blockcast_envs.atari import AtariEnv, Protocol
-from blockcast_lab.agents import describe_agent, make_agent, warm_up
-from blockcast_lab.models import DEFAULT_MEMORY
-from blockcast_lab.results import peak_memory, versions
+from blockcast_lab.catalogue.agents import describe_agent, make_agent, warm_up
+from blockcast_lab.catalogue.models import DEFAULT_MEMORY
+from blockcast_lab.measuring.results import peak_memory, versions
 from blockcast_lab.sweep.trial import Result, Trial
 
 # The bare emulator is timed in short turns throughout, since a machine's speed drifts.

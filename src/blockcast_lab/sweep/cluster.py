@@ -2,8 +2,8 @@
 
 from collections.abc import Generator
 
+from blockcast_lab.process.terminal import notice
 from blockcast_lab.sweep.trial import Outcome, Result, Trial, run_trial
-from blockcast_lab.terminal import notice
 
 _CONNECT_SECONDS = 10
 

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from blockcast import ScreenModel
-from blockcast.kernels.checks import memory_budget, real_number, whole_number
+from blockcast.checks import memory_budget, real_number, whole_number
 from blockcast.screen.presets import find_preset
 from blockcast_envs import list_games
 from blockcast_envs.atari import Protocol
 from blockcast_envs.games import resolve_game
 from blockcast_envs.text import decode_text
-from blockcast_lab import atari100k
-from blockcast_lab.agents import choose_settings
-from blockcast_lab.models import DEFAULT_MEMORY
-from blockcast_lab.published import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
+from blockcast_lab.catalogue.agents import choose_settings
+from blockcast_lab.catalogue.models import DEFAULT_MEMORY
+from blockcast_lab.published import atari100k
+from blockcast_lab.published.losses import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
 from blockcast_lab.sweep.agent_trial import AgentTrial
 from blockcast_lab.sweep.mistakes import Mistakes
 from blockcast_lab.sweep.model_trial import ModelTrial

@@ -8,9 +8,9 @@ import numpy as np
 from blockcast import ScreenModel
 from blockcast.screen.presets import find_preset
 from blockcast.storage.configs import added
-from blockcast_lab.evaluation import Evaluation
-from blockcast_lab.results import summarise
-from blockcast_lab.sources import game_source
+from blockcast_lab.measuring.evaluation import Evaluation
+from blockcast_lab.measuring.results import summarise
+from blockcast_lab.measuring.sources import game_source
 from blockcast_lab.sweep.trial import Result, Trial
 
 _CURVE_POINTS = 100

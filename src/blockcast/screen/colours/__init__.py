@@ -1,0 +1,1 @@
+"""RGB frames: the palette, and the exact colours that it cannot hold."""

@@ -1,0 +1,1 @@
+"""Imagined steps and rollouts, with their rewards and ends."""

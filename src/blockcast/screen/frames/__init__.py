@@ -1,0 +1,1 @@
+"""Blocks, the recent frames, and the context variables read from them."""

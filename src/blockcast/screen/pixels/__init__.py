@@ -1,0 +1,1 @@
+"""The pixel model, which gives every possible block a probability."""

@@ -1,0 +1,1 @@
+"""The models and agents that commands know by name."""

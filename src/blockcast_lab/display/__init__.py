@@ -1,0 +1,1 @@
+"""Videos, plots' axes and the keyboard player."""

@@ -1,0 +1,1 @@
+"""Running a model over a source of frames, and what comes of it."""

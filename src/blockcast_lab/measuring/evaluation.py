@@ -1,0 +1,97 @@
+"""Running a model over a source of frames."""
+
+import itertools
+import time
+from array import array
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blockcast import PRESETS, ScreenModel
+from blockcast.checks import MIN_MEMORY
+from blockcast_envs.steps import Source, Step
+from blockcast_lab.measuring.side_emulator import SideEmulator
+
+_BATCH_STEPS = 100  # source and model take turns in batches, and so share the cache less
+_BATCH_BYTES = 1 << 24
+
+
+class Evaluation:
+    """The results so far. They are consistent after every step, so a run may stop at any."""
+
+    def __init__(self, model: ScreenModel, source: Source, window: int, frozen: bool) -> None:
+        self.model, self.source, self.window, self.frozen = model, source, window, frozen
+        self.losses = array("d")
+        self.block_bits = np.zeros_like(model.block_losses)  # summed over all steps
+        self.last_frame: NDArray[np.uint8] | None = None
+        self.model_seconds = 0.0
+        self._source_seconds = 0.0
+        self._source_steps = 0
+        self._waiting: list[Step] = []
+
+    @property
+    def bits_per_frame(self) -> float | None:
+        """The mean over the last `window` steps."""
+        return float(np.mean(self.losses[-self.window :])) if self.losses else None
+
+    @property
+    def model_steps_per_second(self) -> float | None:
+        return len(self.losses) / self.model_seconds if self.losses else None
+
+    @property
+    def source_steps_per_second(self) -> float | None:
+        steps = self.source.steps
+        seconds = steps.seconds if isinstance(steps, SideEmulator) else self._source_seconds
+        return self._source_steps / seconds if self._source_steps else None
+
+    def warm_up(self) -> None:
+        """Compile the kernels and start the source, so that neither is timed."""
+        first = next(self.source.steps)
+        self._waiting.append(first)
+        self.compile_kernels(first.frame)
+
+    def compile_kernels(self, frame: NDArray[np.uint8]) -> None:
+        """Start an episode at `frame`, and run all that a step will, with nothing learned."""
+        model = self.model
+        model.reset(frame)
+        model.log_loss(0, frame)
+        if model.preset in PRESETS:
+            # The other kernels change a model, so a spare one takes the step.
+            spare = ScreenModel(model.frame_shape, 1, model.preset, memory=MIN_MEMORY)
+            spare.reset(frame)
+            (spare.observe if self.frozen else spare.update)(0, frame)
+
+    def run(self) -> Iterator[None]:
+        """Yields after each scored step."""
+        while batch := self._next_batch():
+            for step in batch:
+                self.feed(step)
+                if not step.start:
+                    yield
+                if len(self.losses) == self.source.transitions:
+                    return
+
+    def feed(self, step: Step) -> None:
+        model = self.model
+        began = time.perf_counter()
+        if step.start:
+            model.reset(step.frame)
+        elif self.frozen:
+            self.losses.append(model.log_loss(step.action, step.frame))
+            model.observe(step.action, step.frame)
+        else:
+            self.losses.append(model.update(step.action, step.frame, step.reward, step.terminated))
+        self.model_seconds += time.perf_counter() - began
+        if not step.start:
+            self.block_bits += model.block_losses
+            self.last_frame = step.frame
+
+    def _next_batch(self) -> list[Step]:
+        size = min(_BATCH_STEPS, 1 + _BATCH_BYTES // int(np.prod(self.source.frame_shape)))
+        began = time.perf_counter()
+        fresh = list(itertools.islice(self.source.steps, size))
+        self._source_seconds += time.perf_counter() - began
+        self._source_steps += sum(not step.start for step in fresh)
+        batch, self._waiting = self._waiting + fresh, []
+        return batch

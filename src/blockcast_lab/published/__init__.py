@@ -1,0 +1,1 @@
+"""Published results, and the protocols that they were measured under."""
