@@ -44,3 +44,8 @@ def blockcast(*arguments, **options):
     """Run the real command in a process of its own."""
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def stored(model):
+    """The bytes of its file."""
+    return model.__reduce__()[1][0]

@@ -141,15 +141,18 @@ def test_an_end_is_read_on_time_although_the_screen_has_stopped():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_saved_model_dreams_the_same_but_refuses_the_originals_states(kind):
+def test_a_copy_dreams_the_same_and_a_strangers_states_are_refused(kind):
     model = catcher(kind)
     model.reset(Catch().reset(seed=0)[0])
     twin = pickle.loads(pickle.dumps(model))
     assert dream(twin, twin.state, 0, 30) == dream(model, model.state, 0, 30)
+    assert dream(twin, model.state, 0, 30) == dream(model, twin.state, 0, 30)
+    stranger = make(kind, Catch.SHAPE, 3)
+    stranger.reset(model.render(model.state))
     with pytest.raises(ValueError, match="another model"):
-        twin.render(model.state)
+        stranger.render(model.state)
     with pytest.raises(ValueError, match="another model"):
-        twin.imagine(model.state, 0, np.random.default_rng(0))
+        stranger.imagine(model.state, 0, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -210,8 +213,9 @@ def test_a_screen_models_batch_equals_single_steps_and_changes_nothing(kind, see
     batch = model.rollout(model.state, plans, seed and np.random.default_rng(seed), **options)
 
     # A call takes one number from `rng`, so the single steps share the generator that it seeds.
-    generator = seed and generator_from(np.random.default_rng(seed))
-    monkeypatch.setattr("blockcast.screen.model.generator_from", lambda rng: generator)
+    generator = model._dreamer._generator
+    generator[:] = generator_from(np.random.default_rng(seed))
+    monkeypatch.setattr("blockcast.rollouts.generator_from", lambda rng: generator)
     for row, plan in enumerate(plans):
         state = model.state
         for time, action in enumerate(plan):
@@ -249,17 +253,32 @@ def test_a_dream_changes_the_scenery_and_keeps_the_sprite():
     for model in models:
         for time in [*range(25)] * 20 + [*range(5)]:
             model.update(0, frame(time)) if time else model.reset(frame(0))
-    ours, alone = (m.render(m.rollout(m.state, [[0] * 15]).last_state(0)) for m in models)
-    assert np.array_equal(ours, frame(19))
-    assert not np.array_equal(alone, frame(19))
+        last = model.rollout(model.state, [[0] * 15]).last_state(0)
+        assert np.array_equal(model.render(last), frame(19))
 
 
 def test_batches_past_the_limits_are_refused():
     model = make("paper")
     model.reset(boxing()[0].frame)
-    with pytest.raises(ValueError, match="at most"):
-        model.rollout(model.state, np.zeros((500_000, 1), int))
+    with pytest.raises(ValueError, match="1,000,000"):
+        model.rollout(model.state, np.zeros((500_000, 3), int))
     with pytest.raises(ValueError, match="no features"):
         model.rollout(model.state, [[0]], weights=np.zeros(3, np.float32))
     with pytest.raises(ValueError, match="no features"):
         model.features(model.state)
+
+
+def test_a_batch_in_pieces_keeps_the_last_states_that_fit(monkeypatch):
+    model = make("sprites")
+    learn(model, boxing()[:100])
+    plans = np.random.default_rng(0).integers(18, size=(40, 3))
+    whole = model.rollout(model.state, plans)
+    monkeypatch.setattr("blockcast.rollouts._PLAIN_PIECES", 1)
+    many = model.rollout(model.state, np.tile(plans, (60, 1)))
+    assert np.array_equal(many.rewards, np.tile(whole.rewards, (60, 1)))
+    assert all(many.last_state(plan) == whole.last_state(plan % 40) for plan in range(0, 2400, 7))
+    monkeypatch.setattr("blockcast.rollouts._MOST_KEPT", 1)
+    cut = model.rollout(model.state, np.tile(plans, (60, 1)))
+    assert cut.last_state(3) == whole.last_state(3)
+    with pytest.raises(ValueError, match="fitted in memory"):
+        cut.last_state(-1)

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from blockcast.checks import real_number, whole_number
 from blockcast.storage.configs import added, to_json
-from blockcast_envs.colours import atari_palette, brighter
+from blockcast_envs.colours import FORMS, brighter, convert
 from blockcast_envs.games import resolve_game, rom_path
+from blockcast_envs.rendering import RENDER_MODES, PicturedEnv, check_render_mode
 
 Frame = NDArray[np.uint8]
 
@@ -53,7 +54,7 @@ class Protocol:
         return self.merge_flicker or self.no_op_frames > 0
 
 
-class AtariEnv(gymnasium.Env[Frame, np.int64]):
+class AtariEnv(PicturedEnv):
     """One game. An action is an index into `action_names`, which is not ALE's action code."""
 
     action_space: gymnasium.spaces.Discrete[np.int64]
@@ -66,13 +67,12 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
         render_mode: str | None = None,
         obs_type: str = "palette",
     ) -> None:
-        if render_mode not in (None, "rgb_array"):
-            raise ValueError(f"render_mode must be None or 'rgb_array', not {render_mode!r}")
-        if obs_type not in ("palette", "rgb"):
-            raise ValueError(f"obs_type must be 'palette' or 'rgb', not {obs_type!r}")
+        check_render_mode(render_mode)
+        if obs_type not in FORMS:
+            raise ValueError(f"obs_type must be 'palette', 'rgb' or 'grayscale', not {obs_type!r}")
         self.game = resolve_game(game)
         self.protocol, self.render_mode, self.obs_type = protocol, render_mode, obs_type
-        self.metadata = {"render_modes": ["rgb_array"], "render_fps": 60 / protocol.frame_skip}
+        self.metadata = {"render_modes": RENDER_MODES, "render_fps": 60 / protocol.frame_skip}
         self._frameskip = protocol.frame_skip  # Gymnasium's AtariPreprocessing reads this name
 
         self._open_emulator()
@@ -101,6 +101,7 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
         info = {"lives": self.ale.lives()}
         if self._no_ops:
             info["no_op_steps"] = math.ceil(self._no_ops / self.protocol.frame_skip)
+        self._show(is_start=True)
         return self._observe(), info
 
     def step(
@@ -112,10 +113,8 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
         reward, self._screen = self._emulate(self._actions[-1])
         terminated = self.ale.game_over(with_truncation=False)
         truncated = self.ale.game_truncated()
+        self._show(is_start=False)
         return self._observe(), float(reward), terminated, truncated, {"lives": self.ale.lives()}
-
-    def render(self) -> Any:
-        return self._in_colour() if self.render_mode else None
 
     def get_action_meanings(self) -> list[str]:
         return list(self.action_names)
@@ -126,15 +125,16 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
         return {"game": self.game, "protocol": to_json(self.protocol), "action_names": names}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"ale": self.ale.cloneState(include_rng=True)}
+        return super().__getstate__() | {"ale": self.ale.cloneState(include_rng=True)}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
         self._actions = bytearray(self._actions)
         self._open_emulator()
         self._load_rom(seed=1)  # the saved state has its own generator
-        # ALE's states lack the action that is sticking, so only playing again can find it.
-        if self.protocol.sticky_actions and self._before_reset is not None:
+        # ALE's states lack the action that is sticking and some of what the hardware holds, so
+        # only playing again can find them.
+        if self._before_reset is not None:
             self.ale.restoreState(self._before_reset)
             self._begin_episode()
             for action in self._actions:
@@ -186,10 +186,10 @@ class AtariEnv(gymnasium.Env[Frame, np.int64]):
         return reward, brighter(last, before) if self.protocol.merge_flicker else last
 
     def _observe(self) -> Frame:
-        return self._in_colour() if self.obs_type == "rgb" else self._screen.copy()
+        return convert(self._screen, self.obs_type)
 
-    def _in_colour(self) -> Frame:
-        return atari_palette(len(self._screen)).take(self._screen, axis=0)
+    def _picture(self) -> Frame:
+        return convert(self._screen, "rgb")
 
 
 def make_atari(
@@ -213,7 +213,7 @@ def make_atari(
         mode, difficulty: the cartridge's switches. None is its default.
         no_op_frames: each reset plays from one to this many frames with no input, and gives the
             steps that they would take as `info["no_op_steps"]`.
-        obs_type: "palette" for indices, as (H, W), or "rgb".
+        obs_type: "palette" for indices, as (H, W); "rgb"; or "grayscale", with ALE's grey levels.
     """
     protocol = Protocol(
         frame_skip=frame_skip,

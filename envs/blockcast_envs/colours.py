@@ -1,10 +1,12 @@
 """The colours of palette indices, which ALE has no call for. They are those of Stella, in ALE."""
 
 import functools
+import warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
+FORMS = "palette", "rgb", "grayscale"  # of a game's frames
 _WIDTH = 160
 _NTSC_HEIGHTS, _PAL_HEIGHT = (210, 214, 220, 230), 250
 _LUMA = (0.2989, 0.587, 0.114)
@@ -53,6 +55,44 @@ def could_be_indices(frame: NDArray[np.uint8]) -> bool:
     height, width, channels = np.atleast_3d(frame).shape
     is_ntsc = height in _NTSC_HEIGHTS and not (frame & 1).any()
     return (width, channels) == (_WIDTH, 1) and (is_ntsc or height == _PAL_HEIGHT)
+
+
+def could_be_grey(frame: NDArray[np.uint8]) -> bool:
+    """Whether each value is one of ALE's grey levels."""
+    return bool(np.isin(frame, atari_palette(len(frame))[1::2, 0]).all())
+
+
+def guess_is_indices(frame: NDArray[np.uint8], advice: str) -> bool:
+    """The last resort. Few frames of indices hold only grey levels, but it warns of each guess."""
+    if not could_be_indices(frame):
+        return False
+    if not frame.any() or not could_be_grey(frame):
+        return True
+    warnings.warn(
+        f"these frames may be palette indices, and are taken for grey levels. {advice}",
+        stacklevel=3,
+    )
+    return False
+
+
+def convert(indices: NDArray[np.uint8], form: str) -> NDArray[np.uint8]:
+    """A new frame in one of FORMS."""
+    palette = atari_palette(len(indices))
+    if form == "grayscale":
+        return palette[:, 0].take(indices | 1)
+    return palette.take(indices, axis=0) if form == "rgb" else indices.copy()
+
+
+def as_rgb(
+    frames: NDArray[np.uint8], shape: tuple[int, ...], are_indices: bool
+) -> NDArray[np.uint8]:
+    """One frame of that shape, or an array of them."""
+    if shape[2:] == (3,):
+        return frames
+    values = frames[..., 0] if shape[2:] else frames
+    return (
+        atari_palette(shape[0]).take(values, axis=0) if are_indices else np.stack([values] * 3, -1)
+    )
 
 
 @functools.cache

@@ -1,82 +1,149 @@
 """A world model as a Gymnasium env."""
 
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
 from ale_py import Action
-from numpy.typing import NDArray
 
 from blockcast.checks import whole_number
-from blockcast_envs.colours import atari_palette, could_be_indices
+from blockcast.world_model import imagine_for_long, is_ending
+from blockcast_envs.colours import as_rgb, guess_is_indices
+from blockcast_envs.provenance import known_action_names, known_form
+from blockcast_envs.rendering import RENDER_MODES, Frame, PicturedEnv, check_render_mode
 
 if TYPE_CHECKING:
     from blockcast.world_model import WorldModel
 
 _ALE_ACTIONS = 18
 
-Frame = NDArray[np.uint8]
 
+class DreamOptions:
+    """What `DreamEnv` and `DreamVectorEnv` share."""
 
-class DreamEnv(gymnasium.Env[Frame, np.int64]):
-    """Episodes start from the model's `state` at the time of `reset`, and never change the model.
-
-    `reset(options={"state": state})` starts from another, such as an earlier `env.state`.
-
-    Args:
-        likeliest: take each step's likeliest outcome, and draw nothing.
-        palette: whether `render` shows frames in Atari's colours, or as grey levels. None guesses
-            from the episode's first frame.
-        obs_type: "frame" for the model's own frames, or "rgb" for the pictures that `render` gives.
-        action_names: for `get_action_meanings`. None is ALE's for 18 actions, or else numbers.
-    """
-
-    metadata = {"render_modes": ["rgb_array"], "render_fps": 15}  # noqa: RUF012
     # For pickles of an env from before it had these.
     likeliest = _looks_like_atari = False
+    coherent = True
     palette: bool | None = None
     obs_type = "frame"
     action_names: tuple[str, ...] | None = None
+    starts: Sequence[Any] | None = None
+
+    def get_action_meanings(self) -> list[str]:
+        if names := self.action_names or known_action_names(self.model):
+            return list(names)
+        actions = range(self.model.num_actions)
+        return [Action(i).name if len(actions) == _ALE_ACTIONS else str(i) for i in actions]
+
+    def _set_options(
+        self, model: "WorldModel[Any]", max_episode_steps: int, likeliest: bool, coherent: bool,
+        palette: bool | None, obs_type: str, action_names: Sequence[str] | None,
+        starts: Sequence[Any] | None,
+    ) -> gymnasium.spaces.Box:  # fmt: skip
+        """Returns the space of one observation."""
+        needs = "imagine", "render", "num_actions", "frame_shape"
+        if missing := [name for name in needs if not hasattr(model, name)]:
+            raise TypeError(f"model must be a WorldModel with {', '.join(missing)}, not {model!r}")
+        if obs_type not in ("frame", "rgb"):
+            raise ValueError(f"obs_type must be 'frame' or 'rgb', not {obs_type!r}")
+        if action_names is not None and len(action_names) != model.num_actions:
+            raise ValueError(f"action_names must name all {model.num_actions} actions")
+        if starts is not None and not all(hasattr(starts, f) for f in ("__len__", "__getitem__")):
+            raise TypeError(f"starts must be a sequence of states, not {type(starts).__name__}")
+        self.model, self.obs_type, self.starts = model, obs_type, starts
+        self.action_names = None if action_names is None else tuple(action_names)
+        self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
+        self.likeliest, self.coherent, self.palette = likeliest, coherent, palette
+        shape = (*model.frame_shape[:2], 3) if obs_type == "rgb" else model.frame_shape
+        return gymnasium.spaces.Box(0, 255, shape, np.uint8)
+
+    def _choose_start(self, rng: np.random.Generator) -> Any:
+        if self.starts is None:
+            return self.model.state
+        if len(self.starts) == 0:
+            raise ValueError("starts is empty, so a dream has nowhere to begin")
+        return self.starts[int(rng.integers(len(self.starts)))]
+
+    def _check_start(self, state: Any) -> None:
+        if is_ending(state):
+            warnings.warn(
+                "this dream starts where an episode ended. Give `starts`, or reset the model.",
+                stacklevel=3,
+            )
+
+    def _learn_colours(self, frame: Frame, is_rendered: bool) -> None:
+        if self.palette is None and (is_rendered or self.obs_type == "rgb"):
+            form, advice = known_form(self.model), "Give palette=True or palette=False."
+            self._looks_like_atari = form == "palette" if form else guess_is_indices(frame, advice)
+
+    def _observe(self, frames: Frame) -> Frame:
+        return self._in_colour(frames) if self.obs_type == "rgb" else frames
+
+    def _in_colour(self, frames: Frame) -> Frame:
+        are_indices = self._looks_like_atari if self.palette is None else self.palette
+        return as_rgb(frames, tuple(self.model.frame_shape), are_indices)
+
+
+def check_reset_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:
+    if unknown := [name for name in options or () if name not in known]:
+        names = " and ".join(map(repr, known))
+        warnings.warn(f"reset ignores the option {unknown[0]!r}; it knows {names}", stacklevel=3)
+    return options or {}
+
+
+class DreamEnv(DreamOptions, PicturedEnv):
+    """Imagined episodes, which never change the model.
+
+    `reset(options={"state": state})` starts from a given state, such as an earlier `env.state`.
+
+    Args:
+        starts: states, of which each episode starts from a random one. It is read at each reset, so
+            it may grow. None is the model's `state` at the time.
+        coherent: draw coherently if the model can. False gives true samples.
+        likeliest: take each step's likeliest outcome, and draw nothing.
+        palette: whether `render` shows frames in Atari's colours, or as grey levels. None asks what
+            the model learned from, or else guesses from the episode's first frame.
+        obs_type: "frame" for the model's own frames, or "rgb" for the pictures that `render` gives.
+        action_names: for `get_action_meanings`. None is those that the model learned with, if it
+            knows them, or ALE's for 18 actions, or else numbers.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 15}  # noqa: RUF012
 
     def __init__(
         self,
         model: "WorldModel[Any]",
         *,
+        starts: Sequence[Any] | None = None,
         max_episode_steps: int = 1000,
         render_mode: str | None = None,
+        coherent: bool = True,
         likeliest: bool = False,
         palette: bool | None = None,
         obs_type: str = "frame",
         action_names: Sequence[str] | None = None,
     ) -> None:
-        needs = "imagine", "render", "num_actions", "frame_shape"
-        if missing := [name for name in needs if not hasattr(model, name)]:
-            raise TypeError(f"model must be a WorldModel with {', '.join(missing)}, not {model!r}")
-        if render_mode not in (None, "rgb_array"):
-            raise ValueError(f"render_mode must be None or 'rgb_array', not {render_mode!r}")
-        if obs_type not in ("frame", "rgb"):
-            raise ValueError(f"obs_type must be 'frame' or 'rgb', not {obs_type!r}")
-        if action_names is not None and len(action_names) != model.num_actions:
-            raise ValueError(f"action_names must name all {model.num_actions} actions")
-        self.model, self.render_mode, self.obs_type = model, render_mode, obs_type
-        self.action_names = None if action_names is None else tuple(action_names)
-        self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
+        self.observation_space = self._set_options(
+            model, max_episode_steps, likeliest, coherent, palette, obs_type, action_names, starts
+        )
         self.action_space = gymnasium.spaces.Discrete(model.num_actions)
-        shape = (*model.frame_shape[:2], 3) if obs_type == "rgb" else model.frame_shape
-        self.observation_space = gymnasium.spaces.Box(0, 255, shape, np.uint8)
+        self.render_mode = check_render_mode(render_mode)
         self.state: Any = None
-        self.likeliest, self.palette = likeliest, palette
-        self._steps, self._looks_like_atari = 0, False
+        self._steps = 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Frame, dict[str, Any]]:
         super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
-        state = options["state"] if options and "state" in options else self.model.state
+        given = check_reset_options(options, "state")
+        state = given["state"] if "state" in given else self._choose_start(self.np_random)
         frame = self.model.render(state)
+        self._check_start(state)
         self.state, self._steps = state, 0
-        self._looks_like_atari = could_be_indices(frame)
+        self._learn_colours(frame, self.render_mode is not None)
+        self._show(is_start=True)
         return self._observe(frame), {}
 
     def step(
@@ -85,29 +152,12 @@ class DreamEnv(gymnasium.Env[Frame, np.int64]):
         if self.state is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         rng = None if self.likeliest else self.np_random
-        self.state, reward, terminated = self.model.imagine(self.state, action, rng)
+        imagined = imagine_for_long(self.model, self.state, action, rng, self.coherent)
+        self.state, reward, terminated = imagined
         self._steps += 1
         truncated = self._steps >= self.max_episode_steps
+        self._show(is_start=False)
         return self._observe(self.model.render(self.state)), reward, terminated, truncated, {}
 
-    def render(self) -> Any:
-        if self.render_mode is None or self.state is None:
-            return None
-        return self._in_colour(self.model.render(self.state))
-
-    def get_action_meanings(self) -> list[str]:
-        if self.action_names is not None:
-            return list(self.action_names)
-        actions = range(self.model.num_actions)
-        return [Action(i).name if len(actions) == _ALE_ACTIONS else str(i) for i in actions]
-
-    def _observe(self, frame: Frame) -> Frame:
-        return self._in_colour(frame) if self.obs_type == "rgb" else frame
-
-    def _in_colour(self, frame: Frame) -> Frame:
-        frame = np.atleast_3d(frame)
-        if frame.shape[2] == 1 and (
-            self._looks_like_atari if self.palette is None else self.palette
-        ):
-            return atari_palette(len(frame))[frame[..., 0]]
-        return frame.repeat(3 // frame.shape[2], axis=2)
+    def _picture(self) -> Frame | None:
+        return None if self.state is None else self._in_colour(self.model.render(self.state))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,18 @@ class Step(NamedTuple):
     start: bool = False
 
 
+class StepBeforeGap(Step):
+    """After it came one more step, whose frame was not kept."""
+
+    unseen: tuple[int, float, bool]  # its action, its reward, and whether it ended the episode
+
+    @classmethod
+    def of(cls, step: Step, action: int, reward: float, terminated: bool) -> Self:
+        marked = cls(*step)
+        marked.unseen = action, reward, terminated
+        return marked
+
+
 @dataclass(frozen=True, kw_only=True)
 class Source:
     """A stream of steps, and what a model must know to follow it."""
@@ -36,3 +48,4 @@ class Source:
     layout: str = ""
     episodes: int | None = None
     ignored: tuple[str, ...] = ()  # arrays
+    unseen: int = 0  # steps whose frame was not kept

@@ -118,3 +118,17 @@ def check_outcome(reward: Any, terminated: Any) -> tuple[float, bool]:
     if not np.isscalar(terminated) or terminated not in (0, 1):
         raise TypeError(f"terminated must be True or False, not {terminated!r}")
     return number if math.isfinite(number) else 0.0, bool(terminated)
+
+
+def imagine_for_long(
+    model: Any, state: Any, action: Action, rng: np.random.Generator | None, coherent: bool
+) -> tuple[Any, float, bool]:
+    """A coherent draw if one is wanted and the model offers it."""
+    options = {"coherent": True} if coherent and getattr(model, "draws_coherently", False) else {}
+    after, reward, terminated = model.imagine(state, action, rng, **options)
+    return after, reward, terminated
+
+
+def is_ending(state: object) -> bool:
+    """Whether one of Blockcast's models marked the state as an episode's last."""
+    return bool(getattr(state, "_ended", False))

@@ -9,7 +9,7 @@ import pytest
 from blockcast import ScreenModel
 from blockcast.checks import byte_count
 from blockcast.kernels.structs import Struct
-from tests.helpers import PRESETS, crop, learn, play
+from tests.helpers import PRESETS, crop, learn, play, stored
 
 pytestmark = pytest.mark.parametrize("preset", PRESETS)
 SHAPE = (40, 50)
@@ -42,7 +42,7 @@ def test_scoring_and_sampling_change_nothing(preset, memory):
         busy.sample(2, rng)
         assert busy.log_loss(step.action, step.frame) == quiet.log_loss(step.action, step.frame)
         assert busy.update(step.action, step.frame) == quiet.update(step.action, step.frame)
-    assert pickle.dumps(busy) == pickle.dumps(quiet)
+    assert stored(busy) == stored(quiet)
 
 
 def test_observe_advances_like_update_but_learns_nothing(preset):
@@ -224,7 +224,7 @@ def test_numbers_may_come_in_arrays_of_one_element(preset):
     ]
     models = [ScreenModel((32, 32), 18, preset, memory="2MB") for _ in range(2)]
     assert learn(models[0], boxed) == learn(models[1], [s._replace(reward=1.0) for s in steps])
-    assert pickle.dumps(models[0]) == pickle.dumps(models[1])
+    assert stored(models[0]) == stored(models[1])
     with pytest.raises(TypeError, match="must be an integer"):
         models[0].update(np.array([0, 1]), steps[0].frame)
 

@@ -42,10 +42,10 @@ def model():
         ("tree/nodes", "link", 10**8, "node of a tree"),
         ("tree/nodes", "spill", 1, "node of a tree"),
         ("tree/nodes", "latest", 10**6, "node of a tree"),
-        ("sprites/tracker/sizes", "pieces", 5000, "number of pieces"),
-        ("sprites/tracker/pieces", "slot", 300, "slot of a piece"),
-        ("sprites/tracker/scenes", "shape", 10**7, "shape of a sprite"),
-        ("sprites/tracker/shapes/chains", None, 2, "chain of shapes"),
+        ("sprites/objects/shapes/chains", None, 2, "chain of shapes"),
+        ("sprites/objects/shapes/anchors", "offset", 10**6, "anchor of a shape"),
+        ("sprites/objects/edits/entries", "x", 100, "first edits"),
+        ("sprites/objects/scene", None, 100, "number of objects"),
     ],
 )
 def test_an_array_that_points_out_of_range_is_named(model, member, field, value, cause, tmp_path):

@@ -28,6 +28,11 @@ class Callback(Struct):
 
     _numba_type_ = StructType("Callback", {}, 2)
 
+    def run(self, *numbers: int) -> Any:
+        """From Python."""
+        assert self.function is not None
+        return self.function(self.state, *numbers)
+
     @functools.cached_property
     def _words(self) -> Any:
         if self.function is None or self.state is None:

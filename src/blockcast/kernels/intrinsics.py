@@ -152,6 +152,19 @@ def fill_lanes(typing_context: Any, pixels: Any, origin: Any, mask: Any, colour:
 
 
 @intrinsic
+def blend_lanes(typing_context: Any, target: Any, i: Any, mask: Any, source: Any, j: Any) -> Any:
+    """Set target[i + x] to source[j + x] wherever bit x of the mask is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, i, mask, source, j = _data(context, builder, signature, arguments)
+        place, new = builder.gep(target, [i]), _load_lanes(builder, builder.gep(source, [j]), 8)
+        chosen = builder.bitcast(mask, ir.VectorType(ir.IntType(1), LANES))
+        _store_lanes(builder, builder.select(chosen, new, _load_lanes(builder, place, 8)), place)
+
+    return types.void(target, types.intp, types.uint16, source, types.intp), generate
+
+
+@intrinsic
 def clear_row(typing_context: Any, table: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         table, row = _data(context, builder, signature, arguments)

@@ -24,6 +24,8 @@ from numba.extending import (
     unbox,
 )
 
+from blockcast.kernels.intrinsics import intrinsic
+
 WORD = ir.IntType(64)
 _WORD_BYTES = 8
 
@@ -124,17 +126,36 @@ def _load_field(context: Any, builder: Any, struct: StructType, pointer: Any, na
             builder, pointer, offset, ir.DoubleType() if kind == types.float64 else WORD
         )
         return builder.trunc(word, ir.IntType(1)) if kind == types.boolean else word
-    item, model = context.get_data_type(kind.dtype), context.data_model_manager[kind]
+    item = context.get_data_type(kind.dtype)
     sizes = [
         load_word(builder, pointer, offset + index, WORD) for index in range(1, _size_of(kind))
     ]
+    return _array(
+        context, builder, kind, load_word(builder, pointer, offset, item.as_pointer()), sizes
+    )
+
+
+@intrinsic
+def words_at(typing_context: Any, address: Any, count: Any) -> Any:
+    """The memory at an address, as an array of uint32."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = builder.inttoptr(arguments[0], ir.IntType(32).as_pointer())
+        return _array(context, builder, signature.return_type, data, [arguments[1], WORD(4)])
+
+    return types.uint32[::1](types.int64, types.int64), generate
+
+
+def _array(context: Any, builder: Any, kind: Any, data: Any, sizes: list[Any]) -> Any:
+    """`sizes` are the shape and then the strides."""
+    model = context.data_model_manager[kind]
     array = model.get_value_type()(None)
     for part, value in {
-        "data": load_word(builder, pointer, offset, item.as_pointer()),
+        "data": data,
         "shape": cgutils.pack_array(builder, sizes[: kind.ndim]),
         "strides": cgutils.pack_array(builder, sizes[kind.ndim :]),
         "nitems": functools.reduce(builder.mul, sizes[: kind.ndim]),
-        "itemsize": WORD(context.get_abi_sizeof(item)),
+        "itemsize": WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype))),
     }.items():
         array = model.set(builder, array, value, part)
     return array

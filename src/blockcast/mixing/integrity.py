@@ -1,6 +1,7 @@
 """What must hold of a loaded context table, gate, mixer or table of outcomes."""
 
 from blockcast.mixing.context_table import ContextTable
+from blockcast.mixing.count_mixer import CountMixer
 from blockcast.mixing.gate import Gate
 from blockcast.mixing.mixer import Mixer
 from blockcast.mixing.outcomes import Outcomes
@@ -43,3 +44,9 @@ def check_outcomes(outcomes: Outcomes) -> None:
     require_range(outcomes.sizes["count"], 0, MOST_COUNT, "count of rewards")
     require_weights(outcomes.weights, "weight of an outcome")
     require_range(outcomes.weights[:, -1], 0, MOST_WEIGHT, "gradients of an outcome")
+
+
+def check_count_mixer(mixer: CountMixer) -> None:
+    for name in "bias", "slope":
+        require_weights(mixer.weights[name], "weight in a mixer")
+    require_range(mixer.weights["squared_gradients"], 0, MOST_WEIGHT, "gradients in a mixer")

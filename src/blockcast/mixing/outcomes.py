@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, aligned_zeros, fields
-from blockcast.kernels.compiled import Array, kernel, large_kernel, signed, span
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.intrinsics import prefetch
 from blockcast.kernels.random import uniform
 from blockcast.kernels.structs import Struct
@@ -24,6 +24,15 @@ _NEGLIGIBLE_ERROR = 1e-4
 PRIOR_SCORE = -5.0  # of an end, and of each reward but zero
 
 SIZE = fields(reward=np.float64, count=np.int64)
+STEP = fields(  # of a rollout
+    mean_reward=np.float64,
+    mean_sign=np.float64,
+    end_chance=np.float64,
+    value=np.float64,
+    reward=np.float64,
+    action=np.int64,
+    terminated=np.bool_,
+)
 
 
 class Outcomes(Struct):
@@ -83,6 +92,13 @@ def draw_outcome(outcomes: Outcomes, generator: Array) -> tuple[float, bool]:
         drawn = size if 0 <= left < chances[size] else drawn
         left -= chances[size]
     return outcomes.sizes[drawn].reward, uniform(generator) < chances[END]
+
+
+@kernel
+def record_outcome(step: Record, outcomes: Outcomes, features: Array, generator: Array) -> None:
+    step.mean_reward, step.mean_sign = predict_outcome(outcomes, features)
+    step.end_chance = outcomes.chances[END]
+    step.reward, step.terminated = draw_outcome(outcomes, generator)
 
 
 @large_kernel

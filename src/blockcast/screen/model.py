@@ -7,23 +7,24 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.batch import Batch, make_batch
 from blockcast.checks import memory_budget, reserving
-from blockcast.frame_model import FrameModel
-from blockcast.kernels.arrays import Contents, NoRoomError, named
+from blockcast.frame_model import FrameModel, exclusive
+from blockcast.kernels.arrays import Contents, NoRoomError, named, record
+from blockcast.kernels.compiled import Array
 from blockcast.kernels.random import LIKELIEST, generator_from
 from blockcast.mixing.integrity import check_outcomes
+from blockcast.mixing.outcomes import STEP
+from blockcast.rollouts import TRUE_SAMPLE, Dreamer
 from blockcast.screen.coders.either import Coder, draw_frame, score_frame
 from blockcast.screen.coders.integrity import check_coder
 from blockcast.screen.coders.mixture import make_mixture_coder
 from blockcast.screen.coders.tree_coder import make_tree_coder
 from blockcast.screen.colours.palette import Palette
 from blockcast.screen.config import ScreenConfig
-from blockcast.screen.dreams.imaginer import Imaginer
+from blockcast.screen.dreams.dreamer import ObjectDreamer, ScreenDreamer
 from blockcast.screen.dreams.outcomes import learn_last_step, make_outcome_reader, read_step
-from blockcast.screen.dreams.packing import ScreenState, capture, frame_of, scene_of
+from blockcast.screen.forecast.forecasters import make_forecaster
 from blockcast.screen.forecast.interface import no_forecast
-from blockcast.screen.forecast.sprites import make_forecaster
 from blockcast.screen.frames.blocks import rebuild_chains
 from blockcast.screen.frames.history import (
     INCOMING,
@@ -34,15 +35,20 @@ from blockcast.screen.frames.history import (
     start_episode,
 )
 from blockcast.screen.presets import find_preset
+from blockcast.screen.states import (
+    ObjectState,
+    ScreenState,
+    capture,
+    frame_of,
+    restore,
+)
 from blockcast.sprites.config import SpriteConfig
-from blockcast.sprites.feature_keys import FEATURES
-from blockcast.sprites.integrity import check_sprite_layer
-from blockcast.sprites.layer import FULL_MEMORY, LEAST_MEMORY, SpriteLayer, make_sprite_layer
-from blockcast.sprites.tracking import NO_ACTION
+from blockcast.sprites.layers import FULL_MEMORY, Layer, make_layer
+from blockcast.sprites.transition import NO_ACTION
 from blockcast.storage.configs import checked, from_json, to_json
 from blockcast.storage.files import PathLike
 from blockcast.storage.model_file import peek, read_model
-from blockcast.world_model import Action, Rollouts, check_outcome
+from blockcast.world_model import Action, check_outcome
 
 MAX_SIDE = 2048
 _OUTCOME_SHARE, _MOST_OUTCOME_MEMORY = 1 / 16, 1 << 24  # Stored. On top of the budget
@@ -50,7 +56,7 @@ _REFINER_SHARE = 1 / 16  # likewise, and only used past 256 colours
 _SPRITE_SHARE = 1 / 8  # likewise, rounded down to a power of two
 
 
-class ScreenModel(FrameModel[ScreenState]):
+class ScreenModel(FrameModel[ScreenState | ObjectState]):
     """Predicts the next frame from past frames and the action, and learns as it goes.
 
     Args:
@@ -66,7 +72,7 @@ class ScreenModel(FrameModel[ScreenState]):
         estimator: at the tree's nodes: "sad", "sparse_dirichlet", "budget_sad" or "kt". None is the
             preset's, which is "sad".
 
-    Losses are in bits. A model is not safe to use from two threads at once.
+    Losses are in bits. Threads that share a model take turns.
     """
 
     _KIND = "ScreenModel"
@@ -135,25 +141,24 @@ class ScreenModel(FrameModel[ScreenState]):
         return bool(coder.tree.sizes["filled"][0] or coder.blocks.sizes["filled"][0])
 
     @property
-    def num_features(self) -> int:
-        return 0 if self._tracker is None else FEATURES
-
-    @property
     def block_losses(self) -> NDArray[np.float64]:
         """The loss of each 16×16 block of the frame scored last, as (rows, columns)."""
         return self._coder.block_bits.copy()
 
+    @exclusive
     def reset(self, frame: ArrayLike) -> None:
         """Start an episode. Its first frame becomes the history, and is not scored."""
         self._receive(frame, keep_colours=True)
         start_episode(self._coder.history)
         self._track(NO_ACTION)
-        self._started = True
+        self._started, self._ended = True, False
 
+    @exclusive
     def log_loss(self, action: Action, frame: ArrayLike) -> float:
         """Score `frame` as the result of `action`. Changes nothing."""
         return self._score(action, frame, learning=False)
 
+    @exclusive
     def update(
         self,
         action: Action,
@@ -170,17 +175,21 @@ class ScreenModel(FrameModel[ScreenState]):
         bits = self._score(action, frame, learning=True)
         learn_last_step(self._outcomes, self._coder.history.grid, *outcome)
         # Only now may the tracker see the frame: the forecast came from its scene.
-        if self._tracker is not None:
+        if self._layer is not None:
             self._layer.update(self._check_action(action), self._incoming, *outcome)
+        self._ended = outcome[1]
         return bits
 
+    @exclusive
     def observe(self, action: Action, frame: ArrayLike) -> None:
         """Advance to `frame` without learning."""
         index = self._check_action(action)
         self._receive(frame, keep_colours=True)
         observe_frame(self._coder.history, index)
         self._track(index)
+        self._ended = False
 
+    @exclusive
     def sample(self, action: Action, rng: np.random.Generator) -> NDArray[np.uint8]:
         """Draw the frame that follows `action`. Changes nothing but `rng`."""
         index = self._check_action(action)
@@ -191,56 +200,12 @@ class ScreenModel(FrameModel[ScreenState]):
             return self._palette.decode(self._incoming, rng)
         return self._incoming.copy().reshape(self._frame_shape)
 
+    @exclusive
     def outcome(self, action: Action, frame: ArrayLike) -> tuple[float, bool]:
         """The likeliest `reward` and `terminated` if `action` led to `frame`. Changes nothing."""
-        index = self._check_action(action)
-        self._receive(frame, keep_colours=False)
-        real, dream = self._coder.history, self._imaginer.history
-        dream.pixels[: INCOMING + 1], dream.grid[:] = real.pixels[: INCOMING + 1], real.grid
-        observe_frame(dream, index)
-        batch = make_batch([[index]], self._num_actions, self.num_features)
-        read_step(self._outcomes, dream.grid, LIKELIEST, batch.steps[0])
-        return batch.only_outcome()
-
-    @property
-    def state(self) -> ScreenState:
-        self._check_started()
-        return capture(self._identity, self._coder.history, self._tracker)
-
-    def imagine(
-        self, state: ScreenState, action: Action, rng: np.random.Generator | None
-    ) -> tuple[ScreenState, float, bool]:
-        """Draw the next state as `sample` would, then the reward and end. Changes only `rng`.
-
-        With None for `rng`, all three are the likeliest.
-        """
-        batch = make_batch([[self._check_action(action)]], self._num_actions, self.num_features)
-        return self._roll_out(state, batch, rng).last_state(0), *batch.only_outcome()
-
-    def rollout(
-        self,
-        state: ScreenState,
-        plans: ArrayLike,
-        rng: np.random.Generator | None = None,
-        *,
-        weights: NDArray[np.float32] | None = None,
-        policy: NDArray[np.float32] | None = None,
-    ) -> Rollouts:
-        batch = make_batch(plans, self._num_actions, self.num_features, weights, policy)
-        return self._roll_out(state, batch, rng)
-
-    def features(self, state: ScreenState) -> NDArray[np.uint32]:
-        self._check_state(state)
-        if self._tracker is None:
-            raise ValueError(f"the preset {self.preset!r} has no sprite layer, and so no features")
-        return self._layer.features(*scene_of(state, self._frame_shape))
-
-    def render(self, state: ScreenState) -> NDArray[np.uint8]:
-        self._check_state(state)
-        pixels = frame_of(state, self._frame_shape)
-        if self._palette is not None:
-            return self._palette.decode_known(pixels)
-        return pixels.reshape(self._frame_shape)
+        step = record(STEP)
+        read_step(self._outcomes, self._grid_after(action, frame), LIKELIEST, step)
+        return step["reward"].item(), step["terminated"].item()
 
     def __repr__(self) -> str:
         return (
@@ -263,18 +228,23 @@ class ScreenModel(FrameModel[ScreenState]):
         self._memory, self._first_memory = memory_budget(memory), memory_budget(first_memory)
         history = make_history(*self._frame_shape[:2])
         with reserving(memory):
-            self._layer = _make_layer(config, history, self._num_actions, self._first_memory)
+            self._layer = _make_layer(config.sprites, history, self._first_memory)
             self._coder = _make_coder(config, history, self._layer, self._num_actions, self._memory)
-        self._tracker = None if config.sprites is None else self._layer.tracker
         self._incoming = history.screen(INCOMING)
         self._palette: Palette | None = None
         if self._frame_shape[2:] == (3,):
             self._palette = Palette(history, int(self._memory * _REFINER_SHARE))
         outcome_memory = min(int(self._first_memory * _OUTCOME_SHARE), _MOST_OUTCOME_MEMORY)
         self._outcomes = make_outcome_reader(history, outcome_memory)
-        self._imaginer = Imaginer(
-            config.sprites, self._coder, self._layer, self._outcomes, self._palette
+        tables = [] if self._layer is None else [self._layer.shape_table()]
+        tables += [] if self._palette is None else [self._palette.table()]
+        self._own_states(config, *tables)
+        mark, actions = self._owner.mark, self._num_actions
+        self._dreamer = ScreenDreamer(
+            self._coder, self._layer, self._outcomes, self._palette, mark, actions
         )
+        if self._dreamer.layer is not None:
+            self._layer_dreamer = ObjectDreamer(self._dreamer.layer, mark, actions)
 
     def _score(self, action: Action, frame: ArrayLike, learning: bool) -> float:
         index = self._check_action(action)
@@ -288,17 +258,53 @@ class ScreenModel(FrameModel[ScreenState]):
                 self._palette.keep()
         return bits
 
+    def _grid_after(self, action: Action, frame: ArrayLike) -> Array:
+        index = self._check_action(action)
+        self._receive(frame, keep_colours=False)
+        real, dream = self._coder.history, self._dreamer.history
+        dream.pixels[: INCOMING + 1], dream.grid[:] = real.pixels[: INCOMING + 1], real.grid
+        observe_frame(dream, index)
+        return dream.grid
+
+    def _learn_imagined_outcome(self, action: int, reward: float, ended: bool) -> None:
+        frame = self.render(self.imagine(self.state, action, None)[0])
+        learn_last_step(self._outcomes, self._grid_after(action, frame), reward, ended)
+        super()._learn_imagined_outcome(action, reward, ended)
+
     def _track(self, action: int) -> None:
-        if self._tracker is not None:
+        if self._layer is not None:
             self._layer.observe(action, self._incoming, adds_shapes=False)
 
-    def _roll_out(
-        self, state: ScreenState, batch: Batch, rng: np.random.Generator | None
-    ) -> Rollouts:
-        self._check_state(state)
-        if rng is None:
-            return self._imaginer.likeliest(state, batch)
-        return self._imaginer.sampled(state, batch, generator_from(rng))
+    def _capture(self) -> ScreenState:
+        colours = b"" if self._palette is None else self._palette.pack()
+        return capture(self._owner.mark(), self._coder.history, self._layer, colours)
+
+    def _resume(self, state: ScreenState | ObjectState) -> None:
+        restore(state, self._coder.history, self._layer)
+        frame = self._coder.history.screen(PREVIOUS)
+        if self._layer is not None:
+            self._layer.resume(frame)
+        if self._palette is not None:
+            self._palette.resume(frame, state._colours if isinstance(state, ScreenState) else b"")
+
+    def _draw(self, state: ScreenState | ObjectState) -> Array:
+        if isinstance(state, ObjectState):
+            return self._open(state).render()
+        return frame_of(state, self._frame_shape)
+
+    def _decode(self, drawn: Array) -> NDArray[np.uint8]:
+        return (
+            super()._decode(drawn) if self._palette is None else self._palette.decode_known(drawn)
+        )
+
+    def _dreamer_for(self, kind: int) -> Dreamer[ScreenState | ObjectState]:
+        needs_blocks = kind == TRUE_SAMPLE or not self.draws_coherently
+        return self._dreamer if needs_blocks else self._layer_dreamer
+
+    def _open(self, state: ScreenState | ObjectState) -> Layer:
+        if self._layer is None:
+            raise ValueError(f"the preset {self.preset!r} has no sprite layer, and so no features")
+        return super()._open(state)
 
     def _receive(self, frame: ArrayLike, keep_colours: bool) -> None:
         """Make `frame` the incoming one."""
@@ -313,7 +319,7 @@ class ScreenModel(FrameModel[ScreenState]):
     def _contents(self) -> Contents:
         yield from self._coder.contents()
         yield from named("outcomes", self._outcomes.contents())
-        if self._tracker is not None:
+        if self._layer is not None:
             yield from named("sprites", self._layer.contents())
         if self._palette is not None:
             yield from named("palette", self._palette.contents())
@@ -322,8 +328,8 @@ class ScreenModel(FrameModel[ScreenState]):
         check_coder(self._coder)
         check_outcomes(self._outcomes.rewards)
         check_outcomes(self._outcomes.ends)
-        if self._tracker is not None:
-            check_sprite_layer(self._layer, self._started)
+        if self._layer is not None:
+            self._layer.check_loaded(self._started)
         if self._palette is not None:
             self._palette.check_loaded()
 
@@ -345,20 +351,18 @@ class ScreenModel(FrameModel[ScreenState]):
 
 
 def _make_coder(
-    config: ScreenConfig, history: History, layer: SpriteLayer, actions: int, memory: int
+    config: ScreenConfig, history: History, layer: Layer | None, actions: int, memory: int
 ) -> Coder:
     if config.mixture is None:
         return make_tree_coder(config.variables, config.tree, history, actions, memory)
-    forecast = (
-        make_forecaster(layer, history).forecast() if config.sprites else no_forecast(history)
-    )
+    forecast = make_forecaster(layer, history).forecast() if layer else no_forecast(history)
     return make_mixture_coder(
         config.variables, config.tree, config.mixture, history, forecast, memory
     )
 
 
-def _make_layer(config: ScreenConfig, history: History, actions: int, budget: int) -> SpriteLayer:
-    if config.sprites is None:  # an empty one, so that all presets share their compiled code
-        return make_sprite_layer(SpriteConfig(), 1, 1, 1, LEAST_MEMORY)
+def _make_layer(config: SpriteConfig | None, history: History, budget: int) -> Layer | None:
+    if config is None:
+        return None
     memory = min(1 << int(budget * _SPRITE_SHARE).bit_length() - 1, FULL_MEMORY)
-    return make_sprite_layer(config.sprites, history.height, history.width, actions, memory)
+    return make_layer(config, history.height, history.width, memory)

@@ -12,7 +12,7 @@ from blockcast.screen.config import (
     PixelContext,
     ScreenConfig,
 )
-from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.presets import OBJECTS
 from blockcast.trees.plan import TreeConfig
 
 PAPER = ScreenConfig(
@@ -108,61 +108,6 @@ _BLOCK_CONTEXTS = (
 )
 
 
-def _more_move_contexts(along: str) -> tuple[str, ...]:
-    return (
-        f"leader leader_d{along} v{along} leader_shape",
-        f"kind leader leader_d{along} action",
-        f"kind trail_{along} clock_4 action",
-        f"colour long_{along} action last_action earlier_action",
-        "kind clock x y",
-        f"shape last_shape next_shape v{along} action",
-    )
-
-
-def _gate_first(for_gate: tuple[str, ...], *contexts: str) -> tuple[str, ...]:
-    return tuple(dict.fromkeys((*for_gate, *contexts)))
-
-
-def _move_gate(along: str) -> tuple[str, ...]:
-    return (
-        f"kind long_{along} action",
-        f"kind {along} v{along} action contact",
-        f"kind leader leader_d{along} action",
-    )
-
-
-_PLAIN = SpriteConfig()
-_SPRITES = SpriteConfig(
-    shape=_gate_first(
-        (
-            "shape shape_age action last_action",
-            "shape last_shape shape_age",
-            "shape x y vx vy shape_age contact",
-        ),
-        *_PLAIN.shape,
-        "shape leader leader_shape",
-        "shape clock_16",
-        "shape clock x y",
-        "shape last_shape action last_action earlier_action",
-    ),
-    dx=_gate_first(_move_gate("x"), *_PLAIN.dx, *_more_move_contexts("x")),
-    dy=_gate_first(_move_gate("y"), *_PLAIN.dy, *_more_move_contexts("y")),
-    child=_gate_first(
-        ("shape next_shape action", "shape next_shape x y"),
-        *_PLAIN.child,
-        "shape clock",
-        "shape last_shape next_shape shape_age action",
-    ),
-    child_at=(*_PLAIN.child_at, "next_child clock"),
-    gate=GateConfig(contexts=3, miss_rate=0.05, margin=8),
-    escapes=True,
-    max_sprites=80,
-    resting_steps=32,
-    hidden_steps=3,
-    remembers_scenery=True,
-    settling_vanishes=False,
-)
-
 DEFAULT = ScreenConfig(
     name="default",
     variables=(
@@ -211,7 +156,7 @@ DEFAULT = ScreenConfig(
         learning_floor=0.01,
         dream=DreamConfig(trusted_gate=0.9, trusted_agreement=0.5),
     ),
-    sprites=_SPRITES,
+    sprites=OBJECTS,
 )
 
 FAST = ScreenConfig(

@@ -1,4 +1,4 @@
-"""All that defines a sprite layer. The defaults are those of `SpriteModel`."""
+"""All that defines a sprite layer. The defaults give the patch layer of older files."""
 
 from dataclasses import dataclass
 
@@ -35,8 +35,26 @@ def _move_contexts(along: str, across: str) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ObjectConfig:
+    """The contexts of the questions that only the object layer asks."""
+
+    seen: tuple[str, ...]
+    child_y: tuple[str, ...]  # both of these are followed by `SpriteConfig.child_at`
+    child_x: tuple[str, ...]
+    child_shape: tuple[str, ...]
+    edit: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        _check_contexts(self, "seen", "child_y", "child_x", "child_shape", "edit")
+
+
+@dataclass(frozen=True, kw_only=True)
 class SpriteConfig:
-    """The first five are the contexts of each question: see `variables.Variables`."""
+    """The first five are the contexts of each question: see `dynamics/variables.py`.
+
+    With `objects`, it defines an object layer, which reads those five, `max_sprites`,
+    `hidden_steps` and `wide_features`. Without, it defines a patch layer, which reads all the rest.
+    """
 
     shape: tuple[str, ...] = (
         "shape action",
@@ -74,12 +92,17 @@ class SpriteConfig:
     remembers_scenery: bool = added(False)  # under a sprite, keep what was last seen there
     settling_vanishes: bool = added(True)  # learn that a sprite which becomes scenery has gone
     wide_features: bool = added(False)  # describe whole characters, and more about each
+    objects: ObjectConfig | None = added(None)
 
     def __post_init__(self) -> None:
         whole_number("max_sprites", self.max_sprites, 2, MOST_SPRITES)
         whole_number("resting_steps", self.resting_steps, RESTING, LONGEST_WAIT)
         whole_number("hidden_steps", self.hidden_steps, 0, LONGEST_WAIT)
-        check_lengths(self, _MOST_CONTEXTS, *QUESTIONS)
-        for question in QUESTIONS:
-            for context in getattr(self, question):
-                check_room("variables in a context", len(context.split()), _MOST_VARIABLES)
+        _check_contexts(self, *QUESTIONS)
+
+
+def _check_contexts(config: object, *questions: str) -> None:
+    check_lengths(config, _MOST_CONTEXTS, *questions)
+    for question in questions:
+        for context in getattr(config, question):
+            check_room("variables in a context", len(context.split()), _MOST_VARIABLES)

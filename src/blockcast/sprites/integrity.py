@@ -1,13 +1,17 @@
-"""What must hold of a loaded sprite layer."""
+"""What must hold of a loaded object layer."""
 
 import numpy as np
 
-from blockcast.mixing.integrity import check_context_table, check_gate, check_mixer, check_outcomes
-from blockcast.sprites.layer import SpriteLayer
-from blockcast.sprites.pieces import MAX_HEIGHT, MAX_PIECES, MAX_WIDTH, NONE
-from blockcast.sprites.scene import AVATAR
-from blockcast.sprites.shapes import SAME_SHAPE, Shapes
-from blockcast.sprites.tracking import NEW, Tracker
+from blockcast.kernels.intrinsics import LANES
+from blockcast.mixing.count_table import MOST_COUNT as MOST_IN_SLOT
+from blockcast.mixing.integrity import check_count_mixer, check_outcomes
+from blockcast.sprites.dynamics.step import Dynamics
+from blockcast.sprites.edits import WHOLE_SCENERY, Edits
+from blockcast.sprites.scene import AVATAR, MAX_HEIGHT, MAX_WIDTH, NO_SHAPE
+from blockcast.sprites.seeing.anchors import ANCHOR_MARGIN
+from blockcast.sprites.shapes import Shapes
+from blockcast.sprites.transition import Catalogue
+from blockcast.sprites.world import SCREEN, World
 from blockcast.storage.integrity import (
     MOST_COUNT,
     list_of_each,
@@ -17,44 +21,65 @@ from blockcast.storage.integrity import (
     require_zeros,
 )
 
+_FURTHEST_OUT = 256  # pixels past the screen: a move and a shape
 
-def check_sprite_layer(layer: SpriteLayer, started: bool) -> None:
-    _check_shapes(layer.tracker.shapes)
-    _check_tracker(layer.tracker, started)
-    check_context_table(layer.dynamics.table)
-    check_gate(layer.dynamics.gate)
-    check_mixer(layer.dynamics.mixer)
-    check_outcomes(layer.heads.outcomes)
+
+def check_parts(catalogue: Catalogue, dynamics: Dynamics, world: World, started: bool) -> None:
+    _check_shapes(catalogue.shapes)
+    _check_edits(catalogue.edits, *world.scenery.shape)
+    _check_world(world, catalogue.shapes, started)
+    require_range(catalogue.control.kinds["trials"], 0, MOST_COUNT, "trials of a kind of object")
+    require_weights(catalogue.control.kinds["bits_saved"], "control of a kind of object")
+    ratings = dynamics.questions.ratings
+    require(ratings["hits"].astype(np.int32) + ratings["misses"] <= MOST_IN_SLOT, "rating")
+    check_count_mixer(dynamics.questions.mixer)
+    check_outcomes(dynamics.outcomes)
 
 
 def _check_shapes(shapes: Shapes) -> None:
     sizes = shapes.sizes[0]
     entries = shapes.entries[: sizes["shapes"]]
-    require(len(entries) > SAME_SHAPE, "number of shapes")
-    require_zeros(entries[: SAME_SHAPE + 1], "first shapes")
+    require(len(entries) > NO_SHAPE, "number of shapes")
+    require_zeros(entries[: NO_SHAPE + 1], "first shape")
     list_of_each(shapes.chains, entries["next"], "chain of shapes")
-    require((entries["width"] <= MAX_WIDTH) & (entries["height"] <= MAX_HEIGHT), "size of a shape")
-    ends = entries["first_row"].astype(np.int64) + entries["height"]
-    require(ends <= sizes["rows"], "rows of a shape")
+    widths, heights = entries["width"].astype(np.int64), entries["height"].astype(np.int64)
+    require((widths <= MAX_WIDTH) & (heights <= MAX_HEIGHT), "size of a shape")
+    require_range(entries["colour"], 0, 255, "colour of a shape")
+    require(entries["first_row"] == heights.cumsum() - heights, "rows of a shape")
+    require(heights.sum() == sizes["rows"], "rows of a shape")
+    require(shapes.rows[: sizes["rows"]] >> widths.repeat(heights) == 0, "rows of a shape")
+    areas = (widths * heights)[NO_SHAPE + 1 :]
+    firsts = entries["first_pixel"][NO_SHAPE + 1 :]
+    require(firsts == LANES + areas.cumsum() - areas, "pixels of a shape")
+    require(
+        LANES + areas.sum() == sizes["pixels"] <= len(shapes.pixels) - LANES, "pixels of shapes"
+    )
+    offsets = shapes.anchors["offset"][: len(entries)]
+    require_range(offsets, -ANCHOR_MARGIN, MAX_HEIGHT + ANCHOR_MARGIN, "anchor of a shape")
 
 
-def _check_tracker(tracker: Tracker, started: bool) -> None:
-    pieces, sprites = tracker.sizes[NEW].tolist()
-    require(0 <= pieces <= MAX_PIECES, "number of pieces")
-    require(started <= sprites <= tracker.scenes.shape[1], "number of sprites")
-    slots = tracker.pieces["slot"][NEW, :pieces]
-    require(sorted(slots[slots != NONE]) == list(range(1, sprites)), "slot of a piece")
-    require_weights(tracker.pieces["control"][NEW, :pieces], "control of a piece")
-    for things in tracker.scene(NEW), tracker.tracks[NEW, :pieces]:
-        for name, end in (
-            ("shape", tracker.shapes.sizes["shapes"][0]),
-            ("y", tracker.scenery.shape[0]),
-            ("x", tracker.scenery.shape[1]),
-            ("width", MAX_WIDTH + 1),
-            ("height", MAX_HEIGHT + 1),
-            ("role", AVATAR + 1),
-        ):
-            require_range(things[name], 0, end - 1, f"{name} of a sprite")
-    for name in ("sightings", "moves", "trials"):
-        require_range(tracker.statistics.kinds[name], 0, MOST_COUNT, f"{name} of a kind of sprite")
-    require_weights(tracker.statistics.kinds["bits_saved"], "control of a kind of sprite")
+def _check_edits(edits: Edits, height: int, width: int) -> None:
+    sizes = edits.sizes[0]
+    require(sizes["edits"] > WHOLE_SCENERY and sizes["pixels"] >= 0, "number of edits")
+    list_of_each(edits.chains, edits.entries["next"][: sizes["edits"]], "chain of edits")
+    require_zeros(edits.entries[: WHOLE_SCENERY + 1], "first edits")
+    entries = edits.entries[WHOLE_SCENERY + 1 : sizes["edits"]]
+    for start, length, most in ("x", "width", width), ("y", "height", height):
+        ends = entries[start].astype(np.int64) + entries[length]
+        require((entries[start] >= 0) & (entries[length] > 0) & (ends <= most), "box of an edit")
+    ends = entries["first_pixel"] + entries["width"].astype(np.int64) * entries["height"]
+    require(ends <= sizes["pixels"], "pixels of an edit")
+
+
+def _check_world(world: World, shapes: Shapes, started: bool) -> None:
+    require(started <= world.status["objects"][0] <= len(world.objects), "number of objects")
+    things = world.scene()[SCREEN + 1 :]
+    for name in "shape", "pose", "usual_shape":
+        require_range(things[name], 1, shapes.sizes["shapes"][0] - 1, "shape of an object")
+    require_range(things["role"], 0, AVATAR, "role of an object")
+    require_weights(things["control"], "control of an object")
+    height, width = world.scenery.shape
+    for place, size, side in ("x", "width", width), ("y", "height", height):
+        require(things[size] == shapes.entries[size][things["shape"]], "size of an object")
+        for name in place, f"anchor_{place}":
+            require_range(things[name], -_FURTHEST_OUT, side + _FURTHEST_OUT, "place of an object")

@@ -1,122 +1,204 @@
-"""The sprite layer: a tracker, and all that is learned from its scenes."""
+"""The sprite layer: a tracker, a world, and all that is learned from their events."""
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, named
-from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel, kernel, large_kernel, span
+from blockcast.kernels.callbacks import Callback
+from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel
 from blockcast.kernels.structs import Struct
-from blockcast.mixing.outcomes import Outcomes, learn_outcome, make_outcomes
+from blockcast.mixing.outcomes import learn_outcome
+from blockcast.ownership import GrowingTable
+from blockcast.rollouts import LIKELIEST_STEP, Stepper
 from blockcast.sprites.config import SpriteConfig
-from blockcast.sprites.dynamics import Dynamics, make_dynamics
-from blockcast.sprites.feature_keys import check_packing
-from blockcast.sprites.features import MAX_ACTION_FEATURES, describe, describe_action
-from blockcast.sprites.motion_statistics import make_motion_statistics
-from blockcast.sprites.shapes import make_shapes
-from blockcast.sprites.tracking import NEW, OLD, Tracker, make_tracker, track
-from blockcast.sprites.transitions import learn_step
-from blockcast.world_model import ASK_POLICY, MAX_ACTIVE_FEATURES
+from blockcast.sprites.control import make_control
+from blockcast.sprites.dynamics.questions import LEARN
+from blockcast.sprites.dynamics.step import Dynamics, make_dynamics, take_step
+from blockcast.sprites.edits import make_edits
+from blockcast.sprites.features.basic import describe
+from blockcast.sprites.integrity import check_parts
+from blockcast.sprites.scene import AVATAR
+from blockcast.sprites.seeing.tracker import ADDING, FROZEN, LEARNING, Tracker, make_tracker, track
+from blockcast.sprites.shapes import make_shapes, paint_objects
+from blockcast.sprites.transition import (
+    NO_ACTION,
+    Catalogue,
+    advance_objects,
+    advance_scenery,
+    begin_episode,
+)
+from blockcast.sprites.world import OBJECT, SCREEN, STATUS, Events, World, make_events, make_world
+from blockcast.world_model import MAX_ACTIVE_FEATURES
 
-# Stored: the tables' sizes follow from one number, and together take up to 1.4 times as much.
-LEAST_MEMORY, FULL_MEMORY = 1 << 12, 1 << 27
-_BYTES_A_SHAPE, _BYTES_A_CONTROL_CONTEXT = 512, 1024
+# Stored: the tables' sizes follow from one number, and together take up to 1.3 times as much.
+_BYTES_A_SHAPE, _BYTES_AN_EDIT, _BYTES_A_CONTROL_CONTEXT = 1024, 1024, 4096
 
 
-class Heads(Struct):
-    """What reads a scene's features."""
+@dataclass(frozen=True, slots=True)
+class Thing:
+    """An object on the screen."""
 
-    wide: bool
-    outcomes: Outcomes
-    features: Array  # scratch
-    scores: Array  # scratch, for each action
+    id: int  # which lasts as long as the object. The avatar's lasts for the whole episode
+    box: tuple[int, int, int, int]  # left, top, width and height, in pixels
+    velocity: tuple[int, int]  # its last move, across and down
+    is_avatar: bool
 
 
-class SpriteLayer(Struct):
+class ObjectLayer(Struct):
     tracker: Tracker
+    catalogue: Catalogue
     dynamics: Dynamics
-    heads: Heads
+    world: World
+    events: Events
+    wide: bool
+    active: Array  # scratch, for features
+
+    @property
+    def filled(self) -> bool:
+        return bool(self.catalogue.shapes.sizes["filled"][0])
+
+    def shape_table(self) -> GrowingTable:
+        shapes = self.catalogue.shapes
+        return GrowingTable(shapes.sizes["shapes"], shapes.entries["hash"])
 
     def contents(self) -> Contents:
-        yield from named("tracker", self.tracker.contents())
-        yield from named("oracle", self.dynamics.contents())
-        yield from named("outcomes", self.heads.outcomes.contents())
+        yield from named("objects/shapes", self.catalogue.shapes.contents())
+        yield from named("objects/edits", self.catalogue.edits.contents())
+        yield from named("objects/control", self.catalogue.control.contents())
+        yield from named("objects/tracker", self.tracker.contents())
+        yield from named("objects/dynamics", self.dynamics.contents())
+        yield "objects/scene", self.world.objects_buffer
+        yield "objects/scenery", self.world.scenery_buffer
+
+    def check_loaded(self, started: bool) -> None:
+        check_parts(self.catalogue, self.dynamics, self.world, started)
 
     def observe(self, action: int, frame: Array, *, adds_shapes: bool) -> None:
-        self.tracker.cutter.frame[:] = frame
-        track(self.tracker, action, False, adds_shapes)
+        self.tracker.foreground.frame[:] = frame
+        see(self, action, ADDING if adds_shapes else FROZEN)
 
     def update(self, action: int, frame: Array, reward: float, ended: bool) -> None:
-        tracker = self.tracker
-        _learn_reward(self.heads, tracker.scene(NEW), tracker.scenery, action, reward, ended)
-        tracker.cutter.frame[:] = frame
-        track(tracker, action, True, True)
-        scenes = tracker.scene(OLD), tracker.scene(NEW)
-        learn_step(self.dynamics, *scenes, tracker.successors, action)
+        self.tracker.foreground.frame[:] = frame
+        self.dynamics.outcome["reward"], self.dynamics.outcome["terminated"] = reward, ended
+        see(self, action, LEARNING)
+        step(self, action, LEARN)
 
-    def features(self, scene: Array, scenery: Array) -> Array:
-        out = self.heads.features
-        return out[: _list_features(scene, scenery, self.heads.wide, out)].copy()
+    def learn_outcome_alone(self, action: int, reward: float, ended: bool) -> None:
+        """Take the likeliest step, and learn that it had this reward and end."""
+        step(self, action, LIKELIEST_STEP)
+        _learn_last_outcome(self, reward, ended)
 
-    def with_own_tracks(self, config: SpriteConfig) -> Self:
-        """A layer that shares all that is learned, and follows another episode."""
-        height, width = self.tracker.scenery.shape
-        tracker = make_tracker(config, height, width, self.tracker.shapes, self.tracker.statistics)
-        return self.replace(tracker=tracker)
+    def resume(self, frame: Array) -> None:
+        """Real play goes on from the state that was unpacked, which shows this frame."""
+        self.tracker.foreground.last_frame[: frame.size] = frame.ravel()
+
+    def with_own_episode(self) -> Self:
+        """A layer that shares all that is learned, and follows other frames."""
+        sizes = *self.world.scenery.shape, len(self.world.objects)
+        tracker = self.tracker.replace(foreground=self.tracker.foreground.with_own_frames())
+        return self.replace(tracker=tracker, world=make_world(*sizes))
+
+    def episode(self) -> list[Array]:
+        return [self.world.objects_buffer, self.world.scenery_buffer]
+
+    def pack(self) -> list[bytes]:
+        """The scene and the scenery."""
+        used = STATUS.itemsize + OBJECT.itemsize * int(self.world.status["objects"][0])
+        return [self.world.objects_buffer[:used].tobytes(), self.world.scenery_buffer.tobytes()]
+
+    def unpack(self, scene: bytes, scenery: bytes) -> None:
+        self.world.objects_buffer.data[: len(scene)] = scene
+        self.world.scenery_buffer.data[:] = scenery
+
+    @property
+    def frame(self) -> Array:
+        """The one that `follower` reads."""
+        return self.tracker.foreground.frame
+
+    def follower(self) -> Callback:
+        """It takes an action and 0, and advances to `frame` without learning."""
+        return Callback(see, self)
+
+    def stepper(self) -> Stepper:
+        return Stepper(
+            step=Callback(step, self),
+            describe=Callback(_describe, self),
+            outcome=self.dynamics.outcome,
+            features=self.active,
+            generator=self.dynamics.questions.generator,
+        )
+
+    def features(self) -> Array:
+        return self.active[: _describe(self)].copy()
+
+    def render(self) -> Array:
+        frame = self.world.scenery.copy()
+        _paint(self, frame)
+        return frame
+
+    def things(self) -> list[Thing]:
+        scene = self.world.scene()[SCREEN + 1 :]
+        names = ["id", "x", "y", "width", "height", "vx", "vy", "role"]
+        return [
+            Thing(number, (x, y, width, height), (vx, vy), role == AVATAR)
+            for number, x, y, width, height, vx, vy, role in scene[scene["hidden"] == 0][
+                names
+            ].tolist()
+        ]
 
 
-def make_sprite_layer(
-    config: SpriteConfig, height: int, width: int, num_actions: int, memory: int = FULL_MEMORY
-) -> SpriteLayer:
-    check_packing(max(height, width))
-    shapes = make_shapes(memory // _BYTES_A_SHAPE)
-    statistics = make_motion_statistics(memory // _BYTES_A_CONTROL_CONTEXT)
-    room = MAX_ACTIVE_FEATURES + MAX_ACTION_FEATURES * config.max_sprites
-    return SpriteLayer(
-        tracker=make_tracker(config, height, width, shapes, statistics),
-        dynamics=make_dynamics(config, memory // 2),
-        heads=Heads(
-            wide=bool(config.wide_features),
-            outcomes=make_outcomes(memory // 4),
-            features=np.zeros(room, np.uint32),
-            scores=np.zeros(num_actions, np.float32),
+def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int) -> ObjectLayer:
+    world = make_world(height, width, config.max_sprites)
+    return ObjectLayer(
+        tracker=make_tracker(height, width, config.max_sprites),
+        catalogue=Catalogue(
+            shapes=make_shapes(memory // _BYTES_A_SHAPE),
+            edits=make_edits(memory // _BYTES_AN_EDIT),
+            control=make_control(memory // _BYTES_A_CONTROL_CONTEXT),
+            hidden_steps=config.hidden_steps,
         ),
+        dynamics=make_dynamics(config, world, memory),
+        world=world,
+        events=make_events(height, width, config.max_sprites),
+        wide=config.wide_features,
+        active=np.zeros(MAX_ACTIVE_FEATURES, np.uint32),
     )
 
 
-@large_kernel
-def choose_action(heads: Heads, count: int, planned: int, policy: Array) -> int:
-    """The planned action, or else the policy's for the first `count` features."""
-    if planned != ASK_POLICY:
-        return planned
-    scores, best = heads.scores, 0
-    scores[:] = 0
-    for feature in heads.features[:count]:
-        for action in span(0, len(scores)):
-            scores[action] += policy[feature, action]
-    for action in range(len(scores)):
-        best = action if scores[action] > scores[best] else best
-    return best
-
-
-@kernel
-def value_of(heads: Heads, count: int, weights: Array) -> float:
-    value = np.float32(0)
-    for feature in heads.features[: count if len(weights) else 0]:
-        value += weights[feature]
-    return float(value)
-
-
-@entry_kernel
-def _list_features(scene: Array, scenery: Array, wide: bool, out: Array) -> int:
-    return describe(scene, scenery, wide, out)
+@hot_kernel
+def see(layer: ObjectLayer, action: int, mode: int) -> None:
+    """Find the events that lead to the tracker's frame. Apply them, unless they will be learned."""
+    if action == NO_ACTION:
+        begin_episode(layer.world)
+    track(layer.tracker, layer.world, layer.catalogue, layer.events, action, mode)
+    if mode != LEARNING:
+        advance_objects(layer.world, layer.events, layer.catalogue, action)
+        advance_scenery(layer.world, layer.events, layer.catalogue)
 
 
 @hot_kernel
-def _learn_reward(
-    heads: Heads, scene: Array, scenery: Array, action: int, reward: float, ended: bool
-) -> None:
-    """From the scene before the step: a dream may get the one after it wrong."""
-    features = heads.features
-    count = describe_action(scene, action, features, describe(scene, scenery, heads.wide, features))
-    learn_outcome(heads.outcomes, features[:count], reward, ended)
+def step(layer: ObjectLayer, action: int, mode: int) -> None:
+    take_step(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
+
+
+@hot_kernel
+def _describe(layer: ObjectLayer) -> int:
+    world = layer.world
+    return describe(
+        world.objects[: world.status[0].objects], world.scenery, layer.wide, layer.active
+    )
+
+
+@entry_kernel
+def _learn_last_outcome(layer: ObjectLayer, reward: float, ended: bool) -> None:
+    dynamics = layer.dynamics
+    learn_outcome(dynamics.outcomes, dynamics.features[: dynamics.described[0]], reward, ended)
+
+
+@entry_kernel
+def _paint(layer: ObjectLayer, frame: Array) -> None:
+    paint_objects(
+        layer.catalogue.shapes, layer.world.objects[: layer.world.status[0].objects], frame
+    )

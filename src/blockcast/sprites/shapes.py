@@ -1,48 +1,60 @@
-"""The table of sprites' shapes. Nothing is ever removed from it, so old states stay valid."""
+"""The table of objects' shapes. Nothing is ever removed from it, so old states stay valid."""
 
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, record, used_part
-from blockcast.kernels.compiled import Array, entry_kernel, kernel, large_kernel
+from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed
 from blockcast.kernels.hashing import bucket
+from blockcast.kernels.intrinsics import LANES, count_ones
 from blockcast.kernels.structs import Struct
-from blockcast.sprites.pieces import Cutter, row_mask
+from blockcast.sprites.scene import MAX_SHAPES, NO_SHAPE
 
-MAX_SHAPES = 1 << 18  # Stored
-NO_SHAPE, SAME_SHAPE = 0, 1  # predictions, which no real shape is numbered as
-_MEAN_HEIGHT = 32
+_MEAN_HEIGHT, _MEAN_AREA = 16, 160  # Stored
 
 SHAPE = fields(
     hash=np.uint64,
+    colours=np.int64,  # a bit for the hash of each
     next=np.uint32,  # in the bucket's chain
     first_row=np.uint32,
-    colour=np.uint32,
-    width=np.uint16,
-    height=np.uint16,
+    first_pixel=np.uint32,
+    sightings=np.uint32,
+    area=np.uint16,
+    width=np.uint8,
+    height=np.uint8,
+    colour=np.uint32,  # the commonest
 )
-SIZES = fields(shapes=np.int64, rows=np.int64, filled=np.int64)
+# From a shape's corner to the point that animation does not move, along one axis.
+ANCHOR = fields(offset=np.int32, trust=np.float32)
+ACROSS, DOWN = range(2)
+SIZES = fields(shapes=np.int64, rows=np.int64, pixels=np.int64, filled=np.int64)
 
 
 class Shapes(Struct):
     sizes: Array
     chains: Array
     entries: Array
-    rows: Array  # a bit for each pixel
+    anchors: Array  # by shape, axis and whether it moves forwards: merged frames smear a shape
+    rows: Array  # a bit for each pixel that the shape has
+    pixels: Array  # the colours of each shape's whole box
 
     def contents(self) -> Contents:
         yield "sizes", self.sizes
         yield "chains", self.chains
         yield "entries", used_part(self.entries, self.sizes["shapes"][0])
+        yield "anchors", used_part(self.anchors, self.sizes["shapes"][0])
         yield "rows", used_part(self.rows, self.sizes["rows"][0])
+        yield "pixels", used_part(self.pixels.view(np.uint32), -(-self.sizes["pixels"][0] // 4))
 
 
 def make_shapes(capacity: int) -> Shapes:
     capacity = min(capacity, MAX_SHAPES)
     return Shapes(
-        sizes=record(SIZES, shapes=SAME_SHAPE + 1),
+        sizes=record(SIZES, shapes=NO_SHAPE + 1, pixels=LANES),  # lanes may start left of a shape
         chains=np.zeros(capacity, np.uint32),
         entries=np.zeros(capacity, SHAPE),
+        anchors=np.zeros((capacity, 2, 2), ANCHOR),
         rows=np.zeros(capacity * _MEAN_HEIGHT, np.int64),
+        pixels=np.zeros(capacity * _MEAN_AREA, np.uint8),
     )
 
 
@@ -52,39 +64,60 @@ def known_shape(shapes: Shapes, shape: int) -> int:
     return shape if 0 <= shape < shapes.sizes[0].shapes else NO_SHAPE
 
 
+@kernel
+def anchor_of(shapes: Shapes, shape: int, axis: int, move: int) -> int:
+    anchors = shapes.anchors[shape, axis]
+    return signed(max(anchors[0].offset, anchors[1].offset) if move > 0 else anchors[0].offset)
+
+
+@kernel
+def find_shape(shapes: Shapes, shape_hash: Hash) -> int:
+    shape = signed(shapes.chains[bucket(shape_hash, len(shapes.chains))])
+    while shape != NO_SHAPE and shapes.entries[shape].hash != shape_hash:
+        shape = signed(shapes.entries[shape].next)
+    return shape
+
+
 @large_kernel
-def find_or_add(shapes: Shapes, cutter: Cutter, pieces: Array, index: int, adding: bool) -> int:
-    """The number of a piece's shape, or NO_SHAPE if it is new and cannot be added."""
-    piece, sizes = pieces[index], shapes.sizes[0]
-    home = bucket(piece.hash, len(shapes.chains))
-    shape = int(shapes.chains[home])
-    while shape != NO_SHAPE and shapes.entries[shape].hash != piece.hash:
-        shape = shapes.entries[shape].next
-    if shape != NO_SHAPE or not adding:
-        return shape
-    if sizes.shapes == len(shapes.entries) or sizes.rows + piece.height > len(shapes.rows):
+def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
+    """The new shape's number, or NO_SHAPE if the table is full. Its anchor is its middle."""
+    sizes, width, height = shapes.sizes[0], signed(blob.width), signed(blob.height)
+    if (
+        sizes.shapes == len(shapes.entries)
+        or sizes.rows + height > len(shapes.rows)
+        or sizes.pixels + width * height + LANES > len(shapes.pixels)
+    ):
         sizes.filled = 1
         return NO_SHAPE
-    shape, entry = sizes.shapes, shapes.entries[sizes.shapes]
-    entry.hash, entry.next, entry.first_row = piece.hash, shapes.chains[home], sizes.rows
-    entry.colour, entry.width, entry.height = piece.colour, piece.width, piece.height
-    for which in range(piece.first_run, cutter.row_starts[piece.y + piece.height]):
-        run = cutter.runs[which]
-        if run.piece == index:
-            shapes.rows[sizes.rows + run.y - piece.y] |= row_mask(run, piece)
-    shapes.chains[home] = shape
-    sizes.shapes, sizes.rows = shape + 1, sizes.rows + piece.height
-    return int(shape)
+    shape, home = signed(sizes.shapes), bucket(blob.hash, len(shapes.chains))
+    entry = shapes.entries[shape]
+    entry.hash, entry.colours, entry.colour = blob.hash, blob.colours, blob.colour
+    entry.width, entry.height, entry.area = width, height, blob.area
+    entry.first_row, entry.first_pixel = sizes.rows, sizes.pixels
+    entry.next, shapes.chains[home] = shapes.chains[home], shape
+    for forwards in range(2):
+        shapes.anchors[shape, ACROSS, forwards].offset = width // 2
+        shapes.anchors[shape, DOWN, forwards].offset = height // 2
+    for y in range(height):
+        shapes.rows[sizes.rows + y] = rows[y]
+        for x in range(width):
+            shapes.pixels[sizes.pixels + y * width + x] = frame[blob.y + y, blob.x + x]
+    sizes.shapes += 1
+    sizes.rows += height
+    sizes.pixels += width * height
+    return shape
 
 
-@entry_kernel
-def paint(shapes: Shapes, scene: Array, frame: Array) -> None:
-    for index in range(len(scene) - 1, 0, -1):
-        sprite = scene[index]
-        if sprite.hidden:
-            continue
-        shape = shapes.entries[sprite.shape]
-        for y in range(max(sprite.y, 0), min(sprite.y + shape.height, frame.shape[0])):
-            for x in range(max(sprite.x, 0), min(sprite.x + sprite.width, frame.shape[1])):
-                if shapes.rows[shape.first_row + y - sprite.y] >> (x - sprite.x) & 1:
-                    frame[y, x] = sprite.colour
+@large_kernel
+def paint_objects(shapes: Shapes, scene: Array, frame: Array) -> None:
+    """Earlier objects cover later ones."""
+    for slot in range(len(scene) - 1, 0, -1):
+        thing = scene[slot]
+        shape = shapes.entries[thing.shape]
+        height = 0 if thing.hidden else signed(shape.height)
+        for y in range(max(-signed(thing.y), 0), min(height, frame.shape[0] - thing.y)):
+            bits, first = shapes.rows[shape.first_row + y], shape.first_pixel + y * shape.width
+            while bits:
+                x, bits = count_ones((bits & -bits) - 1), bits & bits - 1
+                if 0 <= thing.x + x < frame.shape[1]:
+                    frame[thing.y + y, thing.x + x] = shapes.pixels[first + x]

@@ -15,7 +15,7 @@ from blockcast.kernels.compiled import Array
 from blockcast.storage.files import PathLike
 
 FORMAT = "blockcast-model"
-VERSION = 3
+VERSION = 4
 # Members that older files lack, and which then start empty, by how their names begin.
 _ADDED_IN = {"outcomes/": 2, "history/registers": 3, "tracker/later_": 3, "palette/overflowed": 3}
 _UNNAMED_KIND = "ScreenModel"  # version 1 does not say

@@ -7,7 +7,7 @@ from typing import Any
 
 from blockcast import PRESETS
 from blockcast.checks import memory_budget
-from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.presets import OBJECTS
 from blockcast_agents import Agent, evaluate, random_play, train
 from blockcast_agents.planner import SEARCH
 from blockcast_agents.value_config import VALUES
@@ -43,7 +43,7 @@ class AgentTrial(Trial):
 
     def _definition(self) -> Any:
         has_values = self.agent == "value"
-        sprites = SpriteConfig(wide_features=has_values)
+        sprites = dataclasses.replace(OBJECTS, wide_features=has_values)
         return self.model and [PRESETS.get(self.model, sprites), VALUES if has_values else SEARCH]
 
     def _run(self) -> Result:

@@ -75,7 +75,7 @@ def test_the_gates_settle_cases_of_a_real_game_and_are_saved(tmp_path):
     model.save(tmp_path / "model")
     twin = ScreenModel.load(tmp_path / "model")
     coder = twin._coder
-    for gate in (coder.still_gate, coder.pixels.row_gate, twin._layer.dynamics.gate):
+    for gate in (coder.still_gate, coder.pixels.row_gate):
         assert len(settled_cases(gate))
     assert learn(twin, steps[1400:]) == learn(model, steps[1400:])
 

@@ -10,8 +10,8 @@ import pytest
 from blockcast import PRESETS, ScreenModel
 from blockcast.kernels.compiled import entry_kernel
 from blockcast.screen.forecast import weighing
+from blockcast.screen.forecast.hypotheses import ONE_COLOUR
 from blockcast.screen.frames.history import NOW, SCENERY, make_history
-from blockcast.sprites.hypotheses import make_hypotheses
 from tests.screen.coders.test_honesty import assert_samples_match_losses
 
 SHAPE = (40, 40)
@@ -30,7 +30,7 @@ class PeekingModel(ScreenModel):
     """Its sprite layer has seen each frame before the frame is scored."""
 
     def _score(self, action, frame, learning):
-        self._tracker.scenery[:], self._tracker.sizes["sprites"] = frame, 1
+        self._layer.world.scenery[:], self._layer.world.status["objects"] = frame, 1
         return super()._score(action, frame, learning)
 
 
@@ -106,12 +106,14 @@ def paint_and_weigh(state, history, row, column):
 
 
 def test_painting_and_evidence_match_whole_frames():
-    rng, history, lists = np.random.default_rng(0), make_history(37, 41), make_hypotheses(2)
+    rng, history = np.random.default_rng(0), make_history(37, 41)
     for _ in range(50):
         height, width = rng.integers(1, 49, size=2)
         top, left = rng.integers(-20, 40, size=2)
         mask = rng.random((height, width)) < 0.6
-        state = weighing.make_weighing(lists, mask @ (1 << np.arange(width)), history)
+        state = weighing.make_weighing(
+            4, mask @ (1 << np.arange(width)), np.zeros(0, np.uint8), history
+        )
         state.covers[:], state.things["count"] = 1 << 2, 1
         for name, value in {
             "x": left,
@@ -119,6 +121,7 @@ def test_painting_and_evidence_match_whole_frames():
             "width": width,
             "height": height,
             "colour": 2,
+            "first_pixel": ONE_COLOUR,
         }.items():
             state.entries[name] = value
         canvas = np.zeros((150, 150), bool)

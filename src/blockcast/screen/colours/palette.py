@@ -3,11 +3,14 @@
 When it is full, any other colour takes the nearest index, and the refiner codes what that loses.
 """
 
+import zlib
+
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, named
 from blockcast.kernels.compiled import Array, entry_kernel, kernel, signed, span
 from blockcast.kernels.random import LIKELIEST, generator_from
+from blockcast.ownership import GrowingTable
 from blockcast.screen.colours.refiner import check_refiner, make_refiner, refine
 from blockcast.screen.frames.history import BLOCK, INCOMING, History
 from blockcast.storage.integrity import require_range
@@ -22,27 +25,42 @@ class Palette:
     def __init__(self, history: History, memory: int) -> None:
         self._history, self._indices = history, history.screen(INCOMING)
         self._colours = np.zeros(MAX_COLOURS, np.uint32)  # as 0xBBGGRR
-        self._size, self._overflowed = np.zeros((2, 1), np.int64)
+        self.size, self._overflowed = np.zeros((2, 1), np.int64)
         self._refiner = make_refiner(history.height, history.width, memory)
         # With the incoming frame's new colours too. One past the limit if they do not fit.
         self._trial, self._trial_size = np.zeros(MAX_COLOURS, np.uint32), 0
         self._recent = np.zeros(1024, np.uint8)  # by hash, where a colour was last found
 
     def __len__(self) -> int:
-        return int(self._size[0])
+        return int(self.size[0])
 
     def contents(self) -> Contents:
-        yield "size", self._size
+        yield "size", self.size
         yield "colours", self._colours
         yield "overflowed", self._overflowed
         if self._overflowed[0]:
             yield from named("refiner", self._refiner.contents())
 
     def check_loaded(self) -> None:
-        require_range(self._size, 0, MAX_COLOURS, "size of the palette")
+        require_range(self.size, 0, MAX_COLOURS, "size of the palette")
         require_range(self._colours, 0, 2**24 - 1, "colour")
         if self._overflowed[0]:
             check_refiner(self._refiner)
+
+    def table(self) -> GrowingTable:
+        return GrowingTable(self.size, self._colours)
+
+    def pack(self) -> bytes:
+        """What the last frame's indices do not tell of it."""
+        return zlib.compress(self._refiner.previous.tobytes(), 1) if self._overflowed[0] else b""
+
+    def resume(self, indices: Array, packed: bytes) -> None:
+        """Make a frame the last one."""
+        if packed:
+            self._refiner.previous.flat[:] = np.frombuffer(zlib.decompress(packed), np.uint32)
+        elif self._overflowed[0]:
+            self._refiner.receive(indices, self._colours[indices])
+            self._refiner.advance()
 
     def encode(self, frame: Array) -> None:
         """Make `frame` the incoming one. Only `keep` adds its new colours."""
@@ -71,7 +89,7 @@ class Palette:
             self._overflowed[0] = 1
             self._refiner.advance()
         self._colours[:] = self._trial
-        self._size[0] = min(self._trial_size, MAX_COLOURS)
+        self.size[0] = min(self._trial_size, MAX_COLOURS)
 
     def decode(self, indices: Array, rng: np.random.Generator) -> Array:
         """An index past the palette's end stands for a new colour, which is drawn uniformly."""
@@ -87,7 +105,9 @@ class Palette:
         return _channels(colours).take(indices, axis=0)
 
     def decode_known(self, indices: Array) -> Array:
-        return _channels(self._colours).take(indices, axis=0)
+        frames = np.empty((*indices.shape, 3), np.uint8)
+        _look_up(self._colours, indices.ravel(), frames.reshape(-1))
+        return frames
 
     @property
     def _refines(self) -> bool:
@@ -96,6 +116,14 @@ class Palette:
 
 def _channels(colours: Array) -> Array:
     return colours.astype("<u4")[..., None].view(np.uint8)[..., :3]
+
+
+@entry_kernel
+def _look_up(colours: Array, indices: Array, channels: Array) -> None:
+    for pixel in span(0, len(indices)):
+        colour = colours[indices[pixel]]
+        for channel in span(0, 3):
+            channels[np.uint64(3) * pixel + channel] = colour >> np.uint64(8) * channel
 
 
 @entry_kernel

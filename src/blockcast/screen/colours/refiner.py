@@ -65,7 +65,7 @@ class Refiner(Struct):
     proposals: Array  # by choice
 
     def contents(self) -> Contents:
-        yield "previous", self.pixels[_PREVIOUS]
+        yield "previous", self.previous
         for name in ("table", "gate", "mixer", "escapes"):
             yield from named(name, getattr(self, name).contents())
 
@@ -74,6 +74,10 @@ class Refiner(Struct):
 
     def advance(self) -> None:
         self.pixels[_PREVIOUS] = self.pixels[_NOW]
+
+    @property
+    def previous(self) -> Array:
+        return self.pixels[_PREVIOUS, ...]
 
     @property
     def colours(self) -> Array:

@@ -6,7 +6,6 @@ as the last life's, so it also reads the blocks that are still. Those would only
 
 import numpy as np
 
-from blockcast.batch import record_outcome
 from blockcast.kernels.arrays import Contents, named
 from blockcast.kernels.compiled import (
     Array,
@@ -26,6 +25,7 @@ from blockcast.mixing.outcomes import (
     learn_outcome,
     make_outcomes,
     predict_outcome,
+    record_outcome,
 )
 from blockcast.screen.frames.history import (
     AGE,
@@ -74,7 +74,7 @@ def read_step(reader: OutcomeReader, grid: Array, generator: Array, steps: Array
 
 @large_kernel
 def read_outcome(reader: OutcomeReader, grid: Array, generator: Array, step: Record) -> None:
-    """Fill in a batch's step with the outcome of the grid's last one."""
+    """Fill in a step with the outcome of the grid's last one."""
     changes = _list_changes(grid, reader.features)
     everything = _add_still_blocks(grid, reader.features, changes)
     bar = uniform(generator) if len(generator) else 0.5

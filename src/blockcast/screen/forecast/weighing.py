@@ -12,12 +12,14 @@ from blockcast.kernels.arrays import fields, record
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN
 from blockcast.kernels.intrinsics import (
+    blend_lanes,
     count_ones,
     differing_lanes,
     fill_lanes,
     lanes_equal_to,
 )
 from blockcast.kernels.structs import Struct
+from blockcast.screen.forecast.hypotheses import HYPOTHESIS, MAX_HYPOTHESES, ONE_COLOUR, THING
 from blockcast.screen.forecast.interface import confidence_level, make_candidates
 from blockcast.screen.frames.history import (
     ALTERNATIVES,
@@ -29,7 +31,6 @@ from blockcast.screen.frames.history import (
     block_size,
     copy_pixels,
 )
-from blockcast.sprites.hypotheses import MAX_HYPOTHESES, Hypotheses
 
 NO_THING = -1
 # Stored: mixers and gates were trained on the forecasts and the levels that these give.
@@ -55,6 +56,7 @@ class Weighing(Struct):
     things: Array
     entries: Array
     shape_rows: Array
+    shape_pixels: Array
     covers: Array  # for each block, a bit for each thing that may show in it
     # Of the block in hand.
     status: Array
@@ -65,15 +67,18 @@ class Weighing(Struct):
     signatures: Array
 
 
-def make_weighing(lists: Hypotheses, shape_rows: Array, history: History) -> Weighing:
-    words = -(-len(lists.things) // 64)
+def make_weighing(
+    things: int, shape_rows: Array, shape_pixels: Array, history: History
+) -> Weighing:
+    words = -(-things // 64)
     return Weighing(
-        things=lists.things,
-        entries=lists.entries,
+        things=np.zeros(things, THING),
+        entries=np.zeros((things, MAX_HYPOTHESES), HYPOTHESIS),
         shape_rows=shape_rows,
+        shape_pixels=shape_pixels,
         covers=np.zeros((history.rows + 1, history.columns + 1, words), np.int64),
         status=record(STATUS),
-        covering=np.zeros(len(lists.things), np.int64),
+        covering=np.zeros(things, np.int64),
         candidates=make_candidates(),
         departures=np.zeros(1 + ALTERNATIVES, DEPARTURE),
         weights=np.zeros(MAX_HYPOTHESES),
@@ -161,7 +166,12 @@ def paint_candidate(
         if -signed(chosen.width) < left < width:
             for y in range(max(top, 0), min(top + chosen.height, height)):
                 mask = _lanes_of(forecast, chosen, y - top, left, width)
-                fill_lanes(pixels, target + y * history.stride, mask, chosen.colour)
+                origin = target + y * history.stride
+                if chosen.first_pixel == ONE_COLOUR:
+                    fill_lanes(pixels, origin, mask, chosen.colour)
+                else:
+                    source = _lane_origin(chosen, y - top, left)
+                    blend_lanes(pixels, origin, mask, forecast.shape_pixels, source)
 
 
 @kernel
@@ -187,7 +197,11 @@ def evidence_for(
                 _lanes_of(forecast, entry, y - top, left, width),
             )
             novel = differing_lanes(pixels, origin, pixels, origin + SCENERY * history.plane_size)
-            equal = lanes_equal_to(pixels, origin, entry.colour)
+            if entry.first_pixel == ONE_COLOUR:
+                equal = lanes_equal_to(pixels, origin, entry.colour)
+            else:
+                source = _lane_origin(entry, y - top, left)
+                equal = ~differing_lanes(pixels, origin, forecast.shape_pixels, source)
             evidence += _HIT * count_ones(mask & equal & novel)
             evidence += _COVERED * count_ones(mask & ~equal & novel)
             misses += count_ones(mask & ~equal & ~novel)
@@ -263,3 +277,9 @@ def _lanes_of(forecast: Weighing, entry: Record, y: int, left: int, width: int) 
     """Row y of a shape whose left edge is at lane `left`."""
     bits = forecast.shape_rows[np.uint64(entry.first_row + y)]
     return signed((bits << left if left >= 0 else bits >> -left) & (1 << width) - 1)
+
+
+@kernel
+def _lane_origin(entry: Record, y: int, left: int) -> int:
+    """Where the colours of those lanes begin."""
+    return signed(entry.first_pixel) + y * signed(entry.width) - left

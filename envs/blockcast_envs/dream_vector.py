@@ -1,0 +1,141 @@
+"""Many dreams of one world model, as a Gymnasium vector env."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike, NDArray
+
+from blockcast.checks import whole_number
+from blockcast_envs.dream import DreamEnv, DreamOptions, check_reset_options
+from blockcast_envs.rendering import Frame, check_render_mode
+
+if TYPE_CHECKING:
+    from blockcast.world_model import WorldModel
+
+MAX_ENVS = 4096
+
+Flags = NDArray[np.bool_]
+
+
+class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
+    """`num_envs` dreams, which one call steps and draws. The model may learn between steps.
+
+    `reset` takes the options "states", with one for each env, and Gymnasium's "reset_mask".
+
+    Args:
+        autoreset_mode: when an ended dream restarts: "NextStep", "SameStep" or "Disabled".
+        starts, coherent, likeliest, palette, obs_type, action_names: as for `DreamEnv`.
+    """
+
+    def __init__(
+        self,
+        model: "WorldModel[Any]",
+        num_envs: int,
+        *,
+        starts: Sequence[Any] | None = None,
+        max_episode_steps: int = 1000,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        coherent: bool = True,
+        likeliest: bool = False,
+        palette: bool | None = None,
+        obs_type: str = "frame",
+        action_names: Sequence[str] | None = None,
+    ) -> None:
+        from blockcast.dreams import open_dreams  # numba is slow to import
+
+        self.single_observation_space = self._set_options(
+            model, max_episode_steps, likeliest, coherent, palette, obs_type, action_names, starts
+        )
+        self.single_action_space = gymnasium.spaces.Discrete(model.num_actions)
+        self.num_envs = count = whole_number("num_envs", num_envs, 1, MAX_ENVS)
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        own = {"render_modes": ["rgb_array"], "autoreset_mode": self.autoreset_mode}
+        self.metadata = DreamEnv.metadata | own
+        self.render_mode = check_render_mode(render_mode, ["rgb_array"])
+        self._dreams = open_dreams(model, count, coherent or likeliest)
+        self._steps = np.zeros(count, np.int64)
+        self._begun, self._ended = np.zeros((2, count), np.bool_)
+
+    @property
+    def states(self) -> list[Any]:
+        """Where each dream stands."""
+        self._check_begun()
+        return [self._dreams.state(index) for index in range(self.num_envs)]
+
+    def reset(
+        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Frame, dict[str, Any]]:
+        """The dreams share one generator, which a list of seeds fixes as well as one does."""
+        if seed is not None:
+            seeds = [whole_number("seed", each, 0) for each in np.atleast_1d(seed).tolist()]
+            mixed = np.random.SeedSequence(seeds).generate_state(1).item()
+            self._np_random, self._np_random_seed = np_random(mixed if seeds[1:] else seeds[0])
+        given = check_reset_options(options, "states", "reset_mask")
+        chosen = np.asarray(given.get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if chosen.dtype != np.bool_ or chosen.shape != (self.num_envs,):
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans, one for each env")
+        states = given.get("states")
+        if states is not None and (not hasattr(states, "__len__") or len(states) != self.num_envs):
+            raise ValueError(f"states must hold {self.num_envs} states, one for each env")
+        self._restart(chosen, states)
+        self._check_begun()
+        frames = self._dreams.frames()
+        self._learn_colours(frames[0], self.render_mode is not None)
+        return self._observe(frames), {}
+
+    def step(
+        self, actions: ArrayLike
+    ) -> tuple[Frame, NDArray[np.float64], Flags, Flags, dict[str, Any]]:
+        self._check_begun()
+        taken, waiting = self._check_actions(actions), self._ended.copy()
+        if waiting.any() and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise gymnasium.error.ResetNeeded(
+                f"env {waiting.argmax()} has ended; call reset with the option reset_mask"
+            )
+        self._restart(waiting)
+        rng = None if self.likeliest else self.np_random
+        frames, rewards, terminated = self._dreams.step(taken, ~waiting, rng)
+        self._steps += ~waiting
+        truncated, info = self._steps >= self.max_episode_steps, dict[str, Any]()
+        self._ended = terminated | truncated
+        if self.autoreset_mode == AutoresetMode.SAME_STEP:
+            ended = np.flatnonzero(self._ended).tolist()
+            self._restart(self._ended.copy())
+            for index in ended:
+                final = {"final_obs": self._observe(frames[index].copy()), "final_info": {}}
+                info = self._add_info(info, final, index)
+                frames[index] = self.model.render(self._dreams.state(index))
+        return self._observe(frames), rewards, terminated, truncated, info
+
+    def render(self) -> Any:
+        if self.render_mode is None or not self._begun.all():
+            return None
+        return tuple(self._in_colour(self._dreams.frames()))
+
+    def _restart(self, chosen: Flags, states: Sequence[Any] | None = None) -> None:
+        for index in np.flatnonzero(chosen).tolist():
+            state = self._choose_start(self.np_random) if states is None else states[index]
+            self._dreams.start(index, state)
+            self._check_start(state)
+            self._steps[index], self._begun[index], self._ended[index] = 0, True, False
+
+    def _check_begun(self) -> None:
+        if not self._begun.all():
+            raise gymnasium.error.ResetNeeded("call reset() for all the envs first")
+
+    def _check_actions(self, actions: ArrayLike) -> NDArray[np.int64]:
+        taken = np.asarray(actions)
+        if taken.shape != (self.num_envs,) or taken.dtype.kind not in "iu":
+            found = f"{taken.dtype} of shape {taken.shape}"
+            raise TypeError(f"actions must be {self.num_envs} integers, not {found}")
+        for extreme in taken.min(), taken.max():
+            whole_number("each action", extreme, 0, self.model.num_actions - 1)
+        return taken.astype(np.int64)

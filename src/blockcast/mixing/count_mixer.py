@@ -1,0 +1,152 @@
+"""Turning the counts of several contexts into one distribution over their values.
+
+Each count adds to its value's score a bias and a multiple of its logarithm, both learned for that
+context and for how much it has seen. The probabilities are the softmax of the scores, with one more
+for an *escape* to any other value. Unlike bit histories, counts get the rates of rare events right.
+"""
+
+import math
+
+import numpy as np
+
+from blockcast.kernels.arrays import fields, record
+from blockcast.kernels.compiled import Array, Hash, kernel, large_kernel, signed, span
+from blockcast.kernels.structs import Struct
+from blockcast.mixing.count_table import ENTRIES, MOST_COUNT, NO_SLOT, entry_of, find_slot, total_of
+
+ESCAPE = 0  # the first option
+MOST_OPTIONS = 40
+# Stored: the numbering of the features, and the numbers that scores are made of.
+_TOTALS = np.searchsorted([2, 3, 5, 9, 20, 60, 250], np.arange(MOST_COUNT + 1), "right")
+_SOLE, _LATEST, _OLDER, _ESCAPED = range(4)
+FEATURES = 4 * (int(_TOTALS[-1]) + 1)  # of a context
+_EVIDENCE = np.log1p(np.arange(MOST_COUNT + 1) / 0.4).astype(np.float32)
+_FIRST_SLOPE = 0.25
+_BIAS_RATE, _SLOPE_RATE, _DAMPING = 0.1, 0.03, 0.3
+_MOST_PULL = np.float32(2)  # of one input on its slope
+_LOWEST_SCORE = -30.0
+
+WEIGHT = fields(bias=np.float32, slope=np.float32, squared_gradients=np.float32)
+OPTION = fields(value=np.int32, score=np.float32, probability=np.float64)
+_INPUT = fields(option=np.uint32, feature=np.uint32, evidence=np.float32)
+_SIZES = fields(options=np.int64, inputs=np.int64, shared=np.int64, own=np.int64)
+
+
+class CountMixer(Struct):
+    weights: Array  # by set and feature. A prediction adds up two sets
+    # Scratch space.
+    sizes: Array
+    inputs: Array
+    options: Array
+
+
+def make_count_mixer(sets: int, features: int, most_contexts: int) -> CountMixer:
+    return CountMixer(
+        weights=np.zeros((sets, features), WEIGHT),
+        sizes=record(_SIZES),
+        inputs=np.zeros((most_contexts + 1) * MOST_OPTIONS, _INPUT),
+        options=np.zeros(MOST_OPTIONS, OPTION),
+    )
+
+
+@kernel
+def begin_mixing(mixer: CountMixer, shared: int, own: int) -> None:
+    """With these two sets of weights."""
+    sizes = mixer.sizes[0]
+    sizes.options, sizes.inputs, sizes.shared, sizes.own = ESCAPE + 1, 0, shared, own
+    mixer.options[ESCAPE].score = 0.0
+
+
+@large_kernel
+def suggest(mixer: CountMixer, value: int, feature: int) -> None:
+    """Add a value that no count need back."""
+    _add_input(mixer, _option_for(mixer, value), feature, 0.0)
+
+
+@large_kernel
+def add_counts(mixer: CountMixer, table: Array, key: Hash, base: int, first_feature: int) -> None:
+    """The context has counted its values less `base`."""
+    slot = find_slot(table, key)
+    if slot == NO_SLOT:
+        return
+    total = total_of(table, slot)
+    first_feature += (_ESCAPED + 1) * _TOTALS[np.uint64(total)]
+    counted = 0
+    for rank in range(ENTRIES):
+        value, count = entry_of(table, slot, rank)
+        if count == 0:
+            break
+        standing = _SOLE if count >= total else _OLDER if rank else _LATEST
+        option = _option_for(mixer, value + base)
+        _add_input(mixer, option, first_feature + standing, _EVIDENCE[np.uint64(count)])
+        counted += count
+    _add_input(mixer, ESCAPE, first_feature + _ESCAPED, _EVIDENCE[max(total - counted, 0)])
+
+
+@kernel
+def add_rating(mixer: CountMixer, option: int, hits: int, misses: int, first_feature: int) -> None:
+    """How often an option has come true in some context, and how often not."""
+    feature = first_feature + (_ESCAPED + 1) * _TOTALS[np.uint64(hits + misses)] + 2 * (hits > 0)
+    _add_input(mixer, option, feature, _EVIDENCE[np.uint64(hits)] - _EVIDENCE[np.uint64(misses)])
+
+
+@large_kernel
+def finish_mixing(mixer: CountMixer) -> int:
+    """Set the options' probabilities, and count the options."""
+    options, count = mixer.options, mixer.sizes[0].options
+    best, total = np.float32(-np.inf), 0.0
+    for index in span(0, count):
+        best = max(best, options[index].score)
+    for index in span(0, count):
+        options[index].probability = math.exp(max(options[index].score - best, _LOWEST_SCORE))
+        total += options[index].probability
+    for index in span(0, count):
+        options[index].probability /= total
+    return signed(count)
+
+
+@kernel
+def option_of(mixer: CountMixer, value: int) -> int:
+    for option in span(ESCAPE + 1, mixer.sizes[0].options):
+        if mixer.options[option].value == value:
+            return signed(option)
+    return ESCAPE
+
+
+@large_kernel
+def train(mixer: CountMixer, option: int) -> None:
+    """One step of AdaGrad (Duchi, Hazan and Singer, 2011) towards the option that came."""
+    sizes = mixer.sizes[0]
+    for index in span(0, sizes.inputs):
+        given = mixer.inputs[index]
+        gradient = np.float32((given.option == option) - mixer.options[given.option].probability)
+        for which in (sizes.shared, sizes.own):
+            weight = mixer.weights[np.uint64(which), given.feature]
+            weight.squared_gradients += gradient * gradient
+            step = gradient / np.sqrt(weight.squared_gradients + np.float32(_DAMPING))
+            weight.bias += np.float32(_BIAS_RATE) * step
+            weight.slope += (
+                np.float32(_SLOPE_RATE) * step * min(max(given.evidence, -_MOST_PULL), _MOST_PULL)
+            )
+
+
+@kernel
+def _option_for(mixer: CountMixer, value: int) -> int:
+    """A new one if need be, or the escape if there is no room."""
+    option, sizes = option_of(mixer, value), mixer.sizes[0]
+    if option == ESCAPE and sizes.options < MOST_OPTIONS:
+        option, sizes.options = sizes.options, sizes.options + 1
+        mixer.options[option].value, mixer.options[option].score = value, 0.0
+    return option
+
+
+@kernel
+def _add_input(mixer: CountMixer, option: int, feature: int, evidence: float) -> None:
+    sizes = mixer.sizes[0]
+    given = mixer.inputs[np.uint64(sizes.inputs)]
+    given.option, given.feature, given.evidence = option, feature, evidence
+    sizes.inputs += 1
+    shared = mixer.weights[np.uint64(sizes.shared), given.feature]
+    own = mixer.weights[np.uint64(sizes.own), given.feature]
+    slope = np.float32(_FIRST_SLOPE) + shared.slope + own.slope
+    mixer.options[given.option].score += shared.bias + own.bias + slope * given.evidence

@@ -1,0 +1,218 @@
+"""The object layer's forecast of a whole frame: made before it, and revised after each block."""
+
+import numpy as np
+
+from blockcast.kernels.callbacks import Callback
+from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, large_kernel, signed
+from blockcast.kernels.structs import Struct
+from blockcast.mixing.count_mixer import ESCAPE, MOST_OPTIONS, OPTION
+from blockcast.screen.forecast.canvas import (
+    Canvas,
+    add_evidence,
+    clear_canvas,
+    cover_blocks,
+    make_canvas,
+    paint_canvas,
+    weigh_finished_blocks,
+)
+from blockcast.screen.forecast.hypotheses import (
+    BODY,
+    LEAST_PROBABILITY,
+    OFFSPRING,
+    add_hypothesis,
+    finish_list,
+)
+from blockcast.screen.forecast.interface import Forecast
+from blockcast.screen.frames.history import BLOCK, History
+from blockcast.sprites.dynamics.objects import NO_CHILD, assume_move, turn_to
+from blockcast.sprites.dynamics.questions import (
+    CHILD,
+    CHILD_SHAPE,
+    CHILD_X,
+    CHILD_Y,
+    DX,
+    DY,
+    EDIT,
+    SEEN,
+    SHAPE,
+    Questions,
+    begin_questions,
+    weigh,
+)
+from blockcast.sprites.dynamics.variables import lanes_of
+from blockcast.sprites.layer import ObjectLayer
+from blockcast.sprites.scene import BYSTANDER, NO_SHAPE
+from blockcast.sprites.shapes import ACROSS, DOWN, Shapes, anchor_of, known_shape
+from blockcast.sprites.world import SCREEN, Events, World, bounded
+
+_FURTHEST = 1 << 14  # from the screen's corner, that a hypothesis can hold
+
+
+class ObjectForecaster(Struct):
+    canvas: Canvas
+    questions: Questions
+    shapes: Shapes
+    world: World  # which has not seen the frame in question
+    # Scratch space.
+    events: Events  # the likeliest moves
+    leaders: Array
+    options: Array  # by question, with the probabilities of all the answers so far
+
+    def forecast(self) -> Forecast:
+        return self.canvas.forecast(Callback(_begin_frame, self), Callback(_close_block, self))
+
+
+def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForecaster:
+    shapes, room = layer.catalogue.shapes, len(layer.world.objects)
+    return ObjectForecaster(
+        canvas=make_canvas(history, room, shapes.rows, shapes.pixels),
+        questions=layer.dynamics.questions,
+        shapes=shapes,
+        world=layer.world,
+        events=layer.events,
+        leaders=np.zeros(room, np.int64),
+        options=np.zeros((EDIT, MOST_OPTIONS), OPTION),
+    )
+
+
+@entry_kernel
+def _begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> None:
+    clear_canvas(forecaster.canvas, forecaster.world.scenery)
+    begin_questions(forecaster.questions, forecaster.world)
+    for slot in range(forecaster.world.status[0].objects):
+        _list_object(forecaster, slot, action)
+    paint_canvas(forecaster.canvas)
+
+
+@entry_kernel
+def _close_block(
+    forecaster: ObjectForecaster, row: int, column: int, action: int, _dreaming: int
+) -> None:
+    """Weigh the hypotheses by a finished block. A leader's new move renews its followers' lists."""
+    weighing, history = forecaster.canvas.weighing, forecaster.canvas.history
+    things, first_changed = weighing.things, signed(forecaster.world.status[0].objects)
+    scene = forecaster.world.objects[:first_changed]
+    for index in weighing.covering[: weighing.status[0].things]:
+        before = things[index].best
+        add_evidence(weighing, history, index, row, column)
+        if things[index].best != before and index % 2 == BODY:
+            things[index].changed = _set_move(forecaster, index // 2)
+            first_changed = min(first_changed, index // 2)
+    for slot in range(first_changed + 1, len(scene)):
+        is_finished = scene[slot].y + scene[slot].height < (row - 1) * BLOCK
+        if things[2 * forecaster.leaders[slot]].changed and not is_finished:
+            move = forecaster.events.moves[slot]
+            changed, old_move = things[2 * slot].changed, (move.shape, move.dx, move.dy)
+            _list_object(forecaster, slot, action)
+            for index in range(2 * slot, 2 * slot + 2):
+                weigh_finished_blocks(weighing, history, index, row, column)
+            _set_move(forecaster, slot)
+            things[2 * slot].changed = changed or old_move != (move.shape, move.dx, move.dy)
+    for index in range(2 * first_changed, 2 * len(scene)):
+        things[index].changed = 0
+
+
+@large_kernel
+def _list_object(forecaster: ObjectForecaster, slot: int, action: int) -> None:
+    world, weighing = forecaster.world, forecaster.canvas.weighing
+    thing, variables = world.objects[slot], forecaster.questions.variables[0]
+    body, child = weighing.things[2 * slot + BODY], weighing.things[2 * slot + OFFSPRING]
+    moves, births = weighing.entries[2 * slot + BODY], weighing.entries[2 * slot + OFFSPRING]
+    forecaster.leaders[slot] = turn_to(forecaster.questions, world, forecaster.events, slot, action)
+    body.count = body.best = child.count = child.best = 0
+    if slot == SCREEN:
+        add_hypothesis(body, moves, 1.0, NO_SHAPE, 0, 0)
+    else:
+        _list_moves(forecaster, thing, body, moves)
+    finish_list(body, moves, NO_SHAPE if thing.hidden else signed(thing.shape))
+    assume_move(variables, signed(moves[0].dx), signed(moves[0].dy))
+    variables.next_shape = moves[0].answer
+    if thing.hidden:
+        add_hypothesis(child, births, 1.0, NO_SHAPE, 0, 0)
+    else:
+        _list_births(forecaster, child, births)
+    finish_list(child, births, NO_SHAPE)
+    for entry in moves[: body.count]:
+        left = thing.anchor_x - anchor_of(forecaster.shapes, entry.answer, ACROSS, entry.dx)
+        top = thing.anchor_y - anchor_of(forecaster.shapes, entry.answer, DOWN, entry.dy)
+        _place(entry, forecaster.shapes.entries[entry.answer], left, top)
+    for entry in births[: child.count]:
+        _place(entry, forecaster.shapes.entries[entry.answer], 0, 0)
+    _set_move(forecaster, slot)
+    cover_blocks(forecaster.canvas, slot, thing, slot != SCREEN and thing.role != BYSTANDER)
+
+
+@kernel
+def _list_moves(forecaster: ObjectForecaster, thing: Record, body: Record, entries: Array) -> None:
+    variables, options = forecaster.questions.variables[0], forecaster.options
+    for seen in options[SEEN, : _ask(forecaster, SEEN, signed(not thing.hidden), 1.0)]:
+        if not seen.value:
+            add_hypothesis(body, entries, seen.probability, NO_SHAPE, 0, 0)
+            continue
+        assume_move(variables, 0, 0)
+        for across in options[DX, : _ask(forecaster, DX, signed(thing.vx), seen.probability)]:
+            dx = bounded(signed(across.value))
+            assume_move(variables, dx, 0)
+            for down in options[DY, : _ask(forecaster, DY, signed(thing.vy), across.probability)]:
+                dy = bounded(signed(down.value))
+                assume_move(variables, dx, dy)
+                count = _ask(forecaster, SHAPE, signed(thing.pose), down.probability)
+                for option in options[SHAPE, :count]:
+                    shape = known_shape(forecaster.shapes, signed(option.value))
+                    add_hypothesis(body, entries, option.probability, shape, dx, dy)
+
+
+@kernel
+def _list_births(forecaster: ObjectForecaster, child: Record, entries: Array) -> None:
+    """Of an object's first child alone."""
+    now, options = forecaster.questions.variables[0], forecaster.options
+    for colour in options[CHILD, : _ask(forecaster, CHILD, NO_CHILD, 1.0)]:
+        if colour.value == NO_CHILD:
+            add_hypothesis(child, entries, colour.probability, NO_SHAPE, 0, 0)
+            continue
+        now.next_child, now.lanes = colour.value, lanes_of(forecaster.world, colour.value - 1)
+        for y in options[CHILD_Y, : _ask(forecaster, CHILD_Y, now.top, colour.probability)]:
+            now.child_y = y.value
+            for x in options[CHILD_X, : _ask(forecaster, CHILD_X, now.left, y.probability)]:
+                now.child_x = x.value
+                count = _ask(forecaster, CHILD_SHAPE, NO_SHAPE, x.probability)
+                for option in options[CHILD_SHAPE, :count]:
+                    shape = known_shape(forecaster.shapes, signed(option.value))
+                    if max(abs(x.value), abs(y.value)) < _FURTHEST:
+                        add_hypothesis(
+                            child, entries, option.probability, shape, now.child_x, now.child_y
+                        )
+
+
+@large_kernel
+def _ask(forecaster: ObjectForecaster, question: int, usual: int, so_far: float) -> int:
+    """Keep the answers that are likely enough, and count them."""
+    questions, kept, count = forecaster.questions, forecaster.options[question], 0
+    for option in questions.mixer.options[ESCAPE + 1 : weigh(questions, question, usual)]:
+        kept[count].value, kept[count].probability = option.value, so_far * option.probability
+        count += kept[count].probability >= LEAST_PROBABILITY
+    return count
+
+
+@kernel
+def _place(entry: Record, shape: Record, left: int, top: int) -> None:
+    entry.x, entry.y = left + entry.dx, top + entry.dy
+    entry.first_row, entry.first_pixel = shape.first_row, shape.first_pixel
+    entry.width, entry.height, entry.colour = shape.width, shape.height, shape.colour
+    entry.evidence = entry.misses = 0
+
+
+@kernel
+def _set_move(forecaster: ObjectForecaster, slot: int) -> bool:
+    """Make an object's move that of its best hypothesis, and say whether that changes it."""
+    weighing, moves, leader = (
+        forecaster.canvas.weighing,
+        forecaster.events.moves,
+        forecaster.leaders[slot],
+    )
+    body, move = weighing.things[2 * slot], moves[slot]
+    best = weighing.entries[2 * slot, body.best]
+    changes = move.shape != best.answer or move.dx != best.dx or move.dy != best.dy
+    move.shape, move.dx, move.dy = best.answer, best.dx, best.dy
+    body.follows = 2 * leader if moves[leader].dx == move.dx and moves[leader].dy == move.dy else 0
+    return bool(changes)

@@ -1,0 +1,70 @@
+"""Which kinds of object the actions control.
+
+Control is the log-loss saved on a move's direction by knowing the action. It finds what Bellemare,
+Veness and Bowling (2012) call the contingent regions of the screen.
+"""
+
+import math
+
+import numpy as np
+
+from blockcast.kernels.arrays import Contents, fields
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.hashing import bucket, combine
+from blockcast.kernels.structs import Struct
+from blockcast.sprites.scene import direction, heading_of
+
+# Stored.
+_KINDS = 1 << 12
+_HEADINGS = 9
+_IDLE = 32  # an object that has rested this long says nothing about control
+_PRIOR_TRIALS = 200
+_PRIOR_WEIGHT = 8.0  # of the action-blind prediction in the other
+
+KIND = fields(trials=np.float64, bits_saved=np.float64)
+
+
+class Control(Struct):
+    kinds: Array
+    leader: Array  # one number: the kind that has saved the most bits in all
+    turns: Array  # by hashed context: a count for each heading, then their sum
+
+    def contents(self) -> Contents:
+        yield from (("kinds", self.kinds), ("leader", self.leader), ("turns", self.turns))
+
+
+def make_control(contexts: int) -> Control:
+    turns = np.zeros((contexts, _HEADINGS + 1), np.uint32)
+    return Control(np.zeros(_KINDS, KIND), np.zeros(1, np.uint32), turns)
+
+
+@kernel
+def control_of(control: Control, kind: int) -> float:
+    """In bits a step."""
+    counts = control.kinds[kind % _KINDS]
+    return float(counts.bits_saved / (counts.trials + _PRIOR_TRIALS))
+
+
+@kernel
+def most_control(control: Control) -> float:
+    return control_of(control, signed(control.leader[0]))
+
+
+@large_kernel
+def learn_control(control: Control, thing: Record, move: Record, action: int) -> None:
+    if thing.rested >= _IDLE:
+        return
+    context = combine(thing.kind, heading_of(thing))
+    blind = control.turns[bucket(context, len(control.turns))]
+    informed = control.turns[bucket(combine(context, action), len(control.turns))]
+    heading = 3 * direction(move.dx) + direction(move.dy)
+    without = (blind[heading] + 0.5) / (blind[-1] + 0.5 * _HEADINGS)
+    with_action = (informed[heading] + _PRIOR_WEIGHT * without) / (informed[-1] + _PRIOR_WEIGHT)
+    kind = control.kinds[thing.kind % _KINDS]
+    kind.trials += 1
+    kind.bits_saved += math.log2(with_action / without)
+    if kind.bits_saved > control.kinds[control.leader[0] % _KINDS].bits_saved:
+        control.leader[0] = thing.kind
+    for counts in (blind, informed):
+        counts[heading] += 1
+        counts[-1] += 1

@@ -1,0 +1,106 @@
+"""What each object does in a step, and what is born.
+
+Learning and dreaming ask the same questions in the same order. The one reads its answers from the
+events, and the other writes them there.
+"""
+
+from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
+from blockcast.sprites.dynamics.questions import (
+    CHILD,
+    CHILD_SHAPE,
+    CHILD_X,
+    CHILD_Y,
+    DX,
+    DY,
+    LEARN,
+    SEEN,
+    SHAPE,
+    Questions,
+    address,
+    answer,
+    begin_questions,
+)
+from blockcast.sprites.dynamics.variables import (
+    lanes_of,
+    read_object,
+    read_surroundings,
+)
+from blockcast.sprites.scene import AVATAR, NO_SHAPE
+from blockcast.sprites.shapes import Shapes, known_shape
+from blockcast.sprites.world import SCREEN, Events, World, bounded, room_for_births
+
+NO_CHILD = 0  # any other answer is a colour, plus one
+_SCREEN_ROLE = AVATAR + 1
+
+
+@large_kernel
+def settle_objects(
+    questions: Questions, world: World, shapes: Shapes, events: Events, action: int
+) -> None:
+    begin_questions(questions, world)
+    born = 0
+    for slot in range(world.status[0].objects):
+        turn_to(questions, world, events, slot, action)
+        if slot != SCREEN:
+            _settle_move(questions, shapes, world.objects[slot], events.moves[slot])
+        if not world.objects[slot].hidden:
+            born = _settle_births(questions, world, shapes, events, slot, born)
+    events.counts[0].births = born
+
+
+@kernel
+def turn_to(questions: Questions, world: World, events: Events, slot: int, action: int) -> int:
+    """Make an object the one that questions are about, and return its leader's slot."""
+    variables, thing = questions.variables[0], world.objects[slot]
+    read_object(variables, thing, action)
+    leader = read_surroundings(variables, world, events.moves, slot)
+    address(questions, _SCREEN_ROLE if slot == SCREEN else signed(thing.role), thing.colour)
+    assume_move(variables, 0, 0)
+    variables.next_shape = variables.sibling = variables.sibling_shape = 0
+    variables.sibling_x = variables.sibling_y = 0
+    return leader
+
+
+@kernel
+def assume_move(variables: Record, dx: int, dy: int) -> None:
+    variables.next_dx, variables.next_x = dx, variables.x + dx
+    variables.next_dy, variables.next_y = dy, variables.y + dy
+
+
+@kernel
+def _settle_move(questions: Questions, shapes: Shapes, thing: Record, move: Record) -> None:
+    variables, dx, dy, shape = questions.variables[0], 0, 0, NO_SHAPE
+    if answer(questions, SEEN, signed(not thing.hidden), signed(move.shape != NO_SHAPE)):
+        dx = bounded(answer(questions, DX, signed(thing.vx), signed(move.dx)))
+        assume_move(variables, dx, 0)
+        dy = bounded(answer(questions, DY, signed(thing.vy), signed(move.dy)))
+        assume_move(variables, dx, dy)
+        shape = answer(questions, SHAPE, signed(thing.pose), signed(move.shape))
+        shape = known_shape(shapes, shape) or signed(thing.pose)
+    move.shape, move.dx, move.dy = shape, dx, dy
+    variables.next_shape = shape
+
+
+@kernel
+def _settle_births(
+    questions: Questions, world: World, shapes: Shapes, events: Events, parent: int, born: int
+) -> int:
+    """Returns the number of births so far."""
+    variables, learning = questions.variables[0], questions.asking[0].mode == LEARN
+    for _ in range(room_for_births(world) - born):
+        birth, colour = events.births[born], NO_CHILD
+        if learning and born < events.counts[0].births and birth.parent == parent:
+            colour = signed(shapes.entries[birth.shape].colour) + 1
+        variables.next_child = colour = answer(questions, CHILD, NO_CHILD, colour)
+        if colour == NO_CHILD:
+            break
+        variables.lanes = lanes_of(world, colour - 1)
+        variables.child_y = y = answer(questions, CHILD_Y, variables.top, signed(birth.y))
+        variables.child_x = x = answer(questions, CHILD_X, variables.left, signed(birth.x))
+        shape = known_shape(shapes, answer(questions, CHILD_SHAPE, NO_SHAPE, signed(birth.shape)))
+        birth.parent, birth.shape, birth.x, birth.y = parent, shape, x, y
+        variables.sibling, variables.sibling_shape = colour, shape
+        variables.sibling_x, variables.sibling_y = x, y
+        born += shape != NO_SHAPE
+        questions.kin[(colour - 1) % len(questions.kin)] += 1
+    return born

@@ -1,0 +1,263 @@
+"""The questions that make up a step, and how one is answered: from the truth, or by the model.
+
+A context is variables separated by spaces. `x/4` divides one and `clock%4` takes a remainder, by a
+power of two. `-vx` counts each answer less that variable, so that one lesson holds at any speed.
+
+A context that names a variable of the answer, such as `landing_x`, proposes nothing. It *rates*
+each answer that the others propose, by how often such an answer has come true. So walls and lanes
+hold whichever way an object reaches them.
+"""
+
+import re
+
+import numpy as np
+
+from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed, span
+from blockcast.kernels.hashing import GOLDEN, bucket, odd_constants, scramble
+from blockcast.kernels.random import uniform
+from blockcast.kernels.structs import Struct
+from blockcast.mixing.count_mixer import (
+    ESCAPE,
+    FEATURES,
+    CountMixer,
+    add_counts,
+    add_rating,
+    begin_mixing,
+    finish_mixing,
+    make_count_mixer,
+    option_of,
+    suggest,
+    train,
+)
+from blockcast.mixing.count_table import (
+    MOST_COUNT,
+    NO_SLOT,
+    count_value,
+    entry_of,
+    find_slot,
+    make_count_table,
+    prefetch_counts,
+    total_of,
+)
+from blockcast.rollouts import LIKELIEST_STEP, TRUE_SAMPLE
+from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.dynamics.variables import RATED, VARIABLES, read_scene
+from blockcast.sprites.world import SCREEN, World
+
+# A child is an object that appears, beside its parent or anywhere.
+SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT = range(9)
+LEARN = -1  # as a mode, in place of a kind of imagined step
+# Stored. Weights come in sets: one for each role, and one for the hash of each colour.
+ROLES, _COLOUR_SETS = 8, 61
+_SETTLED_AFTER, _SETTLED_SHARE = 48, 0.997  # of a question's first context
+_COLOURS = 256
+_LEARN_BELOW = 0.995
+# A coherent draw leaves out answers this much less likely than the best: most are mistakes.
+_TAIL = 0.04
+_NAMES = VARIABLES.names or ()
+_ALWAYS_ZERO = len(_NAMES)  # one more variable
+
+_TERM = re.compile(r"(?P<name>[a-z_]+)(/(?P<divisor>\d+))?(%(?P<modulus>\d+))?")
+_ALIASES = {"clock_4": "clock%4", "clock_16": "clock%16"}
+TERM = fields(variable=np.uint32, shift=np.uint32, mask=np.int64, scale=np.uint64)
+CONTEXT = fields(first_term=np.uint32, end_term=np.uint32, base=np.uint32, rates=np.uint32)
+RATING = fields(hits=np.uint16, misses=np.uint16)
+_ASKING = fields(mode=np.int64, role=np.int64, colour=np.int64, is_settled=np.int64)
+
+
+class Questions(Struct):
+    terms: Array
+    contexts: Array
+    first_contexts: Array  # of each question
+    table: Array
+    ratings: Array
+    mixer: CountMixer
+    generator: Array
+    # Scratch space.
+    asking: Array
+    variables: Array  # one record
+    values: Array  # the same memory, by number
+    keys: Array
+    kin: Array  # how many objects of each colour there are, or soon will be
+
+    def contents(self) -> Contents:
+        yield "counts", self.table
+        yield "ratings", self.ratings
+        yield "weights", self.mixer.weights
+
+
+def make_questions(config: SpriteConfig, memory: int) -> Questions:
+    own = config.objects
+    assert own is not None
+    places = (own.child_y + config.child_at, own.child_x + config.child_at)
+    asked = [own.seen, config.dx, config.dy, config.shape, config.child]
+    asked += [*places, own.child_shape, own.edit]
+    terms: list[tuple[int, int, int]] = []
+    contexts = []
+    for context in (context for question in asked for context in question):
+        words, first = context.split(), len(terms)
+        terms += [_parse(word) for word in words if not word.startswith("-")]
+        bases = [_parse(word[1:])[0] for word in words if word.startswith("-")]
+        rates = any(_NAMES[term[0]] in RATED for term in terms[first:])
+        contexts.append((first, len(terms), [*bases, _ALWAYS_ZERO][0], rates))
+    scales, values = odd_constants(len(terms)), np.zeros(_ALWAYS_ZERO + 1, np.int64)
+    features = FEATURES * len(contexts) + len(asked)
+    return Questions(
+        terms=np.array([(*term, scale) for term, scale in zip(terms, scales, strict=True)], TERM),
+        contexts=np.array(contexts, CONTEXT),
+        first_contexts=np.cumsum([0, *map(len, asked)]),
+        table=make_count_table(memory),
+        ratings=np.zeros(memory // 4 // RATING.itemsize, RATING),
+        mixer=make_count_mixer(ROLES + _COLOUR_SETS, features, max(map(len, asked))),
+        generator=np.zeros(1, np.uint64),
+        asking=record(_ASKING),
+        variables=values[:_ALWAYS_ZERO].view(VARIABLES),
+        values=values,
+        keys=np.zeros(len(contexts), np.uint64),
+        kin=np.zeros(_COLOURS, np.uint8),
+    )
+
+
+def _parse(word: str) -> tuple[int, int, int]:
+    match = _TERM.fullmatch(_ALIASES.get(word, word))
+    if match is None or match["name"] not in _NAMES:
+        raise ValueError(f"a context of an object can name no variable {word!r}")
+    divisor, modulus = int(match["divisor"] or 1), int(match["modulus"] or 2**62)
+    if divisor.bit_count() != 1 or modulus.bit_count() != 1 or max(divisor, modulus) > 2**62:
+        raise ValueError(f"the numbers in {word!r} must be powers of two")
+    return _NAMES.index(match["name"]), divisor.bit_length() - 1, modulus - 1
+
+
+@kernel
+def begin_questions(questions: Questions, world: World) -> None:
+    """No variable keeps a value from an earlier step, or from a forecast."""
+    questions.values[:] = 0
+    read_scene(questions.variables[0], world)
+    questions.kin[:] = 0
+    for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
+        questions.kin[thing.colour] += not thing.hidden
+
+
+@kernel
+def address(questions: Questions, role: int, colour: int) -> None:
+    """Say whom the next questions are about."""
+    asking = questions.asking[0]
+    asking.role, asking.colour = role, ROLES + colour % _COLOUR_SETS
+
+
+@large_kernel
+def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
+    """Learn and return the truth, or else pick an answer. `usual` is that nothing changes."""
+    count, mode = weigh(questions, question, usual), questions.asking[0].mode
+    if mode == LEARN:
+        _learn(questions, question, truth, count)
+        return truth
+    options, best = questions.mixer.options, ESCAPE + 1
+    for option in range(best + 1, count):
+        best = option if options[option].probability > options[best].probability else best
+    if mode != LIKELIEST_STEP and count > ESCAPE + 2:
+        keeps_tail = mode == TRUE_SAMPLE or question in (SEEN, CHILD, EDIT)
+        least, total = 0.0 if keeps_tail else _TAIL * options[best].probability, 0.0
+        for option in range(ESCAPE + 1, count):
+            chance = options[option].probability
+            total += chance if chance >= least else 0.0
+        left = uniform(questions.generator) * total
+        for option in range(ESCAPE + 1, count):
+            if left >= 0 and options[option].probability >= least:
+                best, left = option, left - options[option].probability
+    return signed(options[best].value)
+
+
+@large_kernel
+def weigh(questions: Questions, question: int, usual: int) -> int:
+    """Fill in the mixer's options, and count them."""
+    first, end = questions.first_contexts[question], questions.first_contexts[question + 1]
+    asking, mixer, keys = questions.asking[0], questions.mixer, questions.keys
+    asking.is_settled = first < end and _settle(questions, first, end)
+    if asking.is_settled:
+        return ESCAPE + 2
+    for context in range(first + 1, end):
+        keys[context] = _key(questions, context)
+        prefetch_counts(questions.table, keys[context])
+    begin_mixing(mixer, asking.role, asking.colour)
+    suggest(mixer, usual, FEATURES * len(keys) + question)
+    for context in range(first, end):
+        if not questions.contexts[context].rates:
+            base = _base(questions, context)
+            add_counts(mixer, questions.table, keys[context], base, FEATURES * context)
+    for context in range(first, end):
+        for option in range(ESCAPE + 1, mixer.sizes[0].options * questions.contexts[context].rates):
+            rating = _rating(questions, context, signed(mixer.options[option].value))
+            add_rating(
+                mixer, option, signed(rating.hits), signed(rating.misses), FEATURES * context
+            )
+    return finish_mixing(mixer)
+
+
+@kernel
+def _settle(questions: Questions, first: int, end: int) -> bool:
+    """A first context that hardly errs decides alone, unless the last one rates its answer 0."""
+    table, questions.keys[first] = questions.table, _key(questions, first)
+    slot = find_slot(table, questions.keys[first])
+    if slot == NO_SLOT:
+        return False
+    (value, count), total = entry_of(table, slot, 0), total_of(table, slot)
+    if total < _SETTLED_AFTER or count < _SETTLED_SHARE * total:
+        return False
+    option = questions.mixer.options[ESCAPE + 1]
+    option.value, option.probability = value + _base(questions, first), count / (total + 0.2)
+    is_rated = questions.contexts[end - 1].rates
+    return bool(not is_rated or _rating(questions, end - 1, signed(option.value)).hits)
+
+
+@kernel
+def _learn(questions: Questions, question: int, truth: int, count: int) -> None:
+    first, end = questions.first_contexts[question], questions.first_contexts[question + 1]
+    mixer, keys, is_settled = questions.mixer, questions.keys, questions.asking[0].is_settled
+    if not is_settled:
+        option = option_of(mixer, truth)
+        if mixer.options[option].probability < _LEARN_BELOW:
+            train(mixer, option)
+    is_routine = is_settled and mixer.options[ESCAPE + 1].value == truth
+    for context in range(first, end):
+        if questions.contexts[context].rates:
+            _count_rating(_rating(questions, context, truth), True)
+            for other in mixer.options[ESCAPE + 1 : count]:
+                if other.value != truth:
+                    _count_rating(_rating(questions, context, signed(other.value)), False)
+        elif context == first or not is_routine:
+            key = _key(questions, context) if is_settled else keys[context]
+            count_value(questions.table, key, truth - _base(questions, context))
+
+
+@large_kernel
+def _rating(questions: Questions, context: int, value: int) -> Record:
+    now = questions.variables[0]
+    now.answer, now.landing_x, now.landing_y = value, now.x + value, now.y + value
+    now.child_kin = questions.kin[(value - 1) % _COLOURS]
+    return questions.ratings[bucket(_key(questions, context), len(questions.ratings))]
+
+
+@kernel
+def _count_rating(rating: Record, is_hit: bool) -> None:
+    if rating.hits + rating.misses >= MOST_COUNT:
+        rating.hits -= rating.hits // 2
+        rating.misses -= rating.misses // 2
+    rating.hits += is_hit
+    rating.misses += not is_hit
+
+
+@kernel
+def _key(questions: Questions, context: int) -> Hash:
+    bounds = questions.contexts[np.uint64(context)]
+    key = np.uint64(context + 1) * GOLDEN
+    for index in span(bounds.first_term, bounds.end_term):
+        term = questions.terms[index]
+        key += np.uint64(questions.values[term.variable] >> term.shift & term.mask) * term.scale
+    return scramble(key)
+
+
+@kernel
+def _base(questions: Questions, context: int) -> int:
+    return signed(questions.values[questions.contexts[np.uint64(context)].base])

@@ -1,0 +1,180 @@
+"""Which edits happen in a step.
+
+Each cell of the scenery remembers the edits that began there when it showed what it shows now.
+Those that an object touches are settled before the reward, which they may explain. The others, such
+as a score's, are settled after it.
+"""
+
+import numpy as np
+
+from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed
+from blockcast.kernels.hashing import combine
+from blockcast.kernels.structs import Struct
+from blockcast.mixing.count_table import (
+    ENTRIES,
+    NO_SLOT,
+    count_value,
+    entry_of,
+    find_slot,
+    make_count_table,
+)
+from blockcast.sprites.dynamics.questions import EDIT, LEARN, ROLES, Questions, address, answer
+from blockcast.sprites.dynamics.variables import read_object
+from blockcast.sprites.edits import WHOLE_SCENERY, Edits, fits
+from blockcast.sprites.scene import AVATAR, gap
+from blockcast.sprites.world import CELL, MOST_EDITS, SCREEN, Events, World, since
+
+# Stored. An edit is only asked about on the occasions that it has happened on.
+TOUCHED, QUIET, AFTER_OUTCOME = range(3)
+_TOUCHABLE = 24  # pixels a side
+_REACH = 3  # pixels from an edit to an object that touches it, besides the object's last move
+_LONG_WAIT = 255
+_MOST_CANDIDATES = 1024
+
+_CANDIDATE = fields(edit=np.int32, toucher=np.int32, row=np.int32, column=np.int32)
+_SIZES = fields(candidates=np.int64, happened=np.int64)
+
+
+class SceneryDynamics(Struct):
+    index: Array  # the edits that began at each cell and content
+    is_live: Array  # by cell: whether any did
+    # Scratch space.
+    sizes: Array
+    candidates: Array
+    happened: Array  # of those settled so far
+
+    def contents(self) -> Contents:
+        yield from (("index", self.index), ("is_live", self.is_live))
+
+
+def make_scenery_dynamics(world: World, memory: int) -> SceneryDynamics:
+    return SceneryDynamics(
+        index=make_count_table(memory),
+        is_live=np.zeros(world.cells.shape, np.uint32),
+        sizes=record(_SIZES),
+        candidates=np.zeros(_MOST_CANDIDATES, _CANDIDATE),
+        happened=np.zeros(MOST_EDITS, np.int64),
+    )
+
+
+@large_kernel
+def index_edits(
+    dynamics: SceneryDynamics, world: World, edits: Edits, events: Events, has_outcome: bool
+) -> None:
+    """Make a real step's edits ones that a dream can draw."""
+    for edit in events.edits[: events.counts[0].edits]:
+        if edit != WHOLE_SCENERY:
+            entry = edits.entries[edit]
+            row, column = _first_cell(edits, entry)
+            dynamics.is_live[row, column] = 1
+            count_value(dynamics.index, _key(world, row, column), edit)
+            entry.occasions |= 1 << _occasion(_find_toucher(world, entry), has_outcome)
+
+
+@large_kernel
+def list_candidates(dynamics: SceneryDynamics, world: World, edits: Edits) -> None:
+    """Once the objects have moved. Each cell's are in the order of their numbers."""
+    candidates, count = dynamics.candidates, 0
+    for row in range(world.cells.shape[0]):
+        for column in range(world.cells.shape[1]):
+            if not dynamics.is_live[row, column] or count + ENTRIES > len(candidates):
+                continue
+            slot, first = find_slot(dynamics.index, _key(world, row, column)), count
+            for rank in range(0 if slot == NO_SLOT else ENTRIES):
+                edit, times = entry_of(dynamics.index, slot, rank)
+                if times == 0 or not WHOLE_SCENERY < edit < edits.sizes[0].edits:
+                    break
+                place, count = count, count + 1
+                while place > first and candidates[place - 1].edit > edit:
+                    candidates[place] = candidates[place - 1]
+                    place -= 1
+                candidate = candidates[place]
+                candidate.edit, candidate.row, candidate.column = edit, row, column
+                candidate.toucher = _find_toucher(world, edits.entries[edit])
+    dynamics.sizes[0].candidates, dynamics.sizes[0].happened = count, 0
+
+
+@large_kernel
+def settle_edits(
+    dynamics: SceneryDynamics, questions: Questions, world: World,
+    edits: Edits, events: Events, occasion: int, action: int,
+) -> None:  # fmt: skip
+    """Those of one occasion."""
+    variables, counts, sizes = questions.variables[0], events.counts[0], dynamics.sizes[0]
+    learning = questions.asking[0].mode == LEARN
+    for candidate in dynamics.candidates[: sizes.candidates]:
+        if (candidate.toucher != SCREEN) != (occasion == TOUCHED):
+            continue
+        edit, entry = signed(candidate.edit), edits.entries[candidate.edit]
+        if not entry.occasions >> occasion & 1 or _is_overlapped(dynamics, edits, entry):
+            continue
+        if not fits(edits, edit, world.scenery):
+            continue
+        cell, thing = world.cells[candidate.row, candidate.column], world.objects[candidate.toucher]
+        read_object(variables, thing, action)
+        variables.to_x, variables.to_y = entry.x - thing.anchor_x, entry.y - thing.anchor_y
+        variables.edit, variables.look, variables.cell_edit = edit, entry.look, cell.last_edit
+        variables.cell_age = since(world, cell.changed_at, _LONG_WAIT)
+        variables.band_age = since(world, world.bands[candidate.row], _LONG_WAIT)
+        variables.edit_before = dynamics.happened[sizes.happened - 1] if sizes.happened else 0
+        if occasion != TOUCHED:  # only the screen stands in for a toucher
+            variables.action = variables.to_x = variables.to_y = variables.age = 0
+        address(questions, ROLES - 1 - occasion, candidate.row)
+        truth = 0
+        for happened in events.edits[: counts.edits if learning else 0]:
+            truth |= happened == edit
+        if answer(questions, EDIT, 0, truth) == 1 and sizes.happened < MOST_EDITS:
+            dynamics.happened[sizes.happened] = edit
+            sizes.happened += 1
+
+
+@kernel
+def keep_drawn_edits(dynamics: SceneryDynamics, events: Events) -> None:
+    events.counts[0].edits = count = dynamics.sizes[0].happened
+    for index in range(count):
+        events.edits[index] = dynamics.happened[index]
+
+
+@kernel
+def _is_overlapped(dynamics: SceneryDynamics, edits: Edits, entry: Record) -> bool:
+    for edit in dynamics.happened[: dynamics.sizes[0].happened]:
+        other = edits.entries[edit]
+        across = other.x < entry.x + entry.width and entry.x < other.x + other.width
+        if across and other.y < entry.y + entry.height and entry.y < other.y + other.height:
+            return True
+    return False
+
+
+@kernel
+def _find_toucher(world: World, entry: Record) -> int:
+    """The avatar, or else the nearest object, or else the screen."""
+    toucher, least = SCREEN, 1 << 20
+    is_small = max(entry.width, entry.height) <= _TOUCHABLE
+    for slot in range(SCREEN + 1, world.status[0].objects if is_small else 0):
+        thing = world.objects[slot]
+        distance = gap(thing, entry)
+        if thing.travelled and distance <= _REACH + abs(thing.vx) + abs(thing.vy):
+            distance = -1 if thing.role == AVATAR else distance
+            if distance < least:
+                toucher, least = slot, distance
+    return toucher
+
+
+@kernel
+def _occasion(toucher: int, has_outcome: bool) -> int:
+    return TOUCHED if toucher != SCREEN else AFTER_OUTCOME if has_outcome else QUIET
+
+
+@kernel
+def _first_cell(edits: Edits, entry: Record) -> tuple[int, int]:
+    """The one with the first pixel that changes."""
+    x, first = 0, signed(entry.first_pixel)
+    while x < entry.width - 1 and edits.before[first + x] == edits.after[first + x]:
+        x += 1
+    return signed(entry.y) // CELL, (entry.x + x) // CELL
+
+
+@kernel
+def _key(world: World, row: int, column: int) -> Hash:
+    return combine(row * world.cells.shape[1] + column, world.cells[row, column].content)

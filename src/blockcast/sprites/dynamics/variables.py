@@ -1,0 +1,221 @@
+"""What a context may name, and how each variable is read from the world."""
+
+import numpy as np
+
+from blockcast.kernels.arrays import fields
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.hashing import combine
+from blockcast.sprites.scene import (
+    AVATAR,
+    BYSTANDER,
+    LONGEST_WAIT,
+    NO_SHAPE,
+    contact,
+    direction,
+    gap,
+)
+from blockcast.sprites.world import AVATAR_SLOT, SCREEN, World, since
+
+# Stored: contexts hash these values.
+_HIDDEN_BIT = 24  # a hidden object has a colour, kind and shape of its own
+_TWO_MOVES = 0xFFFF
+_CLOSE = 12  # pixels within which the avatar matters more than a nearer object
+_FAR = 48  # beyond which another object does not matter at all
+_LEADER_SLOTS = 16  # how far back in the scene a leader may be
+_LONG_WAIT = 255
+_LANE = 8  # rows
+_WALL_GAP = 2  # pixels from a box to where walls are felt
+UNKNOWN = 1 << 10  # in place of a move that is not decided yet
+
+RATED = (
+    "answer",
+    *("landing_x", "landing_y"),  # where a move of that size leads
+    "child_kin",  # how many objects have that child's colour already
+)
+_NAMES = (
+    # Of the whole scene.
+    "clock",  # steps since the episode began
+    "census",  # how many objects of each colour are seen
+    "colours_present",
+    "lost",  # the last object to vanish, and where
+    "since_loss",
+    "since_birth",
+    "last_born",
+    "pause",  # steps since anything but the avatar moved
+    "absence",  # steps since the avatar was seen
+    "tenure",  # steps since it came
+    "avatar_pose",
+    "avatar_shape_age",
+    "avatar_rested",
+    "avatar_x",
+    "avatar_y",
+    # Of the object. Bystanders see no actions.
+    *("action", "last_action", "earlier_action"),
+    *("colour", "kind", "shape", "last_shape", "pose"),
+    *("x", "y", "left", "top", "vx", "vy", "facing"),
+    *("trail_x", "trail_y", "long_x", "long_y"),  # the last two moves, and the last four
+    *("shape_age", "rested", "age"),
+    *("kin", "elder_kin"),  # how many objects have its colour, and how many of them come earlier
+    "ahead",  # the scenery's colours where it is heading
+    "walls",  # how much other scenery lies along each side
+    *("chase_x", "chase_y"),  # the way to the avatar
+    # Of the neighbour that matters most, and the way to it.
+    *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
+    *("contact", "side"),
+    *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
+    # The leader is an earlier object that has moved as this one has.
+    *("leader", "leader_shape", "leader_dx", "leader_dy"),
+    "crowd",  # whether the last moving bystander kept going, stopped or vanished
+    # The answers so far.
+    *("next_dx", "next_dy", "next_x", "next_y", "next_shape"),
+    *("next_child", "child_x", "child_y"),
+    *("sibling", "sibling_x", "sibling_y", "sibling_shape"),  # the last birth in this step
+    "lanes",  # the bands of rows that hold an object of the child's colour
+    # Of each answer in turn: see `questions.py`.
+    *RATED,
+    # Of an edit. Its toucher is described as an object is.
+    *("edit", "look", "outcome", "cell_age", "band_age", "cell_edit", "last_edit", "edit_before"),
+)
+VARIABLES = fields(**dict.fromkeys(_NAMES, np.int64))
+
+
+@large_kernel
+def read_scene(variables: Record, world: World) -> None:
+    status, screen, avatar = world.status[0], world.objects[SCREEN], world.objects[AVATAR_SLOT]
+    census, colours = np.uint64(0), 0
+    for thing in world.objects[SCREEN + 1 : status.objects]:
+        if not thing.hidden:
+            census += combine(thing.colour, 1)
+            colours |= 1 << signed(combine(thing.colour, 1) >> np.uint64(58))
+    variables.clock, variables.census, variables.colours_present = screen.age, census, colours
+    variables.lost, variables.since_loss = screen.lost, screen.shape_age
+    variables.since_birth = since(world, status.born_at, _LONG_WAIT)
+    variables.last_born, variables.last_edit = status.last_born, status.last_edit
+    variables.pause = since(world, status.moved_at, _LONG_WAIT)
+    variables.absence = since(world, status.avatar_seen_at, _LONG_WAIT)
+    variables.tenure = since(world, status.avatar_came_at, LONGEST_WAIT)
+    present = has_avatar(world)
+    variables.avatar_pose = present * avatar.pose
+    variables.avatar_shape_age = present * avatar.shape_age
+    variables.avatar_rested = present * avatar.rested
+    variables.avatar_x, variables.avatar_y = present * avatar.anchor_x, present * avatar.anchor_y
+
+
+@kernel
+def has_avatar(world: World) -> bool:
+    return bool(world.status[0].objects > AVATAR_SLOT and world.objects[AVATAR_SLOT].role == AVATAR)
+
+
+@large_kernel
+def read_object(variables: Record, thing: Record, action: int) -> None:
+    hidden = signed(thing.hidden) << _HIDDEN_BIT
+    variables.action = 0 if thing.role == BYSTANDER else action + 1
+    variables.last_action, variables.earlier_action = thing.action, thing.earlier_action
+    variables.colour, variables.kind = hidden + thing.colour, hidden + thing.kind
+    variables.shape, variables.pose = hidden + thing.shape, hidden + thing.pose
+    variables.last_shape, variables.facing = thing.last_shape, thing.facing
+    variables.x, variables.y = thing.anchor_x, thing.anchor_y
+    variables.left, variables.top = thing.x, thing.y
+    variables.vx, variables.vy = thing.vx, thing.vy
+    variables.trail_x, variables.trail_y = thing.trail_x & _TWO_MOVES, thing.trail_y & _TWO_MOVES
+    variables.long_x, variables.long_y = thing.trail_x, thing.trail_y
+    variables.shape_age, variables.rested = thing.shape_age, thing.rested
+    variables.age, variables.ahead = min(thing.age, _LONG_WAIT), thing.ahead
+
+
+@large_kernel
+def read_surroundings(variables: Record, world: World, moves: Array, slot: int) -> int:
+    """The moves of the earlier slots must be set. Returns the leader's slot."""
+    scene, thing = world.objects[: world.status[0].objects], world.objects[slot]
+    neighbour, leader, crowd = _find_others(scene, moves, slot)
+    other, near = scene[neighbour], neighbour != SCREEN
+    variables.walls = _feel_walls(thing, world.scenery) if slot != SCREEN else 0
+    variables.chase_x = (variables.absence == 0) * (variables.avatar_x - thing.anchor_x)
+    variables.chase_y = (variables.absence == 0) * (variables.avatar_y - thing.anchor_y)
+    variables.other, variables.other_colour = near * other.kind, near * (other.colour + 1)
+    variables.other_shape = near * other.pose
+    variables.to_x = near * (other.anchor_x - thing.anchor_x)
+    variables.to_y = near * (other.anchor_y - thing.anchor_y)
+    variables.rough_x, variables.rough_y = variables.to_x >> 2, variables.to_y >> 2
+    variables.contact = contact(thing, other) if near else UNKNOWN
+    variables.side = 3 * direction(variables.to_x) + direction(variables.to_y)
+    is_known = near and neighbour < slot and variables.contact < 3
+    variables.other_seen = moves[neighbour].shape != NO_SHAPE if is_known else UNKNOWN
+    variables.other_dx = moves[neighbour].dx if is_known else UNKNOWN
+    variables.other_dy = moves[neighbour].dy if is_known else UNKNOWN
+    led, move = leader != SCREEN, moves[leader]
+    bond = 1 + (gap(thing, scene[leader]) == 0) + 2 * (scene[leader].kind == thing.kind)
+    variables.leader, variables.leader_shape = led * bond, led * move.shape
+    variables.leader_dx, variables.leader_dy = led * move.dx, led * move.dy
+    variables.crowd = crowd
+    variables.kin = variables.elder_kin = 0
+    for index in range(SCREEN + 1, len(scene)):
+        is_kin = scene[index].colour == thing.colour and not scene[index].hidden
+        variables.kin += is_kin
+        variables.elder_kin += is_kin and index < slot
+    return leader
+
+
+@kernel
+def lanes_of(world: World, colour: int) -> int:
+    lanes = 0
+    for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
+        lanes |= (thing.colour == colour) << (thing.y + thing.height // 2) // _LANE % 64
+    return lanes
+
+
+@kernel
+def _find_others(scene: Array, moves: Array, slot: int) -> tuple[int, int, int]:
+    thing, neighbour, nearest, leader, closest, crowd = (
+        scene[slot],
+        SCREEN,
+        _FAR,
+        SCREEN,
+        1 << 20,
+        0,
+    )
+    for index in range(SCREEN + 1, len(scene) if slot != SCREEN else 0):
+        other = scene[index]
+        distance = gap(thing, other)
+        unlike = (other.trail_x ^ thing.trail_x | other.trail_y ^ thing.trail_y) & _TWO_MOVES
+        if slot - _LEADER_SLOTS <= index < slot:
+            if not unlike and other.hidden == thing.hidden and distance <= closest:
+                leader, closest = index, distance
+            if other.role == BYSTANDER and not other.rested and not other.hidden:
+                move = moves[index]
+                crowd = 1 if move.dx or move.dy else 2 if move.shape != NO_SHAPE else 3
+        if index != slot and not other.hidden:
+            # What moves along with an object is seldom what changes its course.
+            distance = min(distance, _gap_ahead(thing, other))
+            distance += _CLOSE * (not unlike and other.colour == thing.colour)
+            distance = -1 if other.role == AVATAR and distance <= _CLOSE else distance
+            if distance < nearest:
+                neighbour, nearest = index, distance
+    return neighbour, leader, crowd
+
+
+@kernel
+def _gap_ahead(thing: Record, other: Record) -> int:
+    """Between the two over the next step, if both keep going."""
+    x, y, dx, dy = other.x - thing.x, other.y - thing.y, other.vx - thing.vx, other.vy - thing.vy
+    across = max(x + min(dx, 0) - thing.width, -x - max(dx, 0) - other.width, 0)
+    return signed(across + max(y + min(dy, 0) - thing.height, -y - max(dy, 0) - other.height, 0))
+
+
+@kernel
+def _feel_walls(thing: Record, scenery: Array) -> int:
+    """For each side, in how many of three places the scenery differs from that under the middle."""
+    left, right = thing.x - _WALL_GAP, thing.x + thing.width - 1 + _WALL_GAP
+    top, bottom = thing.y - _WALL_GAP, thing.y + thing.height - 1 + _WALL_GAP
+    floor, walls = _colour_at(scenery, thing.y + 1, thing.x + thing.width // 2), 0
+    for third in range(3):
+        x, y = thing.x + (thing.width - 1) * third // 2, thing.y + (thing.height - 1) * third // 2
+        for side, (row, column) in enumerate(((y, left), (y, right), (top, x), (bottom, x))):
+            walls += (_colour_at(scenery, row, column) != floor) << 2 * side
+    return walls
+
+
+@kernel
+def _colour_at(scenery: Array, y: int, x: int) -> int:
+    is_inside = 0 <= y < scenery.shape[0] and 0 <= x < scenery.shape[1]
+    return signed(scenery[np.uint64(y), np.uint64(x)]) if is_inside else -1

@@ -1,0 +1,1 @@
+"""Scenes as hashed binary features, for linear values."""

@@ -1,0 +1,1 @@
+"""From frames to what happened: objects, their moves, and changes to the scenery."""

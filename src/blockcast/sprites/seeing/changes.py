@@ -1,0 +1,95 @@
+"""Turning the scenery's changes into edits."""
+
+import numpy as np
+
+from blockcast.kernels.compiled import Array, kernel, large_kernel, signed, span
+from blockcast.kernels.structs import Struct
+from blockcast.sprites.edits import BOX, NO_EDIT, WHOLE_SCENERY, Edits, find_edit
+from blockcast.sprites.seeing.blobs import include
+from blockcast.sprites.seeing.foreground import Foreground, find_root, group_runs
+from blockcast.sprites.world import MOST_EDITS, Events, World
+
+_GAP = 1  # Stored: pixels that may lie between the runs of an edit
+_MOST_HIDDEN = 1024  # pixels under objects that one pixel can change
+
+
+class Changes(Struct):
+    """Scratch space."""
+
+    boxes: Array
+    waiting: Array  # pixels whose neighbours are still to be looked at
+
+
+def make_changes() -> Changes:
+    return Changes(np.zeros(MOST_EDITS + 1, BOX), np.zeros((_MOST_HIDDEN, 2), np.int64))
+
+
+@large_kernel
+def find_edits(
+    changes: Changes, foreground: Foreground, world: World,
+    edits: Edits, events: Events, adding: bool,
+) -> None:  # fmt: skip
+    """From the runs that are no object's."""
+    runs, after, count = foreground.runs, events.whole_scenery, 0
+    group_runs(foreground, False, _GAP)
+    for index in range(foreground.row_starts[-1]):
+        run = runs[index]
+        if run.is_object:
+            continue
+        if count == 0:
+            copy_frame(after, world.scenery)
+        root = find_root(runs, index)
+        if root == index:  # the last box takes all that do not fit
+            run.group, count = min(count, MOST_EDITS), count + 1
+            changes.boxes[run.group].width = 0
+        run.group = runs[root].group
+        include(changes.boxes[run.group], run.start, run.y, run.stop, run.y + 1)
+        for x in range(run.start, run.stop):
+            after[run.y, x] = run.colour
+            _spread(changes, foreground, world.scenery, after, run.group, signed(run.y), signed(x))
+    found, is_whole = 0, count <= MOST_EDITS
+    for box in changes.boxes[: count if is_whole else 0]:
+        edit = find_edit(edits, box, world.scenery, after, adding)
+        events.edits[found] = edit
+        found += edit != NO_EDIT
+        is_whole &= edit != NO_EDIT
+    events.edits[found] = WHOLE_SCENERY
+    events.counts[0].edits = found + (not is_whole)
+
+
+@kernel
+def copy_frame(target: Array, source: Array) -> None:
+    into, out_of = target.reshape(-1), source.reshape(-1)
+    for index in span(0, len(into)):
+        into[index] = out_of[index]
+
+
+@kernel
+def _spread(
+    changes: Changes, foreground: Foreground, before: Array, after: Array, box: int, y: int, x: int
+) -> None:
+    """A patch that changes colour does so under objects too, as a half-covered pellet does."""
+    (height, width), waiting, frame = before.shape, changes.waiting, foreground.frame
+    old, new, count, spread = before[y, x], after[y, x], 1, 1
+    waiting[0, 0], waiting[0, 1] = y, x
+    while count:
+        count -= 1
+        y, x = waiting[count, 0], waiting[count, 1]
+        for row, column in ((y, x - 1), (y, x + 1), (y - 1, x), (y + 1, x)):
+            if not (0 <= row < height and 0 <= column < width) or spread == _MOST_HIDDEN:
+                continue
+            shown = frame[row, column]
+            is_open = before[row, column] == old and after[row, column] == old
+            if is_open and shown != old and shown != new and _is_covered(foreground, row, column):
+                after[row, column] = new
+                include(changes.boxes[box], column, row, column + 1, row + 1)
+                waiting[count, 0], waiting[count, 1] = row, column
+                count, spread = count + 1, spread + 1
+
+
+@kernel
+def _is_covered(foreground: Foreground, y: int, x: int) -> bool:
+    for run in foreground.runs[foreground.row_starts[y] : foreground.row_starts[y + 1]]:
+        if run.start <= x < run.stop:
+            return bool(run.is_object)
+    return False

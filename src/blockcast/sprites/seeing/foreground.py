@@ -1,0 +1,184 @@
+"""Finding where a frame differs from the scenery, and telling objects from changes to the scenery.
+
+A colour belongs to objects, in a band of rows, if pixels there keep it only briefly.
+"""
+
+import numpy as np
+
+from blockcast.kernels.arrays import Contents, fields
+from blockcast.kernels.compiled import Array, kernel, large_kernel, signed
+from blockcast.kernels.intrinsics import (
+    LANES,
+    copy_lanes,
+    count_ones,
+    differing_lanes,
+    lanes_equal_to,
+)
+from blockcast.kernels.structs import Struct
+from blockcast.sprites.scene import MAX_WIDTH
+from blockcast.sprites.world import SCREEN, World
+
+NONE = -1
+# Stored.
+_BAND = 8  # rows
+_LONGEST_STAY = 30.0  # steps: the mean for which a pixel keeps an object's colour
+_WIDEST_SHARE = 0.45  # of a row, that objects of one colour can fill
+_REACH = 8  # pixels by which an object may outrun its last move
+_MOST_RUNS = 1 << 14
+
+STAYS = fields(held=np.float64, gained=np.float64)  # pixel-steps with a colour, and new ones
+RUN = fields(
+    root=np.int32,  # an earlier run of the same group, or itself if it is the first
+    group=np.int32,
+    y=np.int16,
+    start=np.int16,
+    stop=np.int16,
+    colour=np.uint8,
+    is_object=np.uint8,
+)
+
+
+class Foreground(Struct):
+    stays: Array  # by band and colour
+    frame: Array
+    flat_frame: Array  # the same memory, with a vector's worth after it
+    last_frame: Array  # flat, likewise
+    # Scratch space.
+    runs: Array  # of one colour, where the frame differs from the scenery
+    row_starts: Array
+
+    def contents(self) -> Contents:
+        yield "stays", self.stays
+        yield "last_frame", self.last_frame
+
+    def with_own_frames(self) -> "Foreground":
+        return make_foreground(*self.frame.shape).replace(stays=self.stays)
+
+
+def make_foreground(height: int, width: int) -> Foreground:
+    flat_frame, last_frame = np.zeros((2, (height * width + 2 * LANES) & -LANES), np.uint8)
+    return Foreground(
+        stays=np.zeros((-(-height // _BAND), 256), STAYS),
+        frame=flat_frame[: height * width].reshape(height, width),
+        flat_frame=flat_frame,
+        last_frame=last_frame,
+        runs=np.zeros(min(height * width, _MOST_RUNS), RUN),
+        row_starts=np.zeros(height + 1, np.int64),
+    )
+
+
+@large_kernel
+def learn_stays(foreground: Foreground) -> None:
+    (height, width), pixels = foreground.frame.shape, foreground.flat_frame
+    for y in range(height):
+        stays = foreground.stays[y // _BAND]
+        for left in range(0, width, LANES):
+            at, left_over = y * width + left, (1 << min(LANES, width - left)) - 1
+            changed = differing_lanes(pixels, at, foreground.last_frame, at)
+            while left_over:
+                colour = pixels[at + count_ones((left_over & -left_over) - 1)]
+                lanes = lanes_equal_to(pixels, at, colour) & left_over
+                stays[colour].held += count_ones(lanes)
+                stays[colour].gained += count_ones(lanes & changed)
+                left_over ^= lanes
+
+
+@kernel
+def keep_frame(foreground: Foreground) -> None:
+    for at in range(0, len(foreground.flat_frame), LANES):
+        copy_lanes(foreground.last_frame, at, foreground.flat_frame, at)
+
+
+@large_kernel
+def find_runs(foreground: Foreground, world: World) -> bool:
+    """False if there are too many."""
+    (height, width), pixels, runs = foreground.frame.shape, foreground.flat_frame, foreground.runs
+    count = 0
+    for y in range(height):
+        foreground.row_starts[y] = count
+        if count + width > len(runs):
+            foreground.row_starts[:] = 0
+            return False
+        for left in range(0, width, LANES):
+            at = y * width + left
+            lanes = differing_lanes(pixels, at, world.flat_scenery, at)
+            lanes &= (1 << min(LANES, width - left)) - 1
+            while lanes:
+                x, lanes = left + count_ones((lanes & -lanes) - 1), lanes & lanes - 1
+                colour, last = pixels[y * width + x], runs[max(count - 1, 0)]
+                if count > foreground.row_starts[y] and last.stop == x and last.colour == colour:
+                    last.stop += 1
+                else:
+                    run = runs[count]
+                    run.y, run.start, run.stop, run.colour = y, x, x + 1, colour
+                    count += 1
+        _classify_row(foreground, world, y, count)
+    foreground.row_starts[height] = count
+    return True
+
+
+@kernel
+def _classify_row(foreground: Foreground, world: World, y: int, end: int) -> None:
+    colour, is_wide, is_brief = NONE, False, False
+    for run in foreground.runs[foreground.row_starts[y] : end]:
+        if run.colour != colour:
+            colour, stays = signed(run.colour), foreground.stays[y // _BAND, run.colour]
+            is_wide = _share_of_row(foreground, y, colour) > _WIDEST_SHARE
+            is_brief = stays.held <= _LONGEST_STAY * stays.gained
+        is_wide_run = is_wide or run.stop - run.start > MAX_WIDTH
+        run.is_object = not is_wide_run and (
+            is_brief or _is_resting_object(world, y, run.start, run.stop, colour)
+        )
+
+
+@kernel
+def _share_of_row(foreground: Foreground, y: int, colour: int) -> float:
+    width, count = foreground.frame.shape[1], 0
+    for left in range(0, width, LANES):
+        lanes = lanes_equal_to(foreground.flat_frame, y * width + left, colour)
+        count += count_ones(lanes & (1 << min(LANES, width - left)) - 1)
+    return float(count / width)
+
+
+@kernel
+def _is_resting_object(world: World, y: int, start: int, stop: int, colour: int) -> bool:
+    """One that has moved stays an object wherever it goes."""
+    for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
+        if thing.colour == colour and thing.travelled:
+            reach_x, reach_y = _REACH + abs(thing.vx), _REACH + abs(thing.vy)
+            across = start < thing.x + thing.width + reach_x and stop > thing.x - reach_x
+            if across and thing.y - reach_y <= y < thing.y + thing.height + reach_y:
+                return True
+    return False
+
+
+@large_kernel
+def group_runs(foreground: Foreground, of_objects: bool, gap: int) -> None:
+    """Give one root to runs with at most `gap` pixels between. Objects' must share a colour."""
+    runs, starts = foreground.runs, foreground.row_starts
+    for index in range(starts[-1]):
+        run = runs[index]
+        if run.is_object != of_objects:
+            continue
+        run.root, run.group = index, NONE
+        for earlier in range(starts[max(run.y - gap - 1, 0)], index):
+            other = runs[earlier]
+            is_near = other.start <= run.stop + gap and run.start <= other.stop + gap
+            is_alike = other.colour == run.colour or not of_objects
+            if is_near and is_alike and other.is_object == of_objects:
+                join(runs, earlier, index)
+
+
+@kernel
+def join(members: Array, one: int, other: int) -> None:
+    one, other = find_root(members, one), find_root(members, other)
+    members[max(one, other)].root = min(one, other)
+
+
+@kernel
+def find_root(members: Array, index: int) -> int:
+    index = signed(index)
+    while members[index].root != index:
+        members[index].root = members[members[index].root].root
+        index = signed(members[index].root)
+    return index

@@ -1,0 +1,174 @@
+"""Saying what happened between a world and the next frame, in the events that dreams draw."""
+
+import numpy as np
+
+from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.hashing import bucket, combine
+from blockcast.kernels.structs import Struct
+from blockcast.sprites.control import learn_control
+from blockcast.sprites.edits import WHOLE_SCENERY
+from blockcast.sprites.scene import NO_SHAPE, gap, set_appearance
+from blockcast.sprites.seeing.anchors import find_move, learn_anchor
+from blockcast.sprites.seeing.blobs import MOST_BLOBS, Blobs, draw_blobs, find_blobs, make_blobs
+from blockcast.sprites.seeing.changes import Changes, copy_frame, find_edits, make_changes
+from blockcast.sprites.seeing.foreground import (
+    NONE,
+    Foreground,
+    find_runs,
+    keep_frame,
+    learn_stays,
+    make_foreground,
+)
+from blockcast.sprites.seeing.matching import gather_fragments, match_blobs
+from blockcast.sprites.shapes import ACROSS, DOWN, Shapes, add_shape, find_shape
+from blockcast.sprites.transition import NO_ACTION, Catalogue
+from blockcast.sprites.world import SCREEN, Events, World, bounded, room_for_births
+
+# What tracking may change: nothing; the tables of shapes and edits; or its statistics too.
+FROZEN, ADDING, LEARNING = range(3)
+# Stored.
+_FAMILY = 12  # pixels within which a new object may be another's child
+_KINSHIP = 0.4  # the share of a kind's births that must be beside the parent's colour
+_LINEAGES = 1 << 12
+_EVERY_STEP_UNTIL, _ONE_STEP_IN = 256, 4  # how often colours' stays are counted
+
+
+class Tracker(Struct):
+    foreground: Foreground
+    blobs: Blobs
+    changes: Changes
+    steps: Array  # one number: those learned from
+    lineages: Array  # hashed counts of births: by kind, and by kind and the colour beside it
+    # Scratch space.
+    partners: Array  # by slot
+    floors: Array
+
+    def contents(self) -> Contents:
+        yield from named("foreground", self.foreground.contents())
+        yield from named("blobs", self.blobs.contents())
+        yield from (("steps", self.steps), ("lineages", self.lineages))
+
+
+def make_tracker(height: int, width: int, max_objects: int) -> Tracker:
+    return Tracker(
+        foreground=make_foreground(height, width),
+        blobs=make_blobs(),
+        changes=make_changes(),
+        steps=np.zeros(1, np.uint64),
+        lineages=np.zeros(_LINEAGES, np.uint32),
+        partners=np.zeros(max_objects, np.int64),
+        floors=np.zeros(MOST_BLOBS, np.int64),
+    )
+
+
+@large_kernel
+def track(
+    tracker: Tracker, world: World, catalogue: Catalogue, events: Events, action: int, mode: int
+) -> None:
+    """Fill `events` with what leads from `world` to the frame in `tracker.foreground`."""
+    foreground, shapes = tracker.foreground, catalogue.shapes
+    if mode == LEARNING:
+        steps = tracker.steps[0] = tracker.steps[0] + np.uint64(1)
+        if steps < _EVERY_STEP_UNTIL or bucket(combine(steps, 0), _ONE_STEP_IN) == 0:
+            learn_stays(foreground)
+    keep_frame(foreground)
+    is_readable = find_runs(foreground, world)
+    find_blobs(tracker.blobs, foreground, mode == LEARNING)
+    scene = world.objects[: world.status[0].objects]
+    blobs = tracker.blobs.entries[: tracker.blobs.sizes[0].count]
+    match_blobs(shapes, scene, blobs, tracker.partners, tracker.floors)
+    if gather_fragments(shapes, scene, blobs):
+        draw_blobs(tracker.blobs, foreground)
+    for slot in range(SCREEN + 1, len(scene)):
+        _find_move(tracker, shapes, scene[slot], tracker.partners[slot], events.moves[slot], mode)
+        if mode == LEARNING and events.moves[slot].shape != NO_SHAPE and not scene[slot].hidden:
+            learn_control(catalogue.control, scene[slot], events.moves[slot], action)
+    _find_births(tracker, world, shapes, events, mode)
+    for run in foreground.runs[: foreground.row_starts[-1]]:
+        run.is_object = run.is_object != 0 and blobs[run.group].width != 0
+    adding = mode != FROZEN and action != NO_ACTION
+    find_edits(tracker.changes, foreground, world, catalogue.edits, events, adding)
+    if not is_readable:
+        copy_frame(events.whole_scenery, foreground.frame)
+        events.edits[0], events.counts[0].edits = WHOLE_SCENERY, 1
+
+
+@kernel
+def _find_move(
+    tracker: Tracker, shapes: Shapes, thing: Record, index: int, move: Record, mode: int
+) -> None:
+    move.shape = move.dx = move.dy = 0
+    if index == NONE:
+        return
+    blob = tracker.blobs.entries[index]
+    shape = _find_or_add(tracker, shapes, index, mode)
+    if shape == NO_SHAPE and mode != FROZEN:  # the table is full
+        blob.width = 0
+        return
+    if shape == NO_SHAPE:  # an object is better kept in its usual shape than lost
+        pose = shapes.entries[thing.pose]
+        left, top = (
+            blob.x + (blob.width - pose.width) // 2,
+            blob.y + (blob.height - pose.height) // 2,
+        )
+        shape = signed(thing.pose)
+    else:
+        left, top = signed(blob.x), signed(blob.y)
+        if mode == LEARNING or (mode == ADDING and shapes.entries[shape].sightings == 0):
+            learn_anchor(shapes, thing, blob, shape)
+        shapes.entries[shape].sightings += mode == LEARNING
+    move.shape = shape
+    move.dx = bounded(find_move(shapes, shape, ACROSS, left - thing.anchor_x))
+    move.dy = bounded(find_move(shapes, shape, DOWN, top - thing.anchor_y))
+
+
+@large_kernel
+def _find_or_add(tracker: Tracker, shapes: Shapes, index: int, mode: int) -> int:
+    blobs = tracker.blobs
+    shape = find_shape(shapes, blobs.entries[index].hash)
+    if shape != NO_SHAPE or mode == FROZEN:
+        return shape
+    return add_shape(shapes, blobs.entries[index], blobs.rows[index], tracker.foreground.frame)
+
+
+@large_kernel
+def _find_births(tracker: Tracker, world: World, shapes: Shapes, events: Events, mode: int) -> None:
+    """A new object for which there is no room becomes scenery."""
+    births, count = events.births, 0
+    for index, blob in enumerate(tracker.blobs.entries[: tracker.blobs.sizes[0].count]):
+        if not blob.width or blob.partner != NONE:
+            continue
+        has_room = count < room_for_births(world)
+        shape = _find_or_add(tracker, shapes, index, mode if has_room else FROZEN)
+        if has_room and shape != NO_SHAPE:
+            parent, place = _find_parent(tracker, world, blob, mode == LEARNING), count
+            while place and births[place - 1].parent > parent:
+                births[place] = births[place - 1]
+                place -= 1
+            birth = births[place]
+            birth.parent, birth.shape, birth.x, birth.y = parent, shape, blob.x, blob.y
+            shapes.entries[shape].sightings += mode == LEARNING
+            count += 1
+        elif not has_room or mode != FROZEN:
+            blob.width = 0
+    events.counts[0].births = count
+
+
+@kernel
+def _find_parent(tracker: Tracker, world: World, blob: Record, learning: bool) -> int:
+    """The nearest object of a colour that such things are usually born beside, or the screen."""
+    set_appearance(blob, blob.colour, blob.width, blob.height)
+    lineages, parent, least, counted = tracker.lineages, SCREEN, _FAMILY, 0
+    births = lineages[blob.kind % _LINEAGES]
+    lineages[blob.kind % _LINEAGES] += learning
+    for slot in range(SCREEN + 1, world.status[0].objects):
+        thing = world.objects[slot]
+        if thing.hidden or gap(thing, blob) >= _FAMILY:
+            continue
+        lineage = bucket(combine(blob.kind, thing.colour), _LINEAGES)
+        if lineages[lineage] > _KINSHIP * births and gap(thing, blob) < least:
+            parent, least = slot, gap(thing, blob)
+        lineages[lineage] += learning and not counted >> lineage % 64 & 1
+        counted |= 1 << lineage % 64
+    return parent
