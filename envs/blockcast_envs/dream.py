@@ -41,7 +41,7 @@ class DreamOptions:
         self, model: "WorldModel[Any]", max_episode_steps: int, likeliest: bool, coherent: bool,
         palette: bool | None, obs_type: str, action_names: Sequence[str] | None,
         starts: Sequence[Any] | None,
-    ) -> gymnasium.spaces.Box:  # fmt: skip
+    ) -> gymnasium.Space[Any]:  # fmt: skip
         """Returns the space of one observation."""
         needs = "imagine", "render", "num_actions", "frame_shape"
         if missing := [name for name in needs if not hasattr(model, name)]:

@@ -41,8 +41,8 @@ def exclusive(method: _Method) -> _Method:
     return cast(_Method, locked)
 
 
-def _marked(state: Any, ended: bool) -> Any:
-    return replace(state, _ended=True) if ended else state
+def _marked(state: State, ended: bool) -> State:
+    return replace(state, _ended=True) if ended else state  # type: ignore[type-var]
 
 
 class FrameModel(WorldModel[State], Stored):
@@ -203,7 +203,7 @@ class FrameModel(WorldModel[State], Stored):
 
     @exclusive
     def _learn_outcome(self, action: Action, reward: float, terminated: bool) -> None:
-        """Of a step whose frame is unknown. The likeliest stands in for it, and nothing advances."""
+        """Of a step whose frame is unknown. The likeliest stands in, and nothing advances."""
         action, outcome = self._check_action(action), check_outcome(reward, terminated)
         self._learn_imagined_outcome(action, *outcome)
 

@@ -43,7 +43,7 @@ def model():
         ("tree/nodes", "spill", 1, "node of a tree"),
         ("tree/nodes", "latest", 10**6, "node of a tree"),
         ("sprites/objects/shapes/chains", None, 2, "chain of shapes"),
-        ("sprites/objects/shapes/anchors", "offset", 10**6, "anchor of a shape"),
+        ("sprites/objects/shapes/entries", "anchor_x", 200, "first shape"),
         ("sprites/objects/edits/entries", "x", 100, "first edits"),
         ("sprites/objects/scene", None, 100, "number of objects"),
     ],

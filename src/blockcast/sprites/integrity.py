@@ -8,7 +8,6 @@ from blockcast.mixing.integrity import check_count_mixer, check_outcomes
 from blockcast.sprites.dynamics.step import Dynamics
 from blockcast.sprites.edits import WHOLE_SCENERY, Edits
 from blockcast.sprites.scene import AVATAR, MAX_HEIGHT, MAX_WIDTH, NO_SHAPE
-from blockcast.sprites.seeing.anchors import ANCHOR_MARGIN
 from blockcast.sprites.shapes import Shapes
 from blockcast.sprites.transition import Catalogue
 from blockcast.sprites.world import SCREEN, World
@@ -54,8 +53,7 @@ def _check_shapes(shapes: Shapes) -> None:
     require(
         LANES + areas.sum() == sizes["pixels"] <= len(shapes.pixels) - LANES, "pixels of shapes"
     )
-    offsets = shapes.anchors["offset"][: len(entries)]
-    require_range(offsets, -ANCHOR_MARGIN, MAX_HEIGHT + ANCHOR_MARGIN, "anchor of a shape")
+    require((entries["anchor_x"] <= widths) & (entries["anchor_y"] <= heights), "anchor of a shape")
 
 
 def _check_edits(edits: Edits, height: int, width: int) -> None:

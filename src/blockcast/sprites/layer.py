@@ -29,7 +29,7 @@ from blockcast.sprites.transition import (
     advance_scenery,
     begin_episode,
 )
-from blockcast.sprites.world import OBJECT, SCREEN, STATUS, Events, World, make_events, make_world
+from blockcast.sprites.world import HEAD, OBJECT, SCREEN, Events, World, make_events, make_world
 from blockcast.world_model import MAX_ACTIVE_FEATURES
 
 # Stored: the tables' sizes follow from one number, and together take up to 1.3 times as much.
@@ -105,7 +105,7 @@ class ObjectLayer(Struct):
 
     def pack(self) -> list[bytes]:
         """The scene and the scenery."""
-        used = STATUS.itemsize + OBJECT.itemsize * int(self.world.status["objects"][0])
+        used = HEAD + OBJECT.itemsize * int(self.world.status["objects"][0])
         return [self.world.objects_buffer[:used].tobytes(), self.world.scenery_buffer.tobytes()]
 
     def unpack(self, scene: bytes, scenery: bytes) -> None:

@@ -69,6 +69,9 @@ OBJECTS = SpriteConfig(
         "colour sibling tenure avatar_y/8 colours_present",
         "pose x y sibling",
         "colour sibling colours_present action",
+        "answer child_kin child_spell colour",
+        "answer child_kin child_era colour",
+        "answer child_kin action colour",
         "answer child_kin",
         "answer child_kin colour",
     ),
@@ -95,6 +98,7 @@ OBJECTS = SpriteConfig(
         child_y=(
             "colour next_child sibling_y lanes y",
             "colour next_child sibling_y",
+            "next_child",
             "colour next_child lanes",
             "pose next_child next_dy -top",
             "colour next_child -y",
@@ -103,6 +107,7 @@ OBJECTS = SpriteConfig(
         child_x=(
             "colour next_child child_y sibling_x x",
             "colour next_child child_y",
+            "next_child child_y",
             "pose next_child next_dx -left",
             "colour next_child facing -x",
             "next_child sibling -sibling_x",

@@ -21,11 +21,11 @@ SHAPE = fields(
     area=np.uint16,
     width=np.uint8,
     height=np.uint8,
-    colour=np.uint32,  # the commonest
+    colour=np.uint16,  # the commonest
+    anchor_x=np.uint8,  # from its corner to the point that animation does not move
+    anchor_y=np.uint8,
+    trust=np.float64,  # in the anchor
 )
-# From a shape's corner to the point that animation does not move, along one axis.
-ANCHOR = fields(offset=np.int32, trust=np.float32)
-ACROSS, DOWN = range(2)
 SIZES = fields(shapes=np.int64, rows=np.int64, pixels=np.int64, filled=np.int64)
 
 
@@ -33,7 +33,6 @@ class Shapes(Struct):
     sizes: Array
     chains: Array
     entries: Array
-    anchors: Array  # by shape, axis and whether it moves forwards: merged frames smear a shape
     rows: Array  # a bit for each pixel that the shape has
     pixels: Array  # the colours of each shape's whole box
 
@@ -41,7 +40,6 @@ class Shapes(Struct):
         yield "sizes", self.sizes
         yield "chains", self.chains
         yield "entries", used_part(self.entries, self.sizes["shapes"][0])
-        yield "anchors", used_part(self.anchors, self.sizes["shapes"][0])
         yield "rows", used_part(self.rows, self.sizes["rows"][0])
         yield "pixels", used_part(self.pixels.view(np.uint32), -(-self.sizes["pixels"][0] // 4))
 
@@ -52,7 +50,6 @@ def make_shapes(capacity: int) -> Shapes:
         sizes=record(SIZES, shapes=NO_SHAPE + 1, pixels=LANES),  # lanes may start left of a shape
         chains=np.zeros(capacity, np.uint32),
         entries=np.zeros(capacity, SHAPE),
-        anchors=np.zeros((capacity, 2, 2), ANCHOR),
         rows=np.zeros(capacity * _MEAN_HEIGHT, np.int64),
         pixels=np.zeros(capacity * _MEAN_AREA, np.uint8),
     )
@@ -62,12 +59,6 @@ def make_shapes(capacity: int) -> Shapes:
 def known_shape(shapes: Shapes, shape: int) -> int:
     """Two contexts can share a slot, so a predicted shape may be none at all."""
     return shape if 0 <= shape < shapes.sizes[0].shapes else NO_SHAPE
-
-
-@kernel
-def anchor_of(shapes: Shapes, shape: int, axis: int, move: int) -> int:
-    anchors = shapes.anchors[shape, axis]
-    return signed(max(anchors[0].offset, anchors[1].offset) if move > 0 else anchors[0].offset)
 
 
 @kernel
@@ -95,9 +86,7 @@ def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
     entry.width, entry.height, entry.area = width, height, blob.area
     entry.first_row, entry.first_pixel = sizes.rows, sizes.pixels
     entry.next, shapes.chains[home] = shapes.chains[home], shape
-    for forwards in range(2):
-        shapes.anchors[shape, ACROSS, forwards].offset = width // 2
-        shapes.anchors[shape, DOWN, forwards].offset = height // 2
+    entry.anchor_x, entry.anchor_y = width // 2, height // 2
     for y in range(height):
         shapes.rows[sizes.rows + y] = rows[y]
         for x in range(width):

@@ -20,7 +20,7 @@ from blockcast.sprites.scene import (
     record_disappearance,
     set_appearance,
 )
-from blockcast.sprites.shapes import ACROSS, DOWN, Shapes, anchor_of
+from blockcast.sprites.shapes import Shapes
 from blockcast.sprites.world import AVATAR_SLOT, CELL, SCREEN, Events, World
 
 NO_ACTION = -1  # leads to an episode's first frame
@@ -30,6 +30,7 @@ _LEAST_CONTROL = 0.003  # bits a step
 _AVATAR_SHARE, _CONTROLLED_SHARE = 0.5, 0.2  # of the most control that any kind has
 _CONTROL_MEMORY = 0.95  # an object keeps its role through some frames of an unusual shape
 _INCUMBENCY = 2.0
+_LONGEST_SPELL = 0xFFFF
 
 
 class Catalogue(Struct):
@@ -82,6 +83,7 @@ def advance_objects(world: World, events: Events, catalogue: Catalogue, action: 
             count += 1
     status.objects = count
     _assign_roles(world, catalogue.control)
+    _count_populations(world)
 
 
 @large_kernel
@@ -143,8 +145,8 @@ def _move(thing: Record, move: Record, catalogue: Catalogue) -> None:
 def _start_life(thing: Record, birth: Record, catalogue: Catalogue, identity: int) -> None:
     thing.id, thing.role, thing.control = identity, BYSTANDER, 0.0
     thing.pose = thing.usual_shape = birth.shape
-    thing.anchor_x = birth.x + anchor_of(catalogue.shapes, birth.shape, ACROSS, 0)
-    thing.anchor_y = birth.y + anchor_of(catalogue.shapes, birth.shape, DOWN, 0)
+    thing.anchor_x = birth.x + catalogue.shapes.entries[birth.shape].anchor_x
+    thing.anchor_y = birth.y + catalogue.shapes.entries[birth.shape].anchor_y
     thing.vx = thing.vy = thing.age = thing.shape_age = thing.last_shape = thing.hidden = 0
     thing.trail_x = thing.trail_y = NO_TRAIL
     thing.rested, thing.facing, thing.lost, thing.travelled = RESTING, heading_of(thing), 0, 0
@@ -157,10 +159,22 @@ def _take_shape(thing: Record, shape: int, catalogue: Catalogue) -> None:
     thing.shape, thing.pose = shape, shape if entry.sightings >= _OFTEN_SEEN else thing.pose
     if entry.sightings > catalogue.shapes.entries[thing.usual_shape].sightings:
         thing.usual_shape = shape
-    thing.x = thing.anchor_x - anchor_of(catalogue.shapes, shape, ACROSS, thing.vx)
-    thing.y = thing.anchor_y - anchor_of(catalogue.shapes, shape, DOWN, thing.vy)
+    thing.x = thing.anchor_x - entry.anchor_x
+    thing.y = thing.anchor_y - entry.anchor_y
     set_appearance(thing, entry.colour, entry.width, entry.height)
     thing.control = max(control_of(catalogue.control, thing.kind), _CONTROL_MEMORY * thing.control)
+
+
+@kernel
+def _count_populations(world: World) -> None:
+    now = world.objects[SCREEN].age
+    for kin in world.populations:
+        kin.last_count, kin.count = kin.count, 0
+    for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
+        world.populations[thing.colour].count += 1
+    for kin in world.populations:
+        if kin.count != kin.last_count:
+            kin.last_spell, kin.changed_at = min(now - kin.changed_at, _LONGEST_SPELL), now
 
 
 @kernel

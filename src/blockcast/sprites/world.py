@@ -16,6 +16,7 @@ CELL = 8  # the scenery's changes are timed and looked up by squares of this man
 MOST_EDITS = 48  # in one step
 SCREEN = 0  # the first slot of a scene, whose x and y are left for a camera
 AVATAR_SLOT = 1
+COLOURS = 256
 _LONGEST_MOVE = 127  # that an object's record can hold
 
 OBJECT = fields(
@@ -62,7 +63,10 @@ STATUS = fields(
     last_born=np.uint32,  # its kind
     last_edit=np.uint32,
 )
+# Of the objects of one colour, hidden ones too. The last two tell of the step just taken.
+POPULATION = fields(changed_at=np.uint32, count=np.uint8, last_count=np.uint8, last_spell=np.uint16)
 CELL_STATE = fields(content=np.uint32, changed_at=np.uint32, last_edit=np.uint32)
+HEAD = STATUS.itemsize + COLOURS * POPULATION.itemsize  # bytes before the objects
 
 MOVE = fields(shape=np.int32, dx=np.int32, dy=np.int32)  # NO_SHAPE if it is not seen
 BIRTH = fields(parent=np.int32, shape=np.int32, x=np.int32, y=np.int32)
@@ -74,6 +78,7 @@ class World(Struct):
 
     objects_buffer: Array
     status: Array
+    populations: Array  # by colour
     objects: Array
     scenery_buffer: Array
     scenery: Array  # the frame without its objects
@@ -94,7 +99,7 @@ class Events(Struct):
 
 
 def make_world(height: int, width: int, max_objects: int) -> World:
-    objects_buffer = np.zeros(STATUS.itemsize + max_objects * OBJECT.itemsize, np.uint8)
+    objects_buffer = np.zeros(HEAD + max_objects * OBJECT.itemsize, np.uint8)
     rows, columns = -(-height // CELL), -(-width // CELL)
     sizes = [4 * rows, rows * columns * CELL_STATE.itemsize, (height * width + 2 * LANES) & -LANES]
     scenery_buffer = np.zeros(sum(sizes), np.uint8)
@@ -102,7 +107,8 @@ def make_world(height: int, width: int, max_objects: int) -> World:
     return World(
         objects_buffer=objects_buffer,
         status=objects_buffer[: STATUS.itemsize].view(STATUS),
-        objects=objects_buffer[STATUS.itemsize :].view(OBJECT),
+        populations=objects_buffer[STATUS.itemsize : HEAD].view(POPULATION),
+        objects=objects_buffer[HEAD:].view(OBJECT),
         scenery_buffer=scenery_buffer,
         scenery=pixels[: height * width].reshape(height, width),
         flat_scenery=pixels,

@@ -42,7 +42,7 @@ from blockcast.sprites.dynamics.questions import (
 from blockcast.sprites.dynamics.variables import lanes_of
 from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.scene import BYSTANDER, NO_SHAPE
-from blockcast.sprites.shapes import ACROSS, DOWN, Shapes, anchor_of, known_shape
+from blockcast.sprites.shapes import Shapes, known_shape
 from blockcast.sprites.world import SCREEN, Events, World, bounded
 
 _FURTHEST = 1 << 14  # from the screen's corner, that a hypothesis can hold
@@ -133,9 +133,8 @@ def _list_object(forecaster: ObjectForecaster, slot: int, action: int) -> None:
         _list_births(forecaster, child, births)
     finish_list(child, births, NO_SHAPE)
     for entry in moves[: body.count]:
-        left = thing.anchor_x - anchor_of(forecaster.shapes, entry.answer, ACROSS, entry.dx)
-        top = thing.anchor_y - anchor_of(forecaster.shapes, entry.answer, DOWN, entry.dy)
-        _place(entry, forecaster.shapes.entries[entry.answer], left, top)
+        shape = forecaster.shapes.entries[entry.answer]
+        _place(entry, shape, thing.anchor_x - shape.anchor_x, thing.anchor_y - shape.anchor_y)
     for entry in births[: child.count]:
         _place(entry, forecaster.shapes.entries[entry.answer], 0, 0)
     _set_move(forecaster, slot)

@@ -5,6 +5,8 @@ events, and the other writes them there.
 """
 
 from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
+from blockcast.rollouts import COHERENT_DRAW
+from blockcast.sprites.dynamics.habitat import is_crowded, is_habitable, overdue_change
 from blockcast.sprites.dynamics.questions import (
     CHILD,
     CHILD_SHAPE,
@@ -38,11 +40,13 @@ def settle_objects(
     questions: Questions, world: World, shapes: Shapes, events: Events, action: int
 ) -> None:
     begin_questions(questions, world)
-    born = 0
+    born, mode = 0, questions.asking[0].mode
     for slot in range(world.status[0].objects):
         turn_to(questions, world, events, slot, action)
         if slot != SCREEN:
             _settle_move(questions, shapes, world.objects[slot], events.moves[slot])
+            if mode == COHERENT_DRAW and _must_go(questions, world, events.moves[slot], slot):
+                events.moves[slot].shape = events.moves[slot].dx = events.moves[slot].dy = 0
         if not world.objects[slot].hidden:
             born = _settle_births(questions, world, shapes, events, slot, born)
     events.counts[0].births = born
@@ -82,6 +86,46 @@ def _settle_move(questions: Questions, shapes: Shapes, thing: Record, move: Reco
 
 
 @kernel
+def _must_go(questions: Questions, world: World, move: Record, slot: int) -> bool:
+    """A stray, or one of too many. The avatar is only ever held back."""
+    thing, habitat, now = world.objects[slot], questions.habitat, questions.variables[0]
+    colour, count = signed(thing.colour), signed(questions.kin[thing.colour])
+    across = is_habitable(habitat, colour, 0, now.next_x)
+    down = is_habitable(habitat, colour, 1, now.next_y)
+    if thing.role == AVATAR:
+        move.dx, move.dy = move.dx * across, move.dy * down
+        return False
+    if move.shape == NO_SHAPE or not (across and down):
+        return True
+    if count > 1 and is_crowded(habitat, colour, count):
+        return _is_idlest(world, slot)
+    return overdue_change(habitat, world, colour) < 0 and _is_idlest(world, slot)
+
+
+@kernel
+def _is_idlest(world: World, slot: int) -> bool:
+    """Of its colour: the one that is hidden, or has rested longest, or else is youngest."""
+    thing, idlest, most = world.objects[slot], slot, -1
+    for index in range(SCREEN + 1, world.status[0].objects):
+        other = world.objects[index]
+        idleness = signed(other.hidden) << 8 | other.rested
+        if other.colour == thing.colour and other.role != AVATAR and idleness >= most:
+            idlest, most = index, idleness
+    return idlest == slot
+
+
+@kernel
+def _overdue_child(questions: Questions, world: World) -> int:
+    for colour, kin in enumerate(world.populations):
+        if (
+            questions.kin[colour] == kin.count
+            and overdue_change(questions.habitat, world, colour) > 0
+        ):
+            return colour + 1
+    return NO_CHILD
+
+
+@kernel
 def _settle_births(
     questions: Questions, world: World, shapes: Shapes, events: Events, parent: int, born: int
 ) -> int:
@@ -91,7 +135,10 @@ def _settle_births(
         birth, colour = events.births[born], NO_CHILD
         if learning and born < events.counts[0].births and birth.parent == parent:
             colour = signed(shapes.entries[birth.shape].colour) + 1
-        variables.next_child = colour = answer(questions, CHILD, NO_CHILD, colour)
+        colour = answer(questions, CHILD, NO_CHILD, colour)
+        if colour == NO_CHILD and parent == SCREEN and questions.asking[0].mode == COHERENT_DRAW:
+            colour = _overdue_child(questions, world)
+        variables.next_child = colour
         if colour == NO_CHILD:
             break
         variables.lanes = lanes_of(world, colour - 1)

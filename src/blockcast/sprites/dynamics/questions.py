@@ -12,7 +12,7 @@ import re
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.arrays import Contents, fields, named, record
 from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN, bucket, odd_constants, scramble
 from blockcast.kernels.random import uniform
@@ -42,8 +42,15 @@ from blockcast.mixing.count_table import (
 )
 from blockcast.rollouts import LIKELIEST_STEP, TRUE_SAMPLE
 from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.dynamics.habitat import (
+    LONGEST_SPELL,
+    Habitat,
+    is_crowded,
+    is_habitable,
+    make_habitat,
+)
 from blockcast.sprites.dynamics.variables import RATED, VARIABLES, read_scene
-from blockcast.sprites.world import SCREEN, World
+from blockcast.sprites.world import COLOURS, World, since
 
 # A child is an object that appears, beside its parent or anywhere.
 SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT = range(9)
@@ -51,10 +58,10 @@ LEARN = -1  # as a mode, in place of a kind of imagined step
 # Stored. Weights come in sets: one for each role, and one for the hash of each colour.
 ROLES, _COLOUR_SETS = 8, 61
 _SETTLED_AFTER, _SETTLED_SHARE = 48, 0.997  # of a question's first context
-_COLOURS = 256
 _LEARN_BELOW = 0.995
 # A coherent draw leaves out answers this much less likely than the best: most are mistakes.
 _TAIL = 0.04
+_IMPLAUSIBLE = 1e-9  # scales the chance of an answer that would take a dream out of the habitat
 _NAMES = VARIABLES.names or ()
 _ALWAYS_ZERO = len(_NAMES)  # one more variable
 
@@ -73,6 +80,7 @@ class Questions(Struct):
     table: Array
     ratings: Array
     mixer: CountMixer
+    habitat: Habitat
     generator: Array
     # Scratch space.
     asking: Array
@@ -80,14 +88,16 @@ class Questions(Struct):
     values: Array  # the same memory, by number
     keys: Array
     kin: Array  # how many objects of each colour there are, or soon will be
+    spells: Array  # for how many steps each colour has had that many
 
     def contents(self) -> Contents:
         yield "counts", self.table
         yield "ratings", self.ratings
         yield "weights", self.mixer.weights
+        yield from named("habitat", self.habitat.contents())
 
 
-def make_questions(config: SpriteConfig, memory: int) -> Questions:
+def make_questions(config: SpriteConfig, world: World, memory: int) -> Questions:
     own = config.objects
     assert own is not None
     places = (own.child_y + config.child_at, own.child_x + config.child_at)
@@ -110,12 +120,14 @@ def make_questions(config: SpriteConfig, memory: int) -> Questions:
         table=make_count_table(memory),
         ratings=np.zeros(memory // 4 // RATING.itemsize, RATING),
         mixer=make_count_mixer(ROLES + _COLOUR_SETS, features, max(map(len, asked))),
+        habitat=make_habitat(world),
         generator=np.zeros(1, np.uint64),
         asking=record(_ASKING),
         variables=values[:_ALWAYS_ZERO].view(VARIABLES),
         values=values,
         keys=np.zeros(len(contexts), np.uint64),
-        kin=np.zeros(_COLOURS, np.uint8),
+        kin=np.zeros(COLOURS, np.uint8),
+        spells=np.zeros(COLOURS, np.uint8),
     )
 
 
@@ -134,9 +146,9 @@ def begin_questions(questions: Questions, world: World) -> None:
     """No variable keeps a value from an earlier step, or from a forecast."""
     questions.values[:] = 0
     read_scene(questions.variables[0], world)
-    questions.kin[:] = 0
-    for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
-        questions.kin[thing.colour] += not thing.hidden
+    for colour, kin in enumerate(world.populations):
+        questions.kin[colour] = kin.count
+        questions.spells[colour] = since(world, kin.changed_at, LONGEST_SPELL)
 
 
 @kernel
@@ -154,6 +166,10 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
         _learn(questions, question, truth, count)
         return truth
     options, best = questions.mixer.options, ESCAPE + 1
+    if mode != TRUE_SAMPLE and question in (DX, DY, CHILD):
+        for option in range(best, count):
+            if not _is_plausible(questions, question, signed(options[option].value)):
+                options[option].probability *= _IMPLAUSIBLE
     for option in range(best + 1, count):
         best = option if options[option].probability > options[best].probability else best
     if mode != LIKELIEST_STEP and count > ESCAPE + 2:
@@ -167,6 +183,24 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
             if left >= 0 and options[option].probability >= least:
                 best, left = option, left - options[option].probability
     return signed(options[best].value)
+
+
+@kernel
+def _is_plausible(questions: Questions, question: int, value: int) -> bool:
+    now, habitat = questions.variables[0], questions.habitat
+    if question == CHILD:
+        colour = (value - 1) % COLOURS
+        return value == 0 or not is_crowded(habitat, colour, signed(questions.kin[colour]) + 1)
+    axis, place = signed(question == DY), now.y if question == DY else now.x
+    return is_habitable(habitat, now.colour % COLOURS, axis, place + value)
+
+
+@kernel
+def _bit_length(number: int) -> int:
+    length = 0
+    while number >> length:
+        length += 1
+    return length
 
 
 @large_kernel
@@ -235,7 +269,9 @@ def _learn(questions: Questions, question: int, truth: int, count: int) -> None:
 def _rating(questions: Questions, context: int, value: int) -> Record:
     now = questions.variables[0]
     now.answer, now.landing_x, now.landing_y = value, now.x + value, now.y + value
-    now.child_kin = questions.kin[(value - 1) % _COLOURS]
+    colour = (value - 1) % COLOURS
+    now.child_kin, now.child_spell = questions.kin[colour], questions.spells[colour]
+    now.child_era = _bit_length(now.child_spell)
     return questions.ratings[bucket(_key(questions, context), len(questions.ratings))]
 
 

@@ -10,6 +10,7 @@ from blockcast.kernels.structs import Struct
 from blockcast.mixing.outcomes import STEP, Outcomes, learn_outcome, make_outcomes, record_outcome
 from blockcast.rollouts import LIKELIEST_STEP
 from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.dynamics.habitat import learn_habitat
 from blockcast.sprites.dynamics.objects import settle_objects
 from blockcast.sprites.dynamics.outcomes import MOST_FEATURES, describe_step
 from blockcast.sprites.dynamics.questions import LEARN, Questions, begin_questions, make_questions
@@ -45,7 +46,7 @@ class Dynamics(Struct):
 
 def make_dynamics(config: SpriteConfig, world: World, memory: int) -> Dynamics:
     return Dynamics(
-        questions=make_questions(config, memory // 2),
+        questions=make_questions(config, world, memory // 2),
         scenery=make_scenery_dynamics(world, memory // 32),
         outcomes=make_outcomes(memory // 8),
         outcome=record(STEP),
@@ -66,6 +67,7 @@ def take_step(
     advance_objects(world, events, catalogue, action)
     begin_questions(questions, world)
     if mode == LEARN:
+        learn_habitat(questions.habitat, world)
         index_edits(scenery, world, edits, events, outcome.reward != 0 or outcome.terminated)
     list_candidates(scenery, world, edits)
     settle_edits(scenery, questions, world, edits, events, TOUCHED, action)

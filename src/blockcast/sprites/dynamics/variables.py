@@ -31,6 +31,7 @@ RATED = (
     "answer",
     *("landing_x", "landing_y"),  # where a move of that size leads
     "child_kin",  # how many objects have that child's colour already
+    *("child_spell", "child_era"),  # for how many steps there have been as many, and its logarithm
 )
 _NAMES = (
     # Of the whole scene.

@@ -6,7 +6,7 @@ A colour belongs to objects, in a band of rows, if pixels there keep it only bri
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields
-from blockcast.kernels.compiled import Array, kernel, large_kernel, signed
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.intrinsics import (
     LANES,
     copy_lanes,
@@ -23,10 +23,17 @@ NONE = -1
 _BAND = 8  # rows
 _LONGEST_STAY = 30.0  # steps: the mean for which a pixel keeps an object's colour
 _WIDEST_SHARE = 0.45  # of a row, that objects of one colour can fill
+_AVATAR_MOVES = (
+    30  # in a band, after which its colour there belongs to objects however long it rests
+)
 _REACH = 8  # pixels by which an object may outrun its last move
 _MOST_RUNS = 1 << 14
 
-STAYS = fields(held=np.float64, gained=np.float64)  # pixel-steps with a colour, and new ones
+STAYS = fields(
+    held=np.float64,  # pixel-steps with a colour
+    gained=np.float64,  # those in which it was new
+    avatar_moves=np.float64,
+)
 RUN = fields(
     root=np.int32,  # an earlier run of the same group, or itself if it is the first
     group=np.int32,
@@ -84,6 +91,13 @@ def learn_stays(foreground: Foreground) -> None:
 
 
 @kernel
+def note_avatar(foreground: Foreground, avatar: Record) -> None:
+    last = min((avatar.y + avatar.height - 1) // _BAND, len(foreground.stays) - 1)
+    for band in range(max(avatar.y, 0) // _BAND, last + 1):
+        foreground.stays[band, avatar.colour].avatar_moves += 1
+
+
+@kernel
 def keep_frame(foreground: Foreground) -> None:
     for at in range(0, len(foreground.flat_frame), LANES):
         copy_lanes(foreground.last_frame, at, foreground.flat_frame, at)
@@ -125,6 +139,7 @@ def _classify_row(foreground: Foreground, world: World, y: int, end: int) -> Non
             colour, stays = signed(run.colour), foreground.stays[y // _BAND, run.colour]
             is_wide = _share_of_row(foreground, y, colour) > _WIDEST_SHARE
             is_brief = stays.held <= _LONGEST_STAY * stays.gained
+            is_brief |= stays.avatar_moves >= _AVATAR_MOVES
         is_wide_run = is_wide or run.stop - run.start > MAX_WIDTH
         run.is_object = not is_wide_run and (
             is_brief or _is_resting_object(world, y, run.start, run.stop, colour)

@@ -8,8 +8,8 @@ from blockcast.kernels.hashing import bucket, combine
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.control import learn_control
 from blockcast.sprites.edits import WHOLE_SCENERY
-from blockcast.sprites.scene import NO_SHAPE, gap, set_appearance
-from blockcast.sprites.seeing.anchors import find_move, learn_anchor
+from blockcast.sprites.scene import AVATAR, NO_SHAPE, gap, set_appearance
+from blockcast.sprites.seeing.anchors import learn_anchor
 from blockcast.sprites.seeing.blobs import MOST_BLOBS, Blobs, draw_blobs, find_blobs, make_blobs
 from blockcast.sprites.seeing.changes import Changes, copy_frame, find_edits, make_changes
 from blockcast.sprites.seeing.foreground import (
@@ -19,9 +19,10 @@ from blockcast.sprites.seeing.foreground import (
     keep_frame,
     learn_stays,
     make_foreground,
+    note_avatar,
 )
 from blockcast.sprites.seeing.matching import gather_fragments, match_blobs
-from blockcast.sprites.shapes import ACROSS, DOWN, Shapes, add_shape, find_shape
+from blockcast.sprites.shapes import Shapes, add_shape, find_shape
 from blockcast.sprites.transition import NO_ACTION, Catalogue
 from blockcast.sprites.world import SCREEN, Events, World, bounded, room_for_births
 
@@ -84,6 +85,8 @@ def track(
         _find_move(tracker, shapes, scene[slot], tracker.partners[slot], events.moves[slot], mode)
         if mode == LEARNING and events.moves[slot].shape != NO_SHAPE and not scene[slot].hidden:
             learn_control(catalogue.control, scene[slot], events.moves[slot], action)
+            if scene[slot].role == AVATAR and not scene[slot].rested:
+                note_avatar(foreground, scene[slot])
     _find_births(tracker, world, shapes, events, mode)
     for run in foreground.runs[: foreground.row_starts[-1]]:
         run.is_object = run.is_object != 0 and blobs[run.group].width != 0
@@ -116,11 +119,11 @@ def _find_move(
     else:
         left, top = signed(blob.x), signed(blob.y)
         if mode == LEARNING or (mode == ADDING and shapes.entries[shape].sightings == 0):
-            learn_anchor(shapes, thing, blob, shape)
+            learn_anchor(shapes, thing, shape)
         shapes.entries[shape].sightings += mode == LEARNING
     move.shape = shape
-    move.dx = bounded(find_move(shapes, shape, ACROSS, left - thing.anchor_x))
-    move.dy = bounded(find_move(shapes, shape, DOWN, top - thing.anchor_y))
+    move.dx = bounded(left + shapes.entries[shape].anchor_x - thing.anchor_x)
+    move.dy = bounded(top + shapes.entries[shape].anchor_y - thing.anchor_y)
 
 
 @large_kernel
