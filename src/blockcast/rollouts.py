@@ -7,6 +7,7 @@ have changed and puts them back, so a batch keeps only what its plans did.
 import bisect
 import zlib
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from typing import Generic
 
@@ -34,6 +35,9 @@ _NOTE = 2 + _PAGE  # a changed page: its region, its offset and its words
 _PIECE = 1 << 18  # words of notes, after which the loop returns to Python
 _PIECE_STEPS = 2048  # likewise, so that Ctrl-C is noticed
 _PLAIN_PIECES, _MOST_KEPT = 16, 150_000_000  # the last in bytes
+
+_REPEAT_STRIDE = np.uint64(0xD1342543DE82EF95)  # odd, and unrelated to the generator's own step
+_NO_SEEDS = np.zeros(0, np.uint64)
 
 _REGION = fields(address=np.int64, words=np.int64, first=np.int64)
 
@@ -116,9 +120,12 @@ class Dreamer(ABC, Generic[State]):
     ) -> Rollouts:
         stepper, journal = self._begin(state, kind, rng), self._journal
         steps, ends = np.zeros(batch.plans.shape, STEP), np.zeros(len(batch.plans), np.int64)
+        seeds = _seeds(batch.plans, stepper.generator) if kind == COHERENT_DRAW else _NO_SEEDS
         firsts, pieces = [0], _Pieces()
         while firsts[-1] < len(ends):
-            firsts.append(_follow_plans(stepper, journal, kind, *batch, steps, ends, firsts[-1]))
+            firsts.append(
+                _follow_plans(stepper, journal, kind, seeds, *batch, steps, ends, firsts[-1])
+            )
             pieces.add(journal.notes[: ends[firsts[-1] - 1]])
 
         def last_state(plan: int) -> State:
@@ -146,9 +153,19 @@ class Dreamer(ABC, Generic[State]):
         return stepper
 
 
+def _seeds(plans: Array, generator: Array) -> Array:
+    """Plans are compared under the same luck, and each repeat of a plan has a new one."""
+    seen = Counter[bytes]()
+    repeats = np.zeros(len(plans), np.uint64)
+    for row, plan in enumerate(map(np.ndarray.tobytes, plans)):
+        repeats[row] = seen[plan]
+        seen[plan] += 1
+    return np.asarray(generator[0] ^ repeats * _REPEAT_STRIDE)
+
+
 @hot_kernel
 def _follow_plans(
-    stepper: Stepper, journal: _Journal, kind: int,
+    stepper: Stepper, journal: _Journal, kind: int, seeds: Array,
     plans: Array, weights: Array, policy: Array, steps: Array, ends: Array, first: int,
 ) -> int:  # fmt: skip
     """Fill in the steps of the plans from `first` on, and where each one's notes end.
@@ -161,6 +178,8 @@ def _follow_plans(
             copy[index] = words[index]
     used, count, horizon = 0, 0, plans.shape[1]
     for plan in range(first, len(plans)):
+        if len(seeds):
+            stepper.generator[0] = seeds[plan]
         for depth in range(horizon):
             action = signed(plans[plan, depth])
             if action == ASK_POLICY:

@@ -13,10 +13,13 @@ from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, sign
 from blockcast.kernels.hashing import bucket, combine
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.scene import direction, heading_of
+from blockcast.sprites.world import COLOURS
 
 # Stored.
 _KINDS = 1 << 12
 _HEADINGS = 9
+BAND = 8  # rows
+_LEAST_MOVES, _LEAST_MOVE_SHARE = 20, 0.004
 _IDLE = 32  # an object that has rested this long says nothing about control
 _PRIOR_TRIALS = 200
 _PRIOR_WEIGHT = 8.0  # of the action-blind prediction in the other
@@ -28,14 +31,17 @@ class Control(Struct):
     kinds: Array
     leader: Array  # one number: the kind that has saved the most bits in all
     turns: Array  # by hashed context: a count for each heading, then their sum
+    moves: Array  # by colour: how many were made in each band of rows, and then in all
 
     def contents(self) -> Contents:
         yield from (("kinds", self.kinds), ("leader", self.leader), ("turns", self.turns))
+        yield "moves", self.moves
 
 
-def make_control(contexts: int) -> Control:
+def make_control(contexts: int, height: int) -> Control:
     turns = np.zeros((contexts, _HEADINGS + 1), np.uint32)
-    return Control(np.zeros(_KINDS, KIND), np.zeros(1, np.uint32), turns)
+    moves = np.zeros((COLOURS, height // BAND + 2), np.uint32)
+    return Control(np.zeros(_KINDS, KIND), np.zeros(1, np.uint32), turns, moves)
 
 
 @kernel
@@ -50,8 +56,28 @@ def most_control(control: Control) -> float:
     return control_of(control, signed(control.leader[0]))
 
 
+@kernel
+def is_roamed(control: Control, thing: Record) -> bool:
+    """Whether objects of its colour travel at its height. A spare life's icon only fidgets."""
+    return is_travelled(control.moves, signed(thing.colour), _band(control, thing.anchor_y))
+
+
+@kernel
+def is_travelled(moves: Array, colour: int, band: int) -> bool:
+    return bool(moves[colour, band] >= max(_LEAST_MOVES, _LEAST_MOVE_SHARE * moves[colour, -1]))
+
+
+@kernel
+def _band(control: Control, y: int) -> int:
+    return min(max(signed(y), 0) // BAND, signed(control.moves.shape[1]) - 2)
+
+
 @large_kernel
 def learn_control(control: Control, thing: Record, move: Record, action: int) -> None:
+    if move.dx * thing.vx + move.dy * thing.vy > 1:  # it keeps going
+        control.moves[thing.colour, -1] += 1
+        for band in range(_band(control, thing.y), _band(control, thing.y + thing.height - 1) + 1):
+            control.moves[thing.colour, band] += 1
     if thing.rested >= _IDLE:
         return
     context = combine(thing.kind, heading_of(thing))

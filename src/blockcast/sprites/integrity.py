@@ -32,7 +32,8 @@ def check_parts(catalogue: Catalogue, dynamics: Dynamics, world: World, started:
     ratings = dynamics.questions.ratings
     require(ratings["hits"].astype(np.int32) + ratings["misses"] <= MOST_IN_SLOT, "rating")
     check_count_mixer(dynamics.questions.mixer)
-    check_outcomes(dynamics.outcomes)
+    check_outcomes(dynamics.outcomes.hindsight)
+    check_outcomes(dynamics.outcomes.foresight)
 
 
 def _check_shapes(shapes: Shapes) -> None:

@@ -9,24 +9,27 @@ from blockcast.kernels.arrays import Contents, named
 from blockcast.kernels.callbacks import Callback
 from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel
 from blockcast.kernels.structs import Struct
-from blockcast.mixing.outcomes import learn_outcome
 from blockcast.ownership import GrowingTable
 from blockcast.rollouts import LIKELIEST_STEP, Stepper
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.control import make_control
+from blockcast.sprites.dynamics.outcomes import learn_last_outcome
 from blockcast.sprites.dynamics.questions import LEARN
-from blockcast.sprites.dynamics.step import Dynamics, make_dynamics, take_step
+from blockcast.sprites.dynamics.step import Dynamics, make_dynamics, step_stripes, take_step
 from blockcast.sprites.edits import make_edits
 from blockcast.sprites.features.basic import describe
 from blockcast.sprites.integrity import check_parts
 from blockcast.sprites.scene import AVATAR
+from blockcast.sprites.seeing.stripes import find_stripes
 from blockcast.sprites.seeing.tracker import ADDING, FROZEN, LEARNING, Tracker, make_tracker, track
 from blockcast.sprites.shapes import make_shapes, paint_objects
+from blockcast.sprites.stripes import make_extents
 from blockcast.sprites.transition import (
     NO_ACTION,
     Catalogue,
     advance_objects,
     advance_scenery,
+    advance_stripes,
     begin_episode,
 )
 from blockcast.sprites.world import HEAD, OBJECT, SCREEN, Events, World, make_events, make_world
@@ -66,6 +69,7 @@ class ObjectLayer(Struct):
     def contents(self) -> Contents:
         yield from named("objects/shapes", self.catalogue.shapes.contents())
         yield from named("objects/edits", self.catalogue.edits.contents())
+        yield "objects/extents", self.catalogue.extents
         yield from named("objects/control", self.catalogue.control.contents())
         yield from named("objects/tracker", self.tracker.contents())
         yield from named("objects/dynamics", self.dynamics.contents())
@@ -156,7 +160,8 @@ def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int
         catalogue=Catalogue(
             shapes=make_shapes(memory // _BYTES_A_SHAPE),
             edits=make_edits(memory // _BYTES_AN_EDIT),
-            control=make_control(memory // _BYTES_A_CONTROL_CONTEXT),
+            extents=make_extents(),
+            control=make_control(memory // _BYTES_A_CONTROL_CONTEXT, height),
             hidden_steps=config.hidden_steps,
         ),
         dynamics=make_dynamics(config, world, memory),
@@ -172,6 +177,12 @@ def see(layer: ObjectLayer, action: int, mode: int) -> None:
     """Find the events that lead to the tracker's frame. Apply them, unless they will be learned."""
     if action == NO_ACTION:
         begin_episode(layer.world)
+    extents, frame = layer.catalogue.extents, layer.tracker.foreground.frame
+    find_stripes(frame, layer.world, extents, layer.events, mode != FROZEN and action != NO_ACTION)
+    if mode == LEARNING:
+        step_stripes(layer.dynamics, layer.world, layer.catalogue, layer.events, LEARN)
+    else:
+        advance_stripes(layer.world, layer.events, layer.catalogue)
     track(layer.tracker, layer.world, layer.catalogue, layer.events, action, mode)
     if mode != LEARNING:
         advance_objects(layer.world, layer.events, layer.catalogue, action)
@@ -180,6 +191,8 @@ def see(layer: ObjectLayer, action: int, mode: int) -> None:
 
 @hot_kernel
 def step(layer: ObjectLayer, action: int, mode: int) -> None:
+    if mode != LEARN:  # or else the tracker has needed them already
+        step_stripes(layer.dynamics, layer.world, layer.catalogue, layer.events, mode)
     take_step(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
 
 
@@ -193,8 +206,7 @@ def _describe(layer: ObjectLayer) -> int:
 
 @entry_kernel
 def _learn_last_outcome(layer: ObjectLayer, reward: float, ended: bool) -> None:
-    dynamics = layer.dynamics
-    learn_outcome(dynamics.outcomes, dynamics.features[: dynamics.described[0]], reward, ended)
+    learn_last_outcome(layer.dynamics.outcomes, reward, ended)
 
 
 @entry_kernel

@@ -5,8 +5,8 @@ import numpy as np
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN, scramble
 from blockcast.kernels.structs import Struct
-from blockcast.sprites.control import Control, control_of, most_control
-from blockcast.sprites.edits import WHOLE_SCENERY, Edits, paint_edit
+from blockcast.sprites.control import Control, control_of, is_roamed, most_control
+from blockcast.sprites.edits import NO_EDIT, WHOLE_SCENERY, Edits, paint_edit
 from blockcast.sprites.scene import (
     AVATAR,
     BYSTANDER,
@@ -21,7 +21,8 @@ from blockcast.sprites.scene import (
     set_appearance,
 )
 from blockcast.sprites.shapes import Shapes
-from blockcast.sprites.world import AVATAR_SLOT, CELL, SCREEN, Events, World
+from blockcast.sprites.stripes import colour_of_row, extent_of, paint_stripe
+from blockcast.sprites.world import AVATAR_SLOT, CELL, SCREEN, UNCHANGED, Events, World
 
 NO_ACTION = -1  # leads to an episode's first frame
 # Stored: dynamics and values were learned on the scenes that these give.
@@ -29,7 +30,7 @@ _OFTEN_SEEN = 6  # sightings that make a shape a pose
 _LEAST_CONTROL = 0.003  # bits a step
 _AVATAR_SHARE, _CONTROLLED_SHARE = 0.5, 0.2  # of the most control that any kind has
 _CONTROL_MEMORY = 0.95  # an object keeps its role through some frames of an unusual shape
-_INCUMBENCY = 2.0
+_INCUMBENCY, _OUT_OF_PLACE = 2.0, 0.1
 _LONGEST_SPELL = 0xFFFF
 
 
@@ -38,6 +39,7 @@ class Catalogue(Struct):
 
     shapes: Shapes
     edits: Edits
+    extents: Array  # of stripes
     control: Control
     hidden_steps: int  # for which an unseen object is kept, in case it flickers
 
@@ -48,10 +50,24 @@ def begin_episode(world: World) -> None:
     world.objects_buffer[:] = 0
     world.status[0].objects = SCREEN + 1
     world.objects[SCREEN].role = CONTROLLED
-    world.bands[:] = 0
+    world.bands[:] = world.rows[:] = 0
     for row in range(world.cells.shape[0]):
         for cell in world.cells[row]:
             cell.changed_at = cell.last_edit = 0
+
+
+@large_kernel
+def advance_stripes(world: World, events: Events, catalogue: Catalogue) -> None:
+    """The first part of a step."""
+    scenery, is_stale = world.scenery, False
+    for y, new in enumerate(events.stripes):
+        if new != UNCHANGED:
+            old, world.rows[y] = colour_of_row(scenery, y), world.objects[SCREEN].age
+            paint_stripe(extent_of(catalogue.extents, y, old, signed(new)), scenery[y], old, new)
+            is_stale = True
+        if is_stale and (y % CELL == CELL - 1 or y == len(scenery) - 1):
+            note_changes(world, 0, y, scenery.shape[1], 1, NO_EDIT)
+            is_stale = False
 
 
 @large_kernel
@@ -192,6 +208,7 @@ def _assign_roles(world: World, control: Control) -> None:
         thing = objects[slot]
         # Of two look-alikes, such as a player and a spare life's icon, take the one that moves.
         claim = thing.control / (1 + 2 * thing.rested / LONGEST_WAIT)
+        claim *= 1.0 if is_roamed(control, thing) else _OUT_OF_PLACE
         if thing.role == AVATAR:
             claim = max(claim, _LEAST_CONTROL) * (1 / _INCUMBENCY if thing.hidden else _INCUMBENCY)
         elif thing.hidden or thing.control < max(_AVATAR_SHARE * most, _LEAST_CONTROL):

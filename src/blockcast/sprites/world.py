@@ -17,6 +17,7 @@ MOST_EDITS = 48  # in one step
 SCREEN = 0  # the first slot of a scene, whose x and y are left for a camera
 AVATAR_SLOT = 1
 COLOURS = 256
+UNCHANGED = -1  # in place of a stripe's new colour
 _LONGEST_MOVE = 127  # that an object's record can hold
 
 OBJECT = fields(
@@ -85,6 +86,7 @@ class World(Struct):
     flat_scenery: Array  # with a vector's worth after it
     cells: Array
     bands: Array  # for each row of cells, when any of them last changed
+    rows: Array  # for each row of pixels, when it last changed as a stripe
 
     def scene(self) -> Array:
         return self.objects[: self.status["objects"][0]]
@@ -92,6 +94,7 @@ class World(Struct):
 
 class Events(Struct):
     counts: Array
+    stripes: Array  # the new colour of each row
     moves: Array  # by slot
     births: Array  # in the order of their parents
     edits: Array
@@ -101,9 +104,10 @@ class Events(Struct):
 def make_world(height: int, width: int, max_objects: int) -> World:
     objects_buffer = np.zeros(HEAD + max_objects * OBJECT.itemsize, np.uint8)
     rows, columns = -(-height // CELL), -(-width // CELL)
-    sizes = [4 * rows, rows * columns * CELL_STATE.itemsize, (height * width + 2 * LANES) & -LANES]
+    sizes = [4 * height, 4 * rows, rows * columns * CELL_STATE.itemsize]
+    sizes.append((height * width + 2 * LANES) & -LANES)
     scenery_buffer = np.zeros(sum(sizes), np.uint8)
-    bands, cells, pixels = np.split(scenery_buffer, np.cumsum(sizes)[:-1])
+    lines, bands, cells, pixels = np.split(scenery_buffer, np.cumsum(sizes)[:-1])
     return World(
         objects_buffer=objects_buffer,
         status=objects_buffer[: STATUS.itemsize].view(STATUS),
@@ -114,12 +118,14 @@ def make_world(height: int, width: int, max_objects: int) -> World:
         flat_scenery=pixels,
         cells=cells.view(CELL_STATE).reshape(rows, columns),
         bands=bands.view(np.uint32),
+        rows=lines.view(np.uint32),
     )
 
 
 def make_events(height: int, width: int, max_objects: int) -> Events:
     return Events(
         counts=record(_COUNTS),
+        stripes=np.zeros(height, np.int16),
         moves=np.zeros(max_objects, MOVE),
         births=np.zeros(max_objects, BIRTH),
         edits=np.zeros(MOST_EDITS + 1, np.int64),

@@ -4,56 +4,65 @@ Small errors add up in a long dream, until the contexts have nothing to say abou
 counts still do, and keep a dream among the scenes that the game can show.
 """
 
+import math
+
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.structs import Struct
+from blockcast.sprites.shapes import Shapes
 from blockcast.sprites.world import COLOURS, SCREEN, World, since
 
 # Stored.
-_MOST_KIN = 32
+_MOST_KIN, _MOST_ROOT = 32, 64
 _STRIP = 4  # pixels
 LONGEST_SPELL = 255
 _RARE = 0.01  # of the steps with a colour: the share that have a number of it too high to draw
-_ENOUGH_SPELLS, _ENOUGH_VISITS = 8, 500
+_NEARLY_ALL = 0.999
+_ENOUGH_SPELLS, _ENOUGH_STEPS, _RECOUNT = 8, 300, 16
 
 # A *spell* is a stretch of steps over which a colour keeps its number of objects.
 LEVEL = fields(steps=np.uint32, rises=np.uint32, falls=np.uint32, longest=np.uint32)
 
 
+_CENSUS = fields(steps=np.uint32, most_kin=np.uint32, most_area=np.uint32)
+
+
 class Habitat(Struct):
+    steps: Array  # one number
+    colours: Array  # the steps that had each, and its limits
     levels: Array  # by colour and number of objects
+    areas: Array  # steps, by colour and the root of the area that it covered
     visits: Array  # by colour, axis and strip
-    total_visits: Array  # by colour
 
     def contents(self) -> Contents:
-        yield from (("levels", self.levels), ("visits", self.visits))
-        yield "total_visits", self.total_visits
+        for name in "steps", "colours", "levels", "areas", "visits":
+            yield name, getattr(self, name)
 
 
 def make_habitat(world: World) -> Habitat:
     strips = max(world.scenery.shape) // _STRIP + 1
     return Habitat(
+        steps=np.zeros(1, np.uint32),
+        colours=np.zeros(COLOURS, _CENSUS),
         levels=np.zeros((COLOURS, _MOST_KIN), LEVEL),
+        areas=np.zeros((COLOURS, _MOST_ROOT), np.uint32),
         visits=np.zeros((COLOURS, 2, strips), np.uint8),
-        total_visits=np.zeros(COLOURS, np.uint32),
     )
 
 
 @large_kernel
-def learn_habitat(habitat: Habitat, world: World) -> None:
+def learn_habitat(habitat: Habitat, world: World, shapes: Shapes) -> None:
     """Once the objects have moved."""
+    habitat.steps[0] += 1
     for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
         if not thing.hidden:
             habitat.visits[thing.colour, 0, _strip(habitat, thing.anchor_x)] = 1
             habitat.visits[thing.colour, 1, _strip(habitat, thing.anchor_y)] = 1
-            habitat.total_visits[thing.colour] += (
-                habitat.total_visits[thing.colour] < _ENOUGH_VISITS
-            )
     for colour, kin in enumerate(world.populations):
-        if kin.count or kin.last_count:
-            _level(habitat, colour, kin.count).steps += 1
+        if kin.count:
+            _count_step(habitat, colour, signed(kin.count), _root_of_area(world, shapes, colour))
         if kin.count != kin.last_count:
             level = _level(habitat, colour, kin.last_count)
             level.rises += kin.count > kin.last_count
@@ -63,18 +72,25 @@ def learn_habitat(habitat: Habitat, world: World) -> None:
 
 @kernel
 def is_habitable(habitat: Habitat, colour: int, axis: int, place: int) -> bool:
-    is_known = habitat.total_visits[colour] >= _ENOUGH_VISITS
+    is_known = habitat.colours[colour].steps >= _ENOUGH_STEPS
     return bool(not is_known or habitat.visits[colour, axis, _strip(habitat, place)])
 
 
-@large_kernel
+@kernel
 def is_crowded(habitat: Habitat, colour: int, count: int) -> bool:
     """Whether the game hardly ever shows that many."""
-    steps = as_many = 0
-    for number in range(1, _MOST_KIN):
-        steps += habitat.levels[colour, number].steps
-        as_many += habitat.levels[colour, number].steps * (number >= min(count, _MOST_KIN - 1))
-    return as_many < _RARE * steps
+    return bool(0 < habitat.colours[colour].most_kin < min(count, _MOST_KIN - 1))
+
+
+@kernel
+def covers_too_much(habitat: Habitat, world: World, shapes: Shapes, colour: int) -> bool:
+    """This tells two of a character from one that is seen in two parts."""
+    return bool(0 < habitat.colours[colour].most_area < _root_of_area(world, shapes, colour) - 1)
+
+
+@kernel
+def is_ever_present(habitat: Habitat, colour: int) -> bool:
+    return bool(habitat.colours[colour].steps >= max(habitat.steps[0] * _NEARLY_ALL, _ENOUGH_STEPS))
 
 
 @kernel
@@ -97,3 +113,30 @@ def _level(habitat: Habitat, colour: int, count: int) -> Record:
 @kernel
 def _strip(habitat: Habitat, place: int) -> int:
     return min(max(signed(place), 0) // _STRIP, signed(habitat.visits.shape[2]) - 1)
+
+
+@kernel
+def _count_step(habitat: Habitat, colour: int, count: int, root: int) -> None:
+    census = habitat.colours[colour]
+    census.steps += 1
+    _level(habitat, colour, count).steps += 1
+    habitat.areas[colour, root] += 1
+    if census.steps % _RECOUNT == 0:
+        census.most_kin, as_many = _MOST_KIN, 0
+        while as_many < _RARE * census.steps and census.most_kin:
+            census.most_kin -= 1
+            as_many += habitat.levels[colour, census.most_kin].steps
+        census.most_area, as_much = _MOST_ROOT, 0
+        while as_much < _RARE * census.steps and census.most_area:
+            census.most_area -= 1
+            as_much += habitat.areas[colour, census.most_area]
+
+
+@large_kernel
+def _root_of_area(world: World, shapes: Shapes, colour: int) -> int:
+    area = 0
+    for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
+        area += (
+            shapes.entries[thing.shape].area if thing.colour == colour and not thing.hidden else 0
+        )
+    return min(int(math.sqrt(area)), _MOST_ROOT - 1)

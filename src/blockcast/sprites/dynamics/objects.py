@@ -6,7 +6,12 @@ events, and the other writes them there.
 
 from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
 from blockcast.rollouts import COHERENT_DRAW
-from blockcast.sprites.dynamics.habitat import is_crowded, is_habitable, overdue_change
+from blockcast.sprites.dynamics.habitat import (
+    covers_too_much,
+    is_crowded,
+    is_habitable,
+    overdue_change,
+)
 from blockcast.sprites.dynamics.questions import (
     CHILD,
     CHILD_SHAPE,
@@ -45,7 +50,9 @@ def settle_objects(
         turn_to(questions, world, events, slot, action)
         if slot != SCREEN:
             _settle_move(questions, shapes, world.objects[slot], events.moves[slot])
-            if mode == COHERENT_DRAW and _must_go(questions, world, events.moves[slot], slot):
+            if mode == COHERENT_DRAW and _must_go(
+                questions, world, shapes, events.moves[slot], slot
+            ):
                 events.moves[slot].shape = events.moves[slot].dx = events.moves[slot].dy = 0
         if not world.objects[slot].hidden:
             born = _settle_births(questions, world, shapes, events, slot, born)
@@ -58,7 +65,9 @@ def turn_to(questions: Questions, world: World, events: Events, slot: int, actio
     variables, thing = questions.variables[0], world.objects[slot]
     read_object(variables, thing, action)
     leader = read_surroundings(variables, world, events.moves, slot)
-    address(questions, _SCREEN_ROLE if slot == SCREEN else signed(thing.role), thing.colour)
+    address(
+        questions, _SCREEN_ROLE if slot == SCREEN else signed(thing.role), thing.colour, thing.id
+    )
     assume_move(variables, 0, 0)
     variables.next_shape = variables.sibling = variables.sibling_shape = 0
     variables.sibling_x = variables.sibling_y = 0
@@ -86,7 +95,7 @@ def _settle_move(questions: Questions, shapes: Shapes, thing: Record, move: Reco
 
 
 @kernel
-def _must_go(questions: Questions, world: World, move: Record, slot: int) -> bool:
+def _must_go(questions: Questions, world: World, shapes: Shapes, move: Record, slot: int) -> bool:
     """A stray, or one of too many. The avatar is only ever held back."""
     thing, habitat, now = world.objects[slot], questions.habitat, questions.variables[0]
     colour, count = signed(thing.colour), signed(questions.kin[thing.colour])
@@ -97,7 +106,9 @@ def _must_go(questions: Questions, world: World, move: Record, slot: int) -> boo
         return False
     if move.shape == NO_SHAPE or not (across and down):
         return True
-    if count > 1 and is_crowded(habitat, colour, count):
+    if count > 1 and (
+        is_crowded(habitat, colour, count) or covers_too_much(habitat, world, shapes, colour)
+    ):
         return _is_idlest(world, slot)
     return overdue_change(habitat, world, colour) < 0 and _is_idlest(world, slot)
 

@@ -1,119 +1,85 @@
-"""What happened in a step, as hashed features from which its reward and its end are predicted.
+"""A step's reward, and whether it ends the episode.
 
-Stored: saved weights depend on all of this file.
+One regression reads what happened in the step. But a hit with a chance of 0.4 never happens in a
+likeliest step, so a second reads only what led up to it. Their predictions are averaged.
 """
 
-from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+import numpy as np
+
+from blockcast.kernels.arrays import Contents, fields, named, record
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel
+from blockcast.kernels.structs import Struct
+from blockcast.mixing.outcomes import (
+    END,
+    Outcomes,
+    draw_outcome,
+    learn_outcome,
+    make_outcomes,
+    predict_outcome,
+)
+from blockcast.sprites.dynamics.happenings import describe_events, describe_footing, describe_times
+from blockcast.sprites.dynamics.omens import describe_approaches
 from blockcast.sprites.dynamics.scenery import SceneryDynamics
 from blockcast.sprites.edits import Edits
-from blockcast.sprites.features.keys import add, coarse
-from blockcast.sprites.scene import AVATAR, BYSTANDER, gap
-from blockcast.sprites.world import AVATAR_SLOT, SCREEN, World
+from blockcast.sprites.world import Events, World
 
-MOST_FEATURES = 512
-_MOST_AT_ONCE = 16
-_NEAR = 6  # pixels between boxes
+_MOST_FEATURES = 512
+_SIZES = fields(events=np.int64, omens=np.int64)
 
-_TIMES = range(0, 12)  # tags of the whole scene
-_AVATAR = range(12, 20)
-_VANISHED = range(20, 23)
-_BORN, _CHANGED, _JOLTED = range(23, 26)
-_CONTACT = range(26, 34)
-_EDITED, _EDITED_BY = range(34, 36)
-_TOUCHING = range(36, 40)
-_TIME, _OWN, _GONE, _PAIR, _OVER = _TIMES[0], _AVATAR[0], _VANISHED[0], _CONTACT[0], _TOUCHING[0]
+
+class OutcomeModel(Struct):
+    hindsight: Outcomes
+    foresight: Outcomes
+    # Scratch space, for the features of each.
+    events: Array
+    omens: Array
+    sizes: Array
+
+    def contents(self) -> Contents:
+        yield from named("hindsight", self.hindsight.contents())
+        yield from named("foresight", self.foresight.contents())
+
+
+def make_outcome_model(memory: int) -> OutcomeModel:
+    events, omens = np.zeros((2, _MOST_FEATURES), np.uint32)
+    return OutcomeModel(
+        make_outcomes(memory), make_outcomes(memory // 2), events, omens, record(_SIZES)
+    )
+
+
+@kernel
+def describe_omens(model: OutcomeModel, world: World, events: Events, action: int) -> None:
+    """Before the objects move."""
+    model.sizes[0].omens = describe_approaches(world, events, action, model.omens)
+
+
+@kernel
+def describe_step(
+    model: OutcomeModel, world: World, variables: Record, scenery: SceneryDynamics, edits: Edits
+) -> None:
+    """Once they have moved, and the edits that they touch are settled."""
+    events, omens = model.events, model.omens
+    model.sizes[0].events = describe_events(world, variables, scenery, edits, events)
+    count = describe_times(variables, omens, model.sizes[0].omens)
+    model.sizes[0].omens = describe_footing(world, scenery, edits, omens, count)
 
 
 @large_kernel
-def describe_step(
-    world: World, variables: Record, dynamics: SceneryDynamics, edits: Edits, out: Array
-) -> int:
-    """Once objects have moved and the edits that they touch are settled. Counts the features."""
-    scene = world.objects[: world.status[0].objects]
-    count = _describe_times(variables, out)
-    if variables.avatar_pose:
-        count = _describe_avatar(scene[AVATAR_SLOT], variables, out, count)
-    count = _describe_edits(world, dynamics, edits, out, count)
-    for slot in range(SCREEN + 1, len(scene)):
-        thing = scene[slot]
-        if thing.hidden > 1 or count + _MOST_AT_ONCE > len(out):
-            continue
-        if thing.hidden:
-            count = add(out, count, _GONE, thing.colour, 0, 0, 0)
-            count = add(out, count, _GONE + 1, thing.colour, thing.x >> 3, 0, 0)
-            count = add(out, count, _GONE + 2, thing.kind, thing.y >> 3, 0, 0)
-        elif thing.age == 0:
-            count = add(out, count, _BORN, thing.kind, 0, 0, 0)
-        elif thing.shape_age == 0:
-            count = add(out, count, _CHANGED, thing.shape, 0, 0, 0)
-        if signed(thing.trail_x ^ thing.trail_x >> 8 | thing.trail_y ^ thing.trail_y >> 8) & 254:
-            count = add(out, count, _JOLTED, thing.colour, thing.vx, thing.vy, 0)
-        for index in range(SCREEN + 1, len(scene)):
-            other = scene[index]
-            if index != slot and other.hidden <= 1 and count + _MOST_AT_ONCE <= len(out):
-                count = _describe_contact(thing, other, out, count)
-    return count
+def learn_last_outcome(model: OutcomeModel, reward: float, ended: bool) -> None:
+    sizes = model.sizes[0]
+    learn_outcome(model.hindsight, model.events[: sizes.events], reward, ended)
+    learn_outcome(model.foresight, model.omens[: sizes.omens], reward, ended)
 
 
-@kernel
-def _describe_times(now: Record, out: Array) -> int:
-    count = add(out, 0, _TIME, 0, 0, 0, 0)
-    count = add(out, count, _TIME + 1, now.lost, now.since_loss, 0, 0)
-    count = add(out, count, _TIME + 2, now.lost, now.since_loss, now.last_edit, 0)
-    count = add(out, count, _TIME + 3, now.absence, 0, 0, 0)
-    count = add(out, count, _TIME + 4, now.pause, 0, 0, 0)
-    count = add(out, count, _TIME + 5, now.pause, now.avatar_rested, now.absence, 0)
-    count = add(out, count, _TIME + 6, now.last_born, now.since_birth, 0, 0)
-    count = add(out, count, _TIME + 7, now.colours_present, now.since_loss, 0, 0)
-    count = add(out, count, _TIME + 8, now.tenure, now.absence == 0, 0, 0)
-    count = add(out, count, _TIME + 9, now.last_edit, 0, 0, 0)
-    return add(out, count, _TIME + 10, now.colours_present, 0, 0, 0)
-
-
-@kernel
-def _describe_avatar(me: Record, now: Record, out: Array, count: int) -> int:
-    count = add(out, count, _OWN, me.shape, me.shape_age, me.hidden, 0)
-    count = add(out, count, _OWN + 1, me.pose, me.last_shape, me.shape_age == 0, 0)
-    count = add(out, count, _OWN + 2, me.kind, me.rested, me.hidden, 0)
-    count = add(out, count, _OWN + 3, me.anchor_x, me.anchor_y, me.rested, me.hidden)
-    count = add(out, count, _OWN + 4, me.colour, me.anchor_y >> 2, me.vy, me.hidden)
-    count = add(out, count, _OWN + 5, me.pose, now.pause, 0, 0)
-    return add(out, count, _OWN + 6, me.ahead, me.vx, me.vy, min(me.rested, 2))
-
-
-@kernel
-def _describe_contact(thing: Record, other: Record, out: Array, count: int) -> int:
-    """Contacts of what actions control, and of what has just vanished."""
-    reach = _NEAR + (abs(thing.vx) + abs(thing.vy) if thing.hidden else 0)
-    if (thing.role == BYSTANDER and not thing.hidden) or gap(thing, other) > reach:
-        return count
-    across, down = other.anchor_x - thing.anchor_x, other.anchor_y - thing.anchor_y
-    pair = (signed(thing.colour) << 8 | other.colour) << 2 | 2 * thing.hidden | other.hidden
-    count = add(out, count, _PAIR, pair, gap(thing, other) > 0, 0, 0)
-    if thing.role != AVATAR:
-        return add(out, count, _PAIR + 1, pair, coarse(across) >> 1, coarse(down) >> 1, 0)
-    is_new, turned = thing.shape_age == 0, other.shape_age == 0
-    count = add(out, count, _PAIR + 2, pair, across >> 1, down >> 1, 0)
-    count = add(out, count, _PAIR + 3, pair, thing.pose, across >> 2, 2 * (down >> 2) + is_new)
-    count = add(out, count, _PAIR + 4, pair, thing.width >> 1, down >> 1, is_new)
-    count = add(out, count, _PAIR + 5, pair, other.pose, down >> 2, turned)
-    count = add(out, count, _PAIR + 6, pair, other.vx, other.vy, thing.width >> 2)
-    return add(out, count, _PAIR + 7, pair, min(thing.rested, other.rested), 0, 0)
-
-
-@kernel
-def _describe_edits(
-    world: World, dynamics: SceneryDynamics, edits: Edits, out: Array, count: int
-) -> int:
-    """Those that happened, and those under the avatar, which may have happened unseen."""
-    for edit in dynamics.happened[: dynamics.sizes[0].happened]:
-        count = add(out, count, _EDITED, edits.entries[edit].look, 0, 0, 0)
-        count = add(out, count, _EDITED_BY, edits.entries[edit].y >> 3, 0, 0, 0)
-    for candidate in dynamics.candidates[: dynamics.sizes[0].candidates]:
-        me, entry = world.objects[candidate.toucher], edits.entries[candidate.edit]
-        if me.role == AVATAR and count + _MOST_AT_ONCE <= len(out):
-            across, down = entry.x - me.anchor_x, entry.y - me.anchor_y
-            count = add(out, count, _OVER, entry.look, across, down, 16 * me.vx + me.vy)
-            count = add(out, count, _OVER + 1, entry.look, across, down, min(me.rested, 2))
-            count = add(out, count, _OVER + 2, entry.look, across >> 1, down >> 1, me.facing)
-    return count
+@large_kernel
+def settle_outcome(step: Record, model: OutcomeModel, generator: Array) -> None:
+    """`generator` may be LIKELIEST."""
+    sizes = model.sizes[0]
+    reward, sign = predict_outcome(model.hindsight, model.events[: sizes.events])
+    other_reward, other_sign = predict_outcome(model.foresight, model.omens[: sizes.omens])
+    chances = model.hindsight.chances
+    for index in range(END + 1):
+        chances[index] = (chances[index] + model.foresight.chances[index]) / 2
+    step.mean_reward, step.mean_sign = (reward + other_reward) / 2, (sign + other_sign) / 2
+    step.end_chance = chances[END]
+    step.reward, step.terminated = draw_outcome(model.hindsight, generator)

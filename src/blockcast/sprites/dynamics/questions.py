@@ -14,8 +14,7 @@ import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, named, record
 from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed, span
-from blockcast.kernels.hashing import GOLDEN, bucket, odd_constants, scramble
-from blockcast.kernels.random import uniform
+from blockcast.kernels.hashing import GOLDEN, bucket, combine, odd_constants, scramble
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.count_mixer import (
     ESCAPE,
@@ -42,10 +41,12 @@ from blockcast.mixing.count_table import (
 )
 from blockcast.rollouts import LIKELIEST_STEP, TRUE_SAMPLE
 from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.dynamics.choosing import choose_likeliest, draw_option
 from blockcast.sprites.dynamics.habitat import (
     LONGEST_SPELL,
     Habitat,
     is_crowded,
+    is_ever_present,
     is_habitable,
     make_habitat,
 )
@@ -53,14 +54,13 @@ from blockcast.sprites.dynamics.variables import RATED, VARIABLES, read_scene
 from blockcast.sprites.world import COLOURS, World, since
 
 # A child is an object that appears, beside its parent or anywhere.
-SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT = range(9)
+SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT, STRIPE = range(10)
 LEARN = -1  # as a mode, in place of a kind of imagined step
 # Stored. Weights come in sets: one for each role, and one for the hash of each colour.
 ROLES, _COLOUR_SETS = 8, 61
+STRIPE_ROLE = 4
 _SETTLED_AFTER, _SETTLED_SHARE = 48, 0.997  # of a question's first context
 _LEARN_BELOW = 0.995
-# A coherent draw leaves out answers this much less likely than the best: most are mistakes.
-_TAIL = 0.04
 _IMPLAUSIBLE = 1e-9  # scales the chance of an answer that would take a dream out of the habitat
 _NAMES = VARIABLES.names or ()
 _ALWAYS_ZERO = len(_NAMES)  # one more variable
@@ -70,7 +70,9 @@ _ALIASES = {"clock_4": "clock%4", "clock_16": "clock%16"}
 TERM = fields(variable=np.uint32, shift=np.uint32, mask=np.int64, scale=np.uint64)
 CONTEXT = fields(first_term=np.uint32, end_term=np.uint32, base=np.uint32, rates=np.uint32)
 RATING = fields(hits=np.uint16, misses=np.uint16)
-_ASKING = fields(mode=np.int64, role=np.int64, colour=np.int64, is_settled=np.int64)
+_ASKING = fields(
+    mode=np.int64, role=np.int64, colour=np.int64, is_settled=np.int64, subject=np.uint64
+)
 
 
 class Questions(Struct):
@@ -102,7 +104,7 @@ def make_questions(config: SpriteConfig, world: World, memory: int) -> Questions
     assert own is not None
     places = (own.child_y + config.child_at, own.child_x + config.child_at)
     asked = [own.seen, config.dx, config.dy, config.shape, config.child]
-    asked += [*places, own.child_shape, own.edit]
+    asked += [*places, own.child_shape, own.edit, own.stripe]
     terms: list[tuple[int, int, int]] = []
     contexts = []
     for context in (context for question in asked for context in question):
@@ -152,9 +154,10 @@ def begin_questions(questions: Questions, world: World) -> None:
 
 
 @kernel
-def address(questions: Questions, role: int, colour: int) -> None:
+def address(questions: Questions, role: int, colour: int, identity: int) -> None:
     """Say whom the next questions are about."""
     asking = questions.asking[0]
+    asking.subject = combine(identity, ROLES * questions.variables[0].clock + role)
     asking.role, asking.colour = role, ROLES + colour % _COLOUR_SETS
 
 
@@ -165,24 +168,20 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     if mode == LEARN:
         _learn(questions, question, truth, count)
         return truth
-    options, best = questions.mixer.options, ESCAPE + 1
-    if mode != TRUE_SAMPLE and question in (DX, DY, CHILD):
-        for option in range(best, count):
-            if not _is_plausible(questions, question, signed(options[option].value)):
-                options[option].probability *= _IMPLAUSIBLE
-    for option in range(best + 1, count):
-        best = option if options[option].probability > options[best].probability else best
-    if mode != LIKELIEST_STEP and count > ESCAPE + 2:
-        keeps_tail = mode == TRUE_SAMPLE or question in (SEEN, CHILD, EDIT)
-        least, total = 0.0 if keeps_tail else _TAIL * options[best].probability, 0.0
-        for option in range(ESCAPE + 1, count):
-            chance = options[option].probability
-            total += chance if chance >= least else 0.0
-        left = uniform(questions.generator) * total
-        for option in range(ESCAPE + 1, count):
-            if left >= 0 and options[option].probability >= least:
-                best, left = option, left - options[option].probability
-    return signed(options[best].value)
+    options = questions.mixer.options[ESCAPE + 1 : count]
+    if len(options) == 1:
+        return signed(options[0].value)
+    if mode != TRUE_SAMPLE and question in (SEEN, DX, DY, CHILD):
+        for option in options:
+            if not _is_plausible(questions, question, signed(option.value)):
+                option.probability *= _IMPLAUSIBLE
+    if mode == LIKELIEST_STEP:
+        return choose_likeliest(options, question in (DX, DY))
+    luck = scramble(questions.generator[0] ^ questions.asking[0].subject)
+    luck = combine(luck, question)
+    questions.asking[0].subject += np.uint64(question == CHILD)  # it may be asked again
+    cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT, STRIPE)
+    return draw_option(options, luck, cuts_tail)
 
 
 @kernel
@@ -191,6 +190,9 @@ def _is_plausible(questions: Questions, question: int, value: int) -> bool:
     if question == CHILD:
         colour = (value - 1) % COLOURS
         return value == 0 or not is_crowded(habitat, colour, signed(questions.kin[colour]) + 1)
+    if question == SEEN:
+        colour = now.colour % COLOURS
+        return value == 1 or questions.kin[colour] > 1 or not is_ever_present(habitat, colour)
     axis, place = signed(question == DY), now.y if question == DY else now.x
     return is_habitable(habitat, now.colour % COLOURS, axis, place + value)
 

@@ -120,7 +120,7 @@ def settle_edits(
         variables.edit_before = dynamics.happened[sizes.happened - 1] if sizes.happened else 0
         if occasion != TOUCHED:  # only the screen stands in for a toucher
             variables.action = variables.to_x = variables.to_y = variables.age = 0
-        address(questions, ROLES - 1 - occasion, candidate.row)
+        address(questions, ROLES - 1 - occasion, signed(candidate.row), edit)
         truth = 0
         for happened in events.edits[: counts.edits if learning else 0]:
             truth |= happened == edit

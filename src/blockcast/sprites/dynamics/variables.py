@@ -5,12 +5,12 @@ import numpy as np
 from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.hashing import combine
+from blockcast.sprites.features.keys import coarse
 from blockcast.sprites.scene import (
     AVATAR,
     BYSTANDER,
     LONGEST_WAIT,
     NO_SHAPE,
-    contact,
     direction,
     gap,
 )
@@ -62,7 +62,7 @@ _NAMES = (
     *("chase_x", "chase_y"),  # the way to the avatar
     # Of the neighbour that matters most, and the way to it.
     *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
-    *("contact", "side"),
+    *("contact", "side", "apart_x", "apart_y"),  # how close they come, if this one keeps going
     *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
     # The leader is an earlier object that has moved as this one has.
     *("leader", "leader_shape", "leader_dx", "leader_dy"),
@@ -72,6 +72,8 @@ _NAMES = (
     *("next_child", "child_x", "child_y"),
     *("sibling", "sibling_x", "sibling_y", "sibling_shape"),  # the last birth in this step
     "lanes",  # the bands of rows that hold an object of the child's colour
+    # Of a row of scenery, besides its `y` and `colour`. Each bit of two is for one row.
+    *("row_age", "edges_above", "changes_above", "last_stripe"),
     # Of each answer in turn: see `questions.py`.
     *RATED,
     # Of an edit. Its toucher is described as an object is.
@@ -135,10 +137,16 @@ def read_surroundings(variables: Record, world: World, moves: Array, slot: int) 
     variables.chase_y = (variables.absence == 0) * (variables.avatar_y - thing.anchor_y)
     variables.other, variables.other_colour = near * other.kind, near * (other.colour + 1)
     variables.other_shape = near * other.pose
-    variables.to_x = near * (other.anchor_x - thing.anchor_x)
-    variables.to_y = near * (other.anchor_y - thing.anchor_y)
+    has_moved = neighbour < slot and moves[neighbour].shape != NO_SHAPE
+    dx, dy = (moves[neighbour].dx, moves[neighbour].dy) if has_moved else (other.vx, other.vy)
+    variables.to_x = near * (other.anchor_x + has_moved * dx - thing.anchor_x)
+    variables.to_y = near * (other.anchor_y + has_moved * dy - thing.anchor_y)
+    apart_x = clearance(other.x + dx - thing.x, -thing.vx, thing.width, other.width)
+    apart_y = clearance(other.y + dy - thing.y, -thing.vy, thing.height, other.height)
+    variables.apart_x, variables.apart_y = near * coarse(apart_x), near * coarse(apart_y)
     variables.rough_x, variables.rough_y = variables.to_x >> 2, variables.to_y >> 2
-    variables.contact = contact(thing, other) if near else UNKNOWN
+    apart = max(apart_x, apart_y)
+    variables.contact = (apart >= 0) + (apart >= 3) + (apart >= 8) if near else UNKNOWN
     variables.side = 3 * direction(variables.to_x) + direction(variables.to_y)
     is_known = near and neighbour < slot and variables.contact < 3
     variables.other_seen = moves[neighbour].shape != NO_SHAPE if is_known else UNKNOWN
@@ -155,6 +163,12 @@ def read_surroundings(variables: Record, world: World, moves: Array, slot: int) 
         variables.kin += is_kin
         variables.elder_kin += is_kin and index < slot
     return leader
+
+
+@kernel
+def clearance(start: int, move: int, size: int, other_size: int) -> int:
+    """Along one axis, the least space between a box and another that moves. An overlap is < 0."""
+    return signed(max(start + min(move, 0) - size, -start - max(move, 0) - other_size))
 
 
 @kernel
@@ -198,9 +212,9 @@ def _find_others(scene: Array, moves: Array, slot: int) -> tuple[int, int, int]:
 @kernel
 def _gap_ahead(thing: Record, other: Record) -> int:
     """Between the two over the next step, if both keep going."""
-    x, y, dx, dy = other.x - thing.x, other.y - thing.y, other.vx - thing.vx, other.vy - thing.vy
-    across = max(x + min(dx, 0) - thing.width, -x - max(dx, 0) - other.width, 0)
-    return signed(across + max(y + min(dy, 0) - thing.height, -y - max(dy, 0) - other.height, 0))
+    across = clearance(other.x - thing.x, other.vx - thing.vx, thing.width, other.width)
+    down = clearance(other.y - thing.y, other.vy - thing.vy, thing.height, other.height)
+    return max(across, 0) + max(down, 0)
 
 
 @kernel

@@ -1,12 +1,13 @@
 """Finding where a frame differs from the scenery, and telling objects from changes to the scenery.
 
-A colour belongs to objects, in a band of rows, if pixels there keep it only briefly.
+A colour belongs to objects, in a band of rows, if pixels there keep it only briefly or it
+travels there. A *fixture* is a pixel that has hardly ever changed, and is never part of an object.
 """
 
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields
-from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.compiled import Array, kernel, large_kernel, signed, span
 from blockcast.kernels.intrinsics import (
     LANES,
     copy_lanes,
@@ -15,25 +16,19 @@ from blockcast.kernels.intrinsics import (
     lanes_equal_to,
 )
 from blockcast.kernels.structs import Struct
+from blockcast.sprites.control import BAND, is_travelled
 from blockcast.sprites.scene import MAX_WIDTH
 from blockcast.sprites.world import SCREEN, World
 
 NONE = -1
 # Stored.
-_BAND = 8  # rows
 _LONGEST_STAY = 30.0  # steps: the mean for which a pixel keeps an object's colour
 _WIDEST_SHARE = 0.45  # of a row, that objects of one colour can fill
-_AVATAR_MOVES = (
-    30  # in a band, after which its colour there belongs to objects however long it rests
-)
+_FIXED, _UNSETTLING = 200, 24  # the constancy of a fixture, and what another colour takes from it
 _REACH = 8  # pixels by which an object may outrun its last move
 _MOST_RUNS = 1 << 14
 
-STAYS = fields(
-    held=np.float64,  # pixel-steps with a colour
-    gained=np.float64,  # those in which it was new
-    avatar_moves=np.float64,
-)
+STAYS = fields(held=np.float64, gained=np.float64)  # pixel-steps with a colour, and new ones
 RUN = fields(
     root=np.int32,  # an earlier run of the same group, or itself if it is the first
     group=np.int32,
@@ -47,6 +42,8 @@ RUN = fields(
 
 class Foreground(Struct):
     stays: Array  # by band and colour
+    usual: Array  # flat: the colour that each pixel mostly has
+    constancy: Array  # and how steadily
     frame: Array
     flat_frame: Array  # the same memory, with a vector's worth after it
     last_frame: Array  # flat, likewise
@@ -56,16 +53,21 @@ class Foreground(Struct):
 
     def contents(self) -> Contents:
         yield "stays", self.stays
+        yield from (("usual", self.usual), ("constancy", self.constancy))
         yield "last_frame", self.last_frame
 
     def with_own_frames(self) -> "Foreground":
-        return make_foreground(*self.frame.shape).replace(stays=self.stays)
+        learned = {"stays": self.stays, "usual": self.usual, "constancy": self.constancy}
+        return make_foreground(*self.frame.shape).replace(**learned)
 
 
 def make_foreground(height: int, width: int) -> Foreground:
-    flat_frame, last_frame = np.zeros((2, (height * width + 2 * LANES) & -LANES), np.uint8)
+    size = (height * width + 2 * LANES) & -LANES
+    flat_frame, last_frame, usual, constancy = np.zeros((4, size), np.uint8)
     return Foreground(
-        stays=np.zeros((-(-height // _BAND), 256), STAYS),
+        stays=np.zeros((-(-height // BAND), 256), STAYS),
+        usual=usual,
+        constancy=constancy,
         frame=flat_frame[: height * width].reshape(height, width),
         flat_frame=flat_frame,
         last_frame=last_frame,
@@ -78,7 +80,7 @@ def make_foreground(height: int, width: int) -> Foreground:
 def learn_stays(foreground: Foreground) -> None:
     (height, width), pixels = foreground.frame.shape, foreground.flat_frame
     for y in range(height):
-        stays = foreground.stays[y // _BAND]
+        stays = foreground.stays[y // BAND]
         for left in range(0, width, LANES):
             at, left_over = y * width + left, (1 << min(LANES, width - left)) - 1
             changed = differing_lanes(pixels, at, foreground.last_frame, at)
@@ -88,13 +90,11 @@ def learn_stays(foreground: Foreground) -> None:
                 stays[colour].held += count_ones(lanes)
                 stays[colour].gained += count_ones(lanes & changed)
                 left_over ^= lanes
-
-
-@kernel
-def note_avatar(foreground: Foreground, avatar: Record) -> None:
-    last = min((avatar.y + avatar.height - 1) // _BAND, len(foreground.stays) - 1)
-    for band in range(max(avatar.y, 0) // _BAND, last + 1):
-        foreground.stays[band, avatar.colour].avatar_moves += 1
+    usual, constancy = foreground.usual, foreground.constancy
+    for at in span(0, height * width):
+        is_usual, old = pixels[at] == usual[at], constancy[at]
+        constancy[at] = old + (old < 255) if is_usual else max(old, _UNSETTLING) - _UNSETTLING
+        usual[at] = usual[at] if old else pixels[at]
 
 
 @kernel
@@ -104,7 +104,7 @@ def keep_frame(foreground: Foreground) -> None:
 
 
 @large_kernel
-def find_runs(foreground: Foreground, world: World) -> bool:
+def find_runs(foreground: Foreground, world: World, moves: Array) -> bool:
     """False if there are too many."""
     (height, width), pixels, runs = foreground.frame.shape, foreground.flat_frame, foreground.runs
     count = 0
@@ -120,29 +120,34 @@ def find_runs(foreground: Foreground, world: World) -> bool:
             while lanes:
                 x, lanes = left + count_ones((lanes & -lanes) - 1), lanes & lanes - 1
                 colour, last = pixels[y * width + x], runs[max(count - 1, 0)]
-                if count > foreground.row_starts[y] and last.stop == x and last.colour == colour:
+                is_fixture = foreground.constancy[y * width + x] >= _FIXED
+                is_fixture &= foreground.usual[y * width + x] == colour
+                goes_on = last.stop == x and last.colour == colour and last.is_object != is_fixture
+                if count > foreground.row_starts[y] and goes_on:
                     last.stop += 1
                 else:
                     run = runs[count]
                     run.y, run.start, run.stop, run.colour = y, x, x + 1, colour
-                    count += 1
-        _classify_row(foreground, world, y, count)
+                    run.is_object, count = not is_fixture, count + 1
+        _classify_row(foreground, world, moves, y, count)
     foreground.row_starts[height] = count
     return True
 
 
 @kernel
-def _classify_row(foreground: Foreground, world: World, y: int, end: int) -> None:
+def _classify_row(foreground: Foreground, world: World, moves: Array, y: int, end: int) -> None:
     colour, is_wide, is_brief = NONE, False, False
     for run in foreground.runs[foreground.row_starts[y] : end]:
         if run.colour != colour:
-            colour, stays = signed(run.colour), foreground.stays[y // _BAND, run.colour]
+            colour, stays = signed(run.colour), foreground.stays[y // BAND, run.colour]
             is_wide = _share_of_row(foreground, y, colour) > _WIDEST_SHARE
             is_brief = stays.held <= _LONGEST_STAY * stays.gained
-            is_brief |= stays.avatar_moves >= _AVATAR_MOVES
+            is_brief |= is_travelled(moves, colour, y // BAND)
         is_wide_run = is_wide or run.stop - run.start > MAX_WIDTH
-        run.is_object = not is_wide_run and (
-            is_brief or _is_resting_object(world, y, run.start, run.stop, colour)
+        run.is_object = (
+            run.is_object != 0
+            and not is_wide_run
+            and (is_brief or _is_resting_object(world, y, run.start, run.stop, colour))
         )
 
 

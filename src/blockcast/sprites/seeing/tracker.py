@@ -8,7 +8,7 @@ from blockcast.kernels.hashing import bucket, combine
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.control import learn_control
 from blockcast.sprites.edits import WHOLE_SCENERY
-from blockcast.sprites.scene import AVATAR, NO_SHAPE, gap, set_appearance
+from blockcast.sprites.scene import NO_SHAPE, gap, set_appearance
 from blockcast.sprites.seeing.anchors import learn_anchor
 from blockcast.sprites.seeing.blobs import MOST_BLOBS, Blobs, draw_blobs, find_blobs, make_blobs
 from blockcast.sprites.seeing.changes import Changes, copy_frame, find_edits, make_changes
@@ -19,7 +19,6 @@ from blockcast.sprites.seeing.foreground import (
     keep_frame,
     learn_stays,
     make_foreground,
-    note_avatar,
 )
 from blockcast.sprites.seeing.matching import gather_fragments, match_blobs
 from blockcast.sprites.shapes import Shapes, add_shape, find_shape
@@ -74,7 +73,7 @@ def track(
         if steps < _EVERY_STEP_UNTIL or bucket(combine(steps, 0), _ONE_STEP_IN) == 0:
             learn_stays(foreground)
     keep_frame(foreground)
-    is_readable = find_runs(foreground, world)
+    is_readable = find_runs(foreground, world, catalogue.control.moves)
     find_blobs(tracker.blobs, foreground, mode == LEARNING)
     scene = world.objects[: world.status[0].objects]
     blobs = tracker.blobs.entries[: tracker.blobs.sizes[0].count]
@@ -85,8 +84,6 @@ def track(
         _find_move(tracker, shapes, scene[slot], tracker.partners[slot], events.moves[slot], mode)
         if mode == LEARNING and events.moves[slot].shape != NO_SHAPE and not scene[slot].hidden:
             learn_control(catalogue.control, scene[slot], events.moves[slot], action)
-            if scene[slot].role == AVATAR and not scene[slot].rested:
-                note_avatar(foreground, scene[slot])
     _find_births(tracker, world, shapes, events, mode)
     for run in foreground.runs[: foreground.row_starts[-1]]:
         run.is_object = run.is_object != 0 and blobs[run.group].width != 0
