@@ -75,6 +75,7 @@ def advance_objects(world: World, events: Events, catalogue: Catalogue, action: 
     status, objects, screen = world.status[0], world.objects, world.objects[SCREEN]
     screen.age += action != NO_ACTION
     screen.shape_age = min(screen.shape_age + 1, LONGEST_WAIT)
+    screen.action_age = min(screen.action_age + 1, LONGEST_WAIT) * (screen.action == action + 1)
     screen.earlier_action, screen.action = screen.action, action + 1
     count = SCREEN + 1
     for slot in range(SCREEN + 1, status.objects):
@@ -144,7 +145,9 @@ def _move(thing: Record, move: Record, catalogue: Catalogue) -> None:
     is_reshaped = move.shape != thing.shape
     thing.shape_age = 0 if is_reshaped else min(thing.shape_age + 1, LONGEST_WAIT)
     thing.last_shape = thing.shape if is_reshaped else thing.last_shape
+    heading = heading_of(thing)
     thing.vx, thing.vy, thing.hidden = move.dx, move.dy, 0
+    thing.stride = min(thing.stride + 1, LONGEST_WAIT) * (heading_of(thing) == heading)
     thing.anchor_x += move.dx
     thing.anchor_y += move.dy
     thing.trail_x = signed(thing.trail_x) << 8 | move.dx & 255
@@ -164,6 +167,7 @@ def _start_life(thing: Record, birth: Record, catalogue: Catalogue, identity: in
     thing.anchor_x = birth.x + catalogue.shapes.entries[birth.shape].anchor_x
     thing.anchor_y = birth.y + catalogue.shapes.entries[birth.shape].anchor_y
     thing.vx = thing.vy = thing.age = thing.shape_age = thing.last_shape = thing.hidden = 0
+    thing.stride = thing.unused = 0
     thing.trail_x = thing.trail_y = NO_TRAIL
     thing.rested, thing.facing, thing.lost, thing.travelled = RESTING, heading_of(thing), 0, 0
     _take_shape(thing, birth.shape, catalogue)
@@ -226,6 +230,7 @@ def _assign_roles(world: World, control: Control) -> None:
             status.avatar_seen_at = status.avatar_seen_at if thing.hidden else screen.age
             status.avatar_moved_at = screen.age - min(thing.rested, screen.age)
         thing.action = 0 if thing.role == BYSTANDER else screen.action
+        thing.action_age = 0 if thing.role == BYSTANDER else screen.action_age
         thing.earlier_action = 0 if thing.role == BYSTANDER else screen.earlier_action
 
 

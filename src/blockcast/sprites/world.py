@@ -49,6 +49,9 @@ OBJECT = fields(
     hidden=np.uint8,  # steps since it was last seen
     role=np.uint8,
     facing=np.uint8,  # the heading of its last real move
+    stride=np.uint8,  # steps since its heading changed
+    action_age=np.uint8,  # steps since the action changed
+    unused=np.uint16,
     travelled=np.uint16,  # 1 once both edges of its box have moved the same way
 )
 # Times are the screen's age when a thing last happened.

@@ -6,25 +6,24 @@ import numpy as np
 
 from blockcast.kernels.compiled import Array, Hash, large_kernel, signed
 from blockcast.kernels.hashing import combine
+from blockcast.sprites.scene import direction
 
 _TAIL = 0.04  # answers this much less likely than the best are mostly the tracker's mistakes
-_NEIGHBOURLY = (1.0, 0.6, 0.3)  # what a move lends to those 0, 1 and 2 pixels from it
 
 
 @large_kernel
 def choose_likeliest(options: Array, are_moves: bool) -> int:
-    """Moves of nearly one size back each other, or else standing still would beat them all."""
-    best, most = 0, -1.0
+    """A move's direction is chosen first, or else going on would beat a bounce of unsure size."""
+    back = still = forth = 0.0
+    for option in options[: len(options) * are_moves]:
+        back += option.probability * (option.value < 0)
+        still += option.probability * (option.value == 0)
+        forth += option.probability * (option.value > 0)
+    way = 1 if still >= max(back, forth) else 0 if back > forth else 2
+    best, most = signed(options[0].value), -1.0
     for option in options:
-        support = option.probability
-        if are_moves and option.value != 0:
-            support = 0.0
-            for other in options:
-                distance = abs(option.value - other.value)
-                if distance < len(_NEIGHBOURLY) and other.value != 0:
-                    support += _NEIGHBOURLY[distance] * other.probability
-        if support > most:
-            best, most = signed(option.value), support
+        if option.probability > most and (not are_moves or direction(option.value) == way):
+            best, most = signed(option.value), option.probability
     return best
 
 

@@ -19,6 +19,7 @@ from blockcast.sprites.dynamics.questions import (
     CHILD_Y,
     DX,
     DY,
+    FIRST_CONTACT_ROLE,
     LEARN,
     SEEN,
     SHAPE,
@@ -65,9 +66,8 @@ def turn_to(questions: Questions, world: World, events: Events, slot: int, actio
     variables, thing = questions.variables[0], world.objects[slot]
     read_object(variables, thing, action)
     leader = read_surroundings(variables, world, events.moves, slot)
-    address(
-        questions, _SCREEN_ROLE if slot == SCREEN else signed(thing.role), thing.colour, thing.id
-    )
+    role = thing.role + FIRST_CONTACT_ROLE * (variables.contact <= 1)
+    address(questions, _SCREEN_ROLE if slot == SCREEN else role, thing.colour, thing.id)
     assume_move(variables, 0, 0)
     variables.next_shape = variables.sibling = variables.sibling_shape = 0
     variables.sibling_x = variables.sibling_y = 0

@@ -57,8 +57,8 @@ from blockcast.sprites.world import COLOURS, World, since
 SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT, STRIPE = range(10)
 LEARN = -1  # as a mode, in place of a kind of imagined step
 # Stored. Weights come in sets: one for each role, and one for the hash of each colour.
-ROLES, _COLOUR_SETS = 8, 61
-STRIPE_ROLE = 4
+ROLES, _COLOUR_SETS = 12, 61
+STRIPE_ROLE, FIRST_CONTACT_ROLE = 4, 5  # an object that touches another has a role apart
 _SETTLED_AFTER, _SETTLED_SHARE = 48, 0.997  # of a question's first context
 _LEARN_BELOW = 0.995
 _IMPLAUSIBLE = 1e-9  # scales the chance of an answer that would take a dream out of the habitat
@@ -157,7 +157,7 @@ def begin_questions(questions: Questions, world: World) -> None:
 def address(questions: Questions, role: int, colour: int, identity: int) -> None:
     """Say whom the next questions are about."""
     asking = questions.asking[0]
-    asking.subject = combine(identity, ROLES * questions.variables[0].clock + role)
+    asking.subject = combine(identity, questions.variables[0].clock)
     asking.role, asking.colour = role, ROLES + colour % _COLOUR_SETS
 
 
@@ -180,7 +180,7 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     luck = scramble(questions.generator[0] ^ questions.asking[0].subject)
     luck = combine(luck, question)
     questions.asking[0].subject += np.uint64(question == CHILD)  # it may be asked again
-    cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT, STRIPE)
+    cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT)
     return draw_option(options, luck, cuts_tail)
 
 

@@ -51,9 +51,10 @@ _NAMES = (
     "avatar_x",
     "avatar_y",
     # Of the object. Bystanders see no actions.
-    *("action", "last_action", "earlier_action"),
+    *("action", "last_action", "earlier_action", "action_age"),
     *("colour", "kind", "shape", "last_shape", "pose"),
-    *("x", "y", "left", "top", "vx", "vy", "facing"),
+    *("x", "y", "left", "top", "vx", "vy", "facing", "width", "height"),
+    "stride",  # steps since its heading changed
     *("trail_x", "trail_y", "long_x", "long_y"),  # the last two moves, and the last four
     *("shape_age", "rested", "age"),
     *("kin", "elder_kin"),  # how many objects have its colour, and how many of them come earlier
@@ -63,6 +64,7 @@ _NAMES = (
     # Of the neighbour that matters most, and the way to it.
     *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
     *("contact", "side", "apart_x", "apart_y"),  # how close they come, if this one keeps going
+    *("other_vx", "other_vy", "other_width"),
     *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
     # The leader is an earlier object that has moved as this one has.
     *("leader", "leader_shape", "leader_dx", "leader_dy"),
@@ -118,6 +120,8 @@ def read_object(variables: Record, thing: Record, action: int) -> None:
     variables.shape, variables.pose = hidden + thing.shape, hidden + thing.pose
     variables.last_shape, variables.facing = thing.last_shape, thing.facing
     variables.x, variables.y = thing.anchor_x, thing.anchor_y
+    variables.width, variables.height = thing.width, thing.height
+    variables.stride, variables.action_age = thing.stride, thing.action_age
     variables.left, variables.top = thing.x, thing.y
     variables.vx, variables.vy = thing.vx, thing.vy
     variables.trail_x, variables.trail_y = thing.trail_x & _TWO_MOVES, thing.trail_y & _TWO_MOVES
@@ -139,6 +143,8 @@ def read_surroundings(variables: Record, world: World, moves: Array, slot: int) 
     variables.other_shape = near * other.pose
     has_moved = neighbour < slot and moves[neighbour].shape != NO_SHAPE
     dx, dy = (moves[neighbour].dx, moves[neighbour].dy) if has_moved else (other.vx, other.vy)
+    variables.other_vx, variables.other_vy = near * dx, near * dy
+    variables.other_width = near * other.width
     variables.to_x = near * (other.anchor_x + has_moved * dx - thing.anchor_x)
     variables.to_y = near * (other.anchor_y + has_moved * dy - thing.anchor_y)
     apart_x = clearance(other.x + dx - thing.x, -thing.vx, thing.width, other.width)

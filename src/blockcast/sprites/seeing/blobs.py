@@ -10,13 +10,14 @@ from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.hashing import bucket, combine
 from blockcast.kernels.structs import Struct
-from blockcast.sprites.scene import MAX_HEIGHT, MAX_WIDTH, gap, set_appearance
+from blockcast.sprites.scene import MAX_HEIGHT, MAX_WIDTH, gap
 from blockcast.sprites.seeing.foreground import NONE, Foreground, find_root, group_runs, join
 
 # Stored.
 MOST_BLOBS = 256
 _GAP = 3  # pixels that may lie between the runs of a piece
 _ATTACHED = 0.7  # the share of its sightings in which a part touches the other colour
+_LARGE = 48  # pixels. Large and small pieces of a colour are judged apart
 _KINDS, _HUES = 1 << 10, 64
 
 BLOB = fields(
@@ -117,7 +118,7 @@ def _measure_pieces(blobs: Blobs, foreground: Foreground) -> None:
             pieces[run.group].area += run.stop - run.start
     for piece in pieces[:count]:
         piece.largest = piece.area
-        set_appearance(piece, piece.colour, piece.width, piece.height)
+        piece.kind = combine(piece.colour, piece.area >= _LARGE)
         if piece.width > MAX_WIDTH or piece.height > MAX_HEIGHT:
             piece.width = 0
     blobs.sizes[0].count = count

@@ -23,12 +23,20 @@ from blockcast.sprites.world import SCREEN, World
 NONE = -1
 # Stored.
 _LONGEST_STAY = 30.0  # steps: the mean for which a pixel keeps an object's colour
+_LONGEST_VISIT = (
+    120.0  # likewise, for a colour that is mostly absent, as a score's digits never are
+)
 _WIDEST_SHARE = 0.45  # of a row, that objects of one colour can fill
 _FIXED, _UNSETTLING = 200, 24  # the constancy of a fixture, and what another colour takes from it
 _REACH = 8  # pixels by which an object may outrun its last move
 _MOST_RUNS = 1 << 14
 
-STAYS = fields(held=np.float64, gained=np.float64)  # pixel-steps with a colour, and new ones
+STAYS = fields(
+    held=np.float64,  # pixel-steps with a colour
+    gained=np.float64,  # those in which it was new
+    shown=np.float64,  # steps with any of it
+    shown_at=np.float64,  # the last of them
+)
 RUN = fields(
     root=np.int32,  # an earlier run of the same group, or itself if it is the first
     group=np.int32,
@@ -42,6 +50,7 @@ RUN = fields(
 
 class Foreground(Struct):
     stays: Array  # by band and colour
+    looks: Array  # one number: the frames that `stays` has counted
     usual: Array  # flat: the colour that each pixel mostly has
     constancy: Array  # and how steadily
     frame: Array
@@ -52,12 +61,12 @@ class Foreground(Struct):
     row_starts: Array
 
     def contents(self) -> Contents:
-        yield "stays", self.stays
+        yield from (("stays", self.stays), ("looks", self.looks))
         yield from (("usual", self.usual), ("constancy", self.constancy))
         yield "last_frame", self.last_frame
 
     def with_own_frames(self) -> "Foreground":
-        learned = {"stays": self.stays, "usual": self.usual, "constancy": self.constancy}
+        learned = {name: getattr(self, name) for name in ("stays", "looks", "usual", "constancy")}
         return make_foreground(*self.frame.shape).replace(**learned)
 
 
@@ -66,6 +75,7 @@ def make_foreground(height: int, width: int) -> Foreground:
     flat_frame, last_frame, usual, constancy = np.zeros((4, size), np.uint8)
     return Foreground(
         stays=np.zeros((-(-height // BAND), 256), STAYS),
+        looks=np.zeros(1),
         usual=usual,
         constancy=constancy,
         frame=flat_frame[: height * width].reshape(height, width),
@@ -79,6 +89,7 @@ def make_foreground(height: int, width: int) -> Foreground:
 @large_kernel
 def learn_stays(foreground: Foreground) -> None:
     (height, width), pixels = foreground.frame.shape, foreground.flat_frame
+    looks = foreground.looks[0] = foreground.looks[0] + 1
     for y in range(height):
         stays = foreground.stays[y // BAND]
         for left in range(0, width, LANES):
@@ -89,6 +100,8 @@ def learn_stays(foreground: Foreground) -> None:
                 lanes = lanes_equal_to(pixels, at, colour) & left_over
                 stays[colour].held += count_ones(lanes)
                 stays[colour].gained += count_ones(lanes & changed)
+                stays[colour].shown += stays[colour].shown_at != looks
+                stays[colour].shown_at = looks
                 left_over ^= lanes
     usual, constancy = foreground.usual, foreground.constancy
     for at in span(0, height * width):
@@ -141,7 +154,8 @@ def _classify_row(foreground: Foreground, world: World, moves: Array, y: int, en
         if run.colour != colour:
             colour, stays = signed(run.colour), foreground.stays[y // BAND, run.colour]
             is_wide = _share_of_row(foreground, y, colour) > _WIDEST_SHARE
-            is_brief = stays.held <= _LONGEST_STAY * stays.gained
+            longest = _LONGEST_VISIT if 2 * stays.shown < foreground.looks[0] else _LONGEST_STAY
+            is_brief = stays.held <= longest * stays.gained
             is_brief |= is_travelled(moves, colour, y // BAND)
         is_wide_run = is_wide or run.stop - run.start > MAX_WIDTH
         run.is_object = (

@@ -21,6 +21,7 @@ from blockcast.sprites.seeing.foreground import (
     make_foreground,
 )
 from blockcast.sprites.seeing.matching import gather_fragments, match_blobs
+from blockcast.sprites.seeing.parting import part_blobs
 from blockcast.sprites.shapes import Shapes, add_shape, find_shape
 from blockcast.sprites.transition import NO_ACTION, Catalogue
 from blockcast.sprites.world import SCREEN, Events, World, bounded, room_for_births
@@ -80,13 +81,15 @@ def track(
     match_blobs(shapes, scene, blobs, tracker.partners, tracker.floors)
     if gather_fragments(shapes, scene, blobs):
         draw_blobs(tracker.blobs, foreground)
+    if part_blobs(shapes, scene, tracker.blobs, foreground, tracker.partners):
+        draw_blobs(tracker.blobs, foreground)
     for slot in range(SCREEN + 1, len(scene)):
         _find_move(tracker, shapes, scene[slot], tracker.partners[slot], events.moves[slot], mode)
         if mode == LEARNING and events.moves[slot].shape != NO_SHAPE and not scene[slot].hidden:
             learn_control(catalogue.control, scene[slot], events.moves[slot], action)
     _find_births(tracker, world, shapes, events, mode)
     for run in foreground.runs[: foreground.row_starts[-1]]:
-        run.is_object = run.is_object != 0 and blobs[run.group].width != 0
+        run.is_object = run.is_object != 0 and tracker.blobs.entries[run.group].width != 0
     adding = mode != FROZEN and action != NO_ACTION
     find_edits(tracker.changes, foreground, world, catalogue.edits, events, adding)
     if not is_readable:
