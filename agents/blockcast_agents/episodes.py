@@ -37,18 +37,30 @@ def train(agent: Agent, env: gymnasium.Env[Any, Any], steps: int, seed: int = 0)
 
 
 def evaluate(
-    agent: Agent, env: gymnasium.Env[Any, Any], episodes: int, seed: int = 0
+    agent: Agent,
+    env: gymnasium.Env[Any, Any],
+    episodes: int,
+    seed: int = 0,
+    *,
+    no_ops: int | None = None,
 ) -> Iterator[Move]:
-    """Play with learning off, after 1 to 30 steps of action 0. Yields after each decision.
+    """Play with learning off. Yields after each decision.
 
-    An env that plays its own no-ops is given none.
     The seed fixes the env, the no-ops and the agent's choices, whatever the agent did before.
+
+    Args:
+        no_ops: each episode opens with from 1 to this many steps of action 0. None is 30 for an
+            Atari game, and 0 for any other env. An env that plays its own no-ops is given none.
     """
     episodes, seed = whole_number("episodes", episodes, 0), whole_number("seed", seed, 0)
+    if no_ops is None:
+        no_ops = MAX_NO_OPS if hasattr(env.unwrapped, "ale") else 0
+    most = whole_number("no_ops", no_ops, 0)
     agent.learning, agent.rng = False, np.random.default_rng([seed, 3])
     rng = np.random.default_rng([seed, 4])
     starts = [
-        (int(rng.integers(2**31)), int(rng.integers(MAX_NO_OPS)) + 1) for _ in range(episodes)
+        (int(rng.integers(2**31)), int(rng.integers(most)) + 1 if most else 0)
+        for _ in range(episodes)
     ]
     return (move for start, no_ops in starts for move in _episode(agent, env, start, no_ops))
 

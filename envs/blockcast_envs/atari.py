@@ -15,6 +15,8 @@ from blockcast_envs.colours import FORMS, brighter, convert
 from blockcast_envs.games import resolve_game, rom_path
 from blockcast_envs.rendering import RENDER_MODES, PicturedEnv, check_render_mode
 
+ENV_ID = "Blockcast/Atari-v0"
+
 Frame = NDArray[np.uint8]
 
 
@@ -122,7 +124,8 @@ class AtariEnv(PicturedEnv):
     def describe(self) -> dict[str, Any]:
         """What results and recordings say about this env."""
         names = self.get_action_meanings()
-        return {"game": self.game, "protocol": to_json(self.protocol), "action_names": names}
+        about = {"game": self.game, "protocol": to_json(self.protocol), "action_names": names}
+        return about | {"obs_type": self.obs_type}
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"ale": self.ale.cloneState(include_rng=True)}
@@ -228,4 +231,4 @@ def make_atari(
     return AtariEnv(game, protocol, render_mode, obs_type)
 
 
-gymnasium.register("Blockcast/Atari-v0", entry_point=f"{__name__}:make_atari")
+gymnasium.register(ENV_ID, entry_point=f"{__name__}:make_atari")

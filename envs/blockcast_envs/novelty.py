@@ -5,18 +5,19 @@ from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import gymnasium
 import numpy as np
+from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
-from numpy.typing import NDArray
 
 import blockcast
 from blockcast.checks import real_number
-from blockcast_envs.colours import atari_palette, could_be_indices
+from blockcast_envs.colours import atari_palette
+from blockcast_envs.observations import FrameReader, shows_indices
+from blockcast_envs.recording.recorder import is_about_to_restart
 
 if TYPE_CHECKING:
     from blockcast import PseudoCounts
 
 _SMOOTHING = 0.01  # added to the count
-_MOST_CHANNELS = 4  # a longer last axis is a frame's width
 
 
 def bonus_for(pseudo_count: float, scale: float) -> float:
@@ -25,6 +26,9 @@ def bonus_for(pseudo_count: float, scale: float) -> float:
 
 class _Bonus:
     """What the two wrappers share."""
+
+    env: Any
+    _reader: FrameReader | None = None
 
     def _set_up(
         self, space: gymnasium.Space[Any], scale: float, model: "PseudoCounts | None"
@@ -37,27 +41,27 @@ class _Bonus:
         self._space: Any = space
 
     def _bonus(self, observation: Any) -> float:
-        frame = self._newest_frame(np.asarray(observation))
-        if self.model is None:  # only a frame can tell palette indices from grey levels
-            palette = atari_palette(len(frame)) if could_be_indices(frame) else None
+        image = np.asarray(observation)
+        if self._reader is None:  # only an observation can tell a board from a picture
+            shape = self.model and self.model.frame_shape
+            self._reader = FrameReader(self.env, self._space, image, shape)
+        frame = self._reader(image)
+        if self.model is None and self._reader.is_board:
+            self.model = blockcast.PseudoCounts(frame.shape, size=len(frame))
+        elif self.model is None:
+            palette = atari_palette(len(frame)) if shows_indices(self.env, frame) else None
             self.model = blockcast.PseudoCounts(frame.shape, palette=palette)
         novelty = self.model.update(frame) if self.learning else self.model.peek(frame)
         return bonus_for(novelty.pseudo_count, self.scale)
 
-    def _newest_frame(self, image: NDArray[Any]) -> NDArray[np.uint8]:
-        if image.dtype != np.uint8:
-            low, high = float(self._space.low.min()), float(self._space.high.max())
-            image = np.rint(np.interp(image, (low, high), (0, 255))).astype(np.uint8)
-        if image.ndim == 4 or (image.ndim == 3 and image.shape[-1] > _MOST_CHANNELS):
-            image = image[-1]
-        return image[..., -1] if image.ndim == 3 and image.shape[-1] not in (1, 3) else image
 
-
-class NoveltyBonus(_Bonus, gymnasium.Wrapper[Any, Any, Any, Any]):
+class NoveltyBonus(_Bonus, gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """Adds scale/√(N + 0.01) to each reward, where N is the pseudo-count of the step's frame.
 
     `info` has that as "bonus", and the env's own as "game_reward". Of a stack, the newest frame
-    counts. Set `learning` to False for evaluation. `model` is made at the first step, unless given.
+    counts, and of a small board every cell. A restart earns nothing.
+
+    Set `learning` to False for evaluation. `model` is made at the first step, unless given.
     """
 
     def __init__(
@@ -67,12 +71,14 @@ class NoveltyBonus(_Bonus, gymnasium.Wrapper[Any, Any, Any, Any]):
         *,
         model: "PseudoCounts | None" = None,
     ) -> None:
+        RecordConstructorArgs.__init__(self, scale=scale, model=model, _disable_deepcopy=True)
         super().__init__(env)
         self._set_up(env.observation_space, scale, model)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        restarts = is_about_to_restart(self.env)
         observation, reward, terminated, truncated, info = self.env.step(action)
-        bonus = self._bonus(observation)
+        bonus = 0.0 if restarts else self._bonus(observation)
         info = info | {"bonus": bonus, "game_reward": reward}
         return observation, float(reward) + bonus, terminated, truncated, info
 
@@ -85,7 +91,9 @@ class VectorNoveltyBonus(_Bonus, VectorWrapper):
     ) -> None:
         super().__init__(env)
         self._set_up(env.single_observation_space, scale, model)
-        mode = AutoresetMode(env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
+        # All of ALE's vector envs share one `metadata`.
+        stated = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
+        mode = AutoresetMode(getattr(env.unwrapped, "autoreset_mode", stated))
         self._restarts_late = mode == AutoresetMode.NEXT_STEP
         self._restarting = np.zeros(env.num_envs, bool)
 
@@ -95,12 +103,15 @@ class VectorNoveltyBonus(_Bonus, VectorWrapper):
 
     def step(self, actions: Any) -> Any:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        bonuses, has_final = np.zeros(self.num_envs), info.get("_final_obs")
-        for index in np.flatnonzero(~self._restarting):
-            is_final = has_final is not None and has_final[index]
+        ended = terminated | truncated
+        # ALE's env may return only some of its games in a step, and gives final_obs no mask.
+        games = np.asarray(info.get("env_id", np.arange(self.num_envs)))
+        bonuses = np.zeros(len(rewards))
+        for index in np.flatnonzero(~self._restarting[games]):
+            is_final = ended[index] and not self._restarts_late and "final_obs" in info
             bonuses[index] = self._bonus((info["final_obs"] if is_final else observations)[index])
-        self._restarting = (terminated | truncated) & self._restarts_late
-        everyone = np.ones(self.num_envs, bool)
+        self._restarting[games] = ended & self._restarts_late
+        everyone = np.ones(len(rewards), bool)
         info = info | {"bonus": bonuses, "_bonus": everyone}
         info |= {"game_reward": rewards, "_game_reward": everyone}
         return observations, rewards + bonuses, terminated, truncated, info

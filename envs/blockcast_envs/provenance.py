@@ -5,7 +5,9 @@ frames and its number of actions are all that is known.
 """
 
 import dataclasses
+import itertools
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -34,6 +36,10 @@ class Opening:
             self._checksum = zlib.crc32(pixels, zlib.crc32(b"%d" % step.action, self._checksum))
             self._steps += 1
             self._marks += [self._checksum] * (self._steps in _MARKED_STEPS)
+
+    @property
+    def is_telling(self) -> bool:
+        return len(self._marks) > 1
 
     def was_learned_by(self, model: object) -> bool:
         return any(
@@ -64,9 +70,56 @@ def known_action_names(model: Any) -> list[str]:
     return names if len(names) == model.num_actions else []
 
 
-def form_for(model: Any, indices: Frame) -> str:
-    """The form in which to give a model a game that shows this frame."""
-    if tuple(model.frame_shape[2:]) == (3,):
+def check_spaces(model: Any, source: Source, name: str) -> None:
+    shapes = [source.frame_shape]
+    if _form_of(source) == "palette":
+        shapes += [(*source.frame_shape, channels) for channels in (1, 3)]
+    if model.frame_shape not in shapes or model.num_actions < source.num_actions:
+        raise ValueError(
+            f"{name} is for frames of shape {model.frame_shape} and {model.num_actions} actions, "
+            f"but these have shape {source.frame_shape} and {source.num_actions} actions"
+        )
+
+
+def fit_source(model: Any, source: Source, name: str) -> Source:
+    """The source with the model's form of frames, and its number for each button."""
+    check_spaces(model, source, name)
+    first = next(source.steps)
+    steps: Iterator[Step] = itertools.chain([first], source.steps)
+    form, about = _form_of(source), dict(source.about)
+    if form and known_form(model) not in (None, form) and form != "palette":
+        raise ValueError(f"{name} learned from {known_form(model)} frames, but these are {form}")
+    wanted = _form_for(model, first.frame, name) if form == "palette" else form
+    converts = form == "palette" and (wanted != form or model.frame_shape != source.frame_shape)
+    buttons = _numbers_for(model, source, name)
+
+    def fitted(step: Step) -> Step:
+        frame = (
+            convert(step.frame, str(wanted)).reshape(model.frame_shape) if converts else step.frame
+        )
+        action = step.action if step.start or not buttons else buttons[step.action]
+        changed = step._replace(frame=frame, action=action)
+        if not isinstance(step, StepBeforeGap):
+            return changed
+        action, *outcome = step.unseen
+        return StepBeforeGap.of(changed, buttons[action] if buttons else action, *outcome)  # type: ignore[arg-type]
+
+    about |= {"obs_type": wanted} if wanted else {}
+    about |= {"action_names": _buttons_of(model)} if buttons else {}
+    steps = map(fitted, steps) if converts or buttons else steps
+    return dataclasses.replace(source, steps=steps, about=about, frame_shape=model.frame_shape)
+
+
+def _form_of(source: Source) -> str | None:
+    if source.frame_shape[2:] == (3,):
+        return "rgb"
+    form = source.about.get("obs_type", "palette" if "protocol" in source.about else None)
+    return form if form in FORMS else None
+
+
+def _form_for(model: Any, indices: Frame, name: str) -> str:
+    """For a game that shows this frame."""
+    if model.frame_shape[2:] == (3,):
         return "rgb"
     if form := known_form(model):
         return form
@@ -74,43 +127,33 @@ def form_for(model: Any, indices: Frame) -> str:
         last = model.render(model.state)
     except RuntimeError:  # it has seen nothing
         return "palette"
-    if not could_be_grey(last) or not could_be_indices(last):
-        return "grayscale" if could_be_grey(last) else "palette"
-    shared = {
-        form: np.isin(last, convert(indices, form)).sum() for form in ("palette", "grayscale")
-    }
-    return max(shared, key=shared.__getitem__)
+    forms = ["palette"] * could_be_indices(last) + ["grayscale"] * could_be_grey(last)
+    if not forms:
+        raise ValueError(
+            f"{name} learned from frames that are neither ALE's palette indices nor its grey levels"
+        )
+    return max(forms, key=lambda form: np.isin(last, convert(indices, form)).sum())
 
 
-def with_actions_of(model: Any, source: Source, name: str) -> Source:
-    """The source, with each action under the number that the model has for that button."""
-    theirs = source.about.get("action_names")
-    ours = known_action_names(model) or (list(_ALL_NAMES) if model.num_actions == 18 else [])
+def _buttons_of(model: Any) -> list[str]:
+    return known_action_names(model) or list(_ALL_NAMES) * (model.num_actions == len(_ALL_NAMES))
+
+
+def _numbers_for(model: Any, source: Source, name: str) -> list[int]:
+    """The model's number for each of the source's actions, or nothing if none differs."""
+    ours, theirs = _buttons_of(model), source.about.get("action_names")
     if not isinstance(theirs, list) or len(theirs) != source.num_actions:
-        return source
-    if not ours or not all(button in _ALL_NAMES for button in theirs):
-        if model.num_actions > source.num_actions and set(map(str, theirs)) <= set(_ALL_NAMES):
-            raise ValueError(
-                f"{name} does not say which buttons its {model.num_actions} actions are, "
-                f"so it cannot follow play with {source.num_actions}"
-            )
-        return source
-    if missing := [button for button in theirs if button not in ours]:
+        return []
+    if not ours and model.num_actions > len(theirs):
+        raise ValueError(
+            f"{name} does not say which buttons its {model.num_actions} actions are, "
+            f"so it cannot follow play with {len(theirs)}"
+        )
+    if missing := [button for button in theirs if ours and button not in ours]:
         raise ValueError(
             f"{name} learned with the actions {', '.join(ours)}, and lacks {missing[0]}"
         )
-    numbers = [ours.index(button) for button in theirs]
-    if numbers == list(range(len(numbers))):
-        return source
-
-    def translated(step: Step) -> Step:
-        changed = step if step.start else step._replace(action=numbers[step.action])
-        if isinstance(step, StepBeforeGap):
-            return StepBeforeGap.of(changed, numbers[step.unseen[0]], *step.unseen[1:])
-        return changed
-
-    steps = map(translated, source.steps)
-    return dataclasses.replace(source, steps=steps, num_actions=model.num_actions)
+    return [ours.index(button) for button in theirs] if ours not in ([], theirs) else []
 
 
 def _notes(model: object) -> dict[str, Any]:

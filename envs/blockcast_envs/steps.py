@@ -1,11 +1,15 @@
 """The unit that every source of frames yields."""
 
+import itertools
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+_MOST_ROWS_AHEAD = 4096  # by which the reading of steps may lead that of their rows
 
 
 class Step(NamedTuple):
@@ -48,4 +52,18 @@ class Source:
     layout: str = ""
     episodes: int | None = None
     ignored: tuple[str, ...] = ()  # arrays
-    unseen: int = 0  # steps whose frame was not kept
+    is_counted: bool = True  # or else `transitions` is an upper bound, since counting takes long
+    # For each of `steps`, where its frame is in its file. Read each after its step.
+    rows: Iterator[int] = field(default_factory=itertools.count)
+
+
+def with_rows(source: Source, numbered: Iterator[tuple[Step, int]]) -> Source:
+    """The source with these steps and rows. Rows that are never read take no lasting memory."""
+    waiting = deque[int](maxlen=_MOST_ROWS_AHEAD)
+
+    def steps() -> Iterator[Step]:
+        for step, row in numbered:
+            waiting.append(row)
+            yield step
+
+    return replace(source, steps=steps(), rows=iter(waiting.popleft, None))

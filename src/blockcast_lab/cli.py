@@ -25,6 +25,9 @@ app = typer.Typer(
 )
 
 Game = Annotated[str, Argument(help="A name from `blockcast games`.")]
+GameOrData = Annotated[
+    str, Argument(help="A game, recording, .npz file, Minari dataset or folder of PNG frames.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int | None, Option(min=0, help="Fixes the emulator and the actions. [default: 0]")]
 FrameSkip = Annotated[int | None, Option(help="Emulated frames in a step. [default: 4]")]
@@ -72,9 +75,7 @@ def games() -> None:
 
 @app.command("eval")
 def evaluate(
-    game_or_data: Annotated[
-        str, Argument(help="A game, recording, .npz file, Minari dataset or folder of PNG frames.")
-    ],
+    game_or_data: GameOrData,
     preset: Annotated[str | None, Option(help="default, fast or paper.")] = None,
     skips: Annotated[int | None, Option(help="0, 1 or 2. [default: the preset's]")] = None,
     estimator: Annotated[
@@ -123,7 +124,7 @@ def evaluate(
     )
     check_outputs(save, out, {"kind": "ScreenModel"}, force)
     with beside_if_worthwhile(source) as started:
-        evaluation = Evaluation(model, started, window, frozen)
+        evaluation = Evaluation(model, started, window, frozen, str(load))
         done = run_and_report(
             evaluation, game_or_data, load=load, save=save, out=out, as_json=as_json
         )
@@ -176,44 +177,71 @@ def export(
 
 @app.command()
 def dream(
-    game: Game,
+    game_or_data: GameOrData,
     out: Annotated[Path | None, Option(help="The video to write: .mp4, .webm or .gif.")] = None,
     keyboard: Annotated[bool, Option("--keyboard", help="Play inside the dream instead.")] = False,
     model: Annotated[str | None, Option(help=f"{_MODELS} [default: default]")] = None,
-    sample: Annotated[bool, Option("--sample", help="Draw each step, not the likeliest.")] = False,
+    likeliest: Annotated[bool, Option("--likeliest", help="Take each likeliest step.")] = False,
+    sample: Annotated[bool, Option("--sample", help="Draw true samples.")] = False,
     load: Annotated[Path | None, Option(help="Start from this saved model or agent.")] = None,
     steps: Annotated[
-        int | None, Option(min=0, help="Of random play, to learn. [default: 20,000; 0 with --load]")
+        int | None,
+        Option(min=0, help="To learn first. [default: 20,000, or 80% of the data; 0 with --load]"),
     ] = None,
-    dreams: Annotated[int, Option(min=1, max=10_000, help="Measure this many, of 30 steps.")] = 50,
+    dreams: Annotated[int, Option(min=1, max=10_000, help="Measure this many.")] = 50,
+    steps_ahead: Annotated[int, Option(min=1, max=1000, help="The length of each.")] = 30,
     clips: Annotated[int, Option(min=1, max=50, help="Put this many in the video.")] = 5,
+    objects: Annotated[bool, Option("--objects", help="Draw a box round each object.")] = False,
     seed: Seed = None,
     force: Force = False,
     as_json: AsJson = False,
+    frame_skip: FrameSkip = None,
+    sticky_actions: StickyActions = None,
+    minimal_actions: MinimalActions = False,
+    merge_flicker: MergeFlicker = False,
+    layout: DataLayout = None,
+    num_actions: NumActions = None,
 ) -> None:
-    """Film the real game beside the imagined one, and measure how soon they part."""
-    from blockcast_lab.commands.dream import (
-        learn_random_play,
-        open_dreamer,
-        run_dream,
-        run_keyboard,
-    )
+    """Film real play beside imagined play, and measure how soon they part.
+
+    Dreams are coherent draws if the model offers them, and otherwise likeliest steps.
+    """
+    from blockcast_lab.commands.dream import run_dream, run_keyboard
+    from blockcast_lab.commands.dream_setup import learn_first, open_dreamer
     from blockcast_lab.display.keyboard import check_keyboard
     from blockcast_lab.display.video import check_video
 
     if keyboard == (out is not None):
         raise ValueError("give either --out for a video, or --keyboard to play in the dream")
+    if likeliest and sample:
+        raise ValueError("give only one of --likeliest and --sample")
+    if objects and keyboard:
+        raise ValueError("--objects draws on the video, so it needs --out")
     if out is None:
         check_keyboard()
     else:
         check_video(out, force)
-    dreamer = open_dreamer(game, model, load, seed or 0, likeliest=not sample)
-    steps = (0 if load else 20_000) if steps is None else steps
-    learn_random_play(dreamer, steps)
+    kind = "likeliest" if likeliest else "sampled" if sample else None
+    dreamer = open_dreamer(
+        game_or_data,
+        model,
+        load,
+        steps,
+        seed or 0,
+        kind,
+        objects,
+        layout=layout,
+        num_actions=num_actions,
+        frame_skip=frame_skip,
+        sticky_actions=sticky_actions,
+        minimal_actions=minimal_actions or None,
+        merge_flicker=merge_flicker or None,
+    )
+    learn_first(dreamer)
     if out is None:
         run_keyboard(dreamer, as_json)
-    else:
-        run_dream(dreamer, out, steps=steps, dreams=dreams, clips=clips, as_json=as_json)
+    elif not run_dream(dreamer, out, dreams, steps_ahead, clips=clips, as_json=as_json):
+        raise typer.Exit(INTERRUPTED)
 
 
 @app.command()
@@ -307,9 +335,11 @@ def decompress(source: InStream, target: OutStream, force: Force = False) -> Non
 
 
 def main() -> None:
+    from blockcast_lab.process.terminal import forgiving_streams
+
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
-        with stop_on_request():
+        with stop_on_request(), forgiving_streams():
             app(prog_name="blockcast")
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""

@@ -107,7 +107,7 @@ def write_agent(path: Path):
 
 def agent_behaviour(agent):
     """The scores of some play, and what the model then expects."""
-    scores = [move.score for move in evaluate(agent, Catch(), 3)]
+    scores = [move.score for move in evaluate(agent, Catch(), 3, no_ops=30)]
     agent.reset(Catch().reset(seed=0)[0])
     return [*scores, *agent.model.rollout(agent.model.state, [[0] * 12]).rewards[0]]
 

@@ -1,7 +1,7 @@
 """Golden pickles of all that users can pickle, and the behaviour that each one pins.
 
-Only the public interface is used, so this runs on any released version too. Dreams and planned
-actions are left out, since a later release may improve them.
+Only the public interface is used. Dreams and planned actions are left out,
+ since a later release may improve them.
 """
 
 import bz2
@@ -66,7 +66,7 @@ def behaviour(objects):
         found[f"{name} losses"] = learn(model, catch_steps()[:60])
     agent = objects["agent"]
     list(train(agent, Catch(), 100))
-    found["agent actions"] = [agent.act() for _ in evaluate(agent, Catch(), 10)]
+    found["agent actions"] = [agent.act() for _ in evaluate(agent, Catch(), 10, no_ops=30)]
     return found
 
 

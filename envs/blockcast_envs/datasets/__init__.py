@@ -7,15 +7,16 @@ from pathlib import Path
 
 from blockcast.checks import whole_number
 from blockcast.storage.files import PathLike
-from blockcast_envs.datasets.columns import MAX_ACTIONS
+from blockcast_envs.datasets.columns import MAX_ACTIONS, role_of
 from blockcast_envs.datasets.dqn_replay import is_replay_log, open_replay_log
+from blockcast_envs.datasets.dreamer import chain_chunks, chunk_length
 from blockcast_envs.datasets.layouts import Layout, layout_named
 from blockcast_envs.datasets.minari_io import is_minari_folder, open_minari
-from blockcast_envs.datasets.npz import open_npz
+from blockcast_envs.datasets.npz import npy_keys, open_chunks, open_npy_folder, open_npz
 from blockcast_envs.datasets.png_folder import open_png_folder
 from blockcast_envs.recording.layout import SIGNATURE
 from blockcast_envs.recording.reader import Recording
-from blockcast_envs.steps import Source
+from blockcast_envs.steps import Source, with_rows
 
 
 def open_dataset(
@@ -41,8 +42,7 @@ def _open(path: Path, layout: Layout | None) -> Source:
     if path.is_dir():
         if is_minari_folder(path):
             return dataclasses.replace(open_minari(path), layout="Minari")
-        parts = _episode_paths(path)
-        return _chain(parts, layout) if parts else open_png_folder(path, layout)
+        return _open_folder(path, layout)
     if not path.is_file():
         raise ValueError(f"{path} is not an ordinary file; pipes and devices cannot be read")
     with path.open("rb") as file:
@@ -62,33 +62,54 @@ def _open(path: Path, layout: Layout | None) -> Source:
         hint = " It looks like a pickle, which is never opened."
     elif start.startswith(b"\x89PNG"):
         hint = " It is one image: give the folder that holds the frames."
+    elif start.startswith((b"GIF8", b"RIFF", b"\x1aE\xdf\xa3")) or start[4:8] == b"ftyp":
+        hint = " It is a video, which may be lossy and has no actions: save the frames as PNG."
     raise ValueError(f"{path} is not a recording or an .npz file.{hint}")
+
+
+def _open_folder(folder: Path, layout: Layout | None) -> Source:
+    paths = _episode_paths(folder)
+    if not paths:
+        is_arrays = "frames" in map(role_of, npy_keys(folder)) and not _has_pictures(folder)
+        return (open_npy_folder if is_arrays else open_png_folder)(folder, layout)
+    parts = {chain[0].path: open_chunks(chain, layout) for chain in chain_chunks(paths)}
+    for path in (path for path in paths if chunk_length(path) is None):
+        is_one_of_many = is_replay_log(path) and len(paths) > 1
+        parts[path] = (
+            open_replay_log(path, layout, False) if is_one_of_many else _open(path, layout)
+        )
+    if not parts:
+        raise ValueError(f"{folder} holds no frames")
+    return _chain(parts)
+
+
+def _has_pictures(path: Path) -> bool:
+    return path.is_dir() and sum(file.suffix.lower() == ".png" for file in path.iterdir()) > 1
 
 
 def _episode_paths(folder: Path) -> list[Path]:
     """Nothing, if the folder has frames of its own."""
-
-    def has_frames(path: Path) -> bool:
-        return path.is_dir() and sum(file.suffix.lower() == ".png" for file in path.iterdir()) > 1
-
-    if has_frames(folder):
+    if _has_pictures(folder):
         return []
     inside = [path for path in folder.iterdir() if not path.name.startswith(".")]
-    parts = [p for p in inside if p.suffix == ".npz" or is_replay_log(p) or has_frames(p)]
+    parts = [p for p in inside if p.suffix == ".npz" or is_replay_log(p) or _has_pictures(p)]
     return sorted(parts, key=lambda part: (tuple(map(int, re.findall(r"\d+", part.name))), part))
 
 
-def _chain(paths: list[Path], layout: Layout | None) -> Source:
-    parts = [_open(path, layout) for path in paths]
-    for path, part in zip(paths, parts, strict=True):
-        if (part.frame_shape, part.layout) != (parts[0].frame_shape, parts[0].layout):
+def _chain(sources: dict[Path, Source]) -> Source:
+    paths, parts = list(sources), list(sources.values())
+    names = [part.layout.partition(":")[0] for part in parts]
+    for path, part, name in zip(paths, parts, names, strict=True):
+        if (part.frame_shape, name) != (parts[0].frame_shape, names[0]):
             raise ValueError(f"{path} and {paths[0]} differ in their frames' shape or their layout")
+    is_counted = all(part.is_counted for part in parts)
+    numbered = (zip(part.steps, part.rows, strict=False) for part in parts)
     return dataclasses.replace(
-        parts[0],
+        with_rows(parts[0], itertools.chain.from_iterable(numbered)),
+        is_counted=is_counted,
         num_actions=max(part.num_actions for part in parts),
         transitions=sum(part.transitions for part in parts),
-        steps=itertools.chain.from_iterable(part.steps for part in parts),
-        episodes=sum(part.episodes or 0 for part in parts),
+        episodes=sum(part.episodes or 0 for part in parts) if is_counted else None,
     )
 
 

@@ -1,6 +1,7 @@
 """The text table that goes with a folder of frames, as people and spreadsheets save it."""
 
 import csv
+import itertools
 import math
 import re
 import unicodedata
@@ -10,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast_envs.datasets.columns import action_index, assign_roles, role_of
+from blockcast_envs.datasets.columns import Columns, action_index, assign_roles, role_of
+from blockcast_envs.datasets.layouts import ATARI_HEAD, GRAND_CHALLENGE, PLAIN, Layout
 from blockcast_envs.datasets.row_matching import (
     FRAME_HEADINGS,
     STEP_HEADINGS,
@@ -27,6 +29,9 @@ _MAX_TITLE_LINES = 10
 _ORDER_HEADINGS = FRAME_HEADINGS + STEP_HEADINGS
 _OPEN_ENDED = ("gaze_positions",)  # Atari-HEAD's last column takes any number of cells
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_UNLOGGED = "null"
+_ATARI_HEAD_HEADINGS = {"frame_id", "episode_id", "unclipped_reward", "action"}
+_CHALLENGE_HEADINGS = {"frame", "reward", "score", "terminal", "action"}
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -50,7 +55,7 @@ def find_action_table(files: list[Path], folder: Path) -> Path | None:
     return tables[0] if tables else None
 
 
-def read_action_table(path: Path, pictures: list[Path]) -> dict[str, NDArray[Any]]:
+def read_action_table(path: Path, pictures: list[Path]) -> tuple[Columns, Layout]:
     """Columns by role: always `actions`, and any of rewards and episode marks."""
     every_row = _read_rows(path)
     header = _header_index(every_row)
@@ -63,18 +68,39 @@ def read_action_table(path: Path, pictures: list[Path]) -> dict[str, NDArray[Any
             raise ValueError(f"line {row.line} of {path} has more cells than the table has columns")
     matched = match_rows(rows, headings, pictures, path)
     if matched is None and rows:
-        lost = set(range(rows[0].line, rows[-1].line)) - {row.line for row in rows}
-        if header is None:  # a title of one word may be a mistyped action
-            titles = every_row[: max(len(every_row) - len(rows), 0)]
-            lost |= {row.line for row in titles if re.fullmatch(r"\S+", " ".join(row.cells))}
-        _check_no_row_is_lost(sorted(lost), len(rows), len(pictures), path)
+        opening = every_row[: max(len(every_row) - len(rows), 0)]
+        _check_no_row_is_lost(rows, opening, header is not None, len(pictures), path)
     rows = rows if matched is None else matched
-    roles = assign_roles(headings, str(path))
-    return {
-        role: np.array([_value(row, headings.index(key), role, path) for row in rows], float)
-        for role, key in roles.items()
-        if not role.endswith("frames")
+    places = {role: headings.index(key) for role, key in assign_roles(headings, str(path)).items()}
+    columns: Columns = {
+        role: np.array([_value(row, place, role, path) for row in rows], float)
+        for role, place in places.items()
+        if "frames" not in role and role != "episodes"
     }
+    if "episodes" in places:
+        columns["episodes"] = _fill_down([row.cell(places["episodes"]) for row in rows])
+    columns["gaps"] = np.array([row.cell(places["actions"]) == _UNLOGGED for row in rows], bool)
+    return columns, _layout_of(headings, every_row, path)
+
+
+def _layout_of(headings: list[str], rows: list[Row], path: Path) -> Layout:
+    if set(headings) >= _ATARI_HEAD_HEADINGS:
+        return ATARI_HEAD
+    has_title = bool(rows) and " ".join(rows[0].cells).startswith("db traj id")
+    is_theirs = has_title or path.parent.parent.name == "trajectories"
+    return GRAND_CHALLENGE if is_theirs and set(headings) >= _CHALLENGE_HEADINGS else PLAIN
+
+
+def _fill_down(cells: list[str]) -> NDArray[Any]:
+    """A cell that is empty goes on with the episode above, or else with the first."""
+    names = [
+        "" if cell == _UNLOGGED else str(number(cell) if number(cell) is not None else cell)
+        for cell in cells
+    ]
+    first = next(filter(None, names), "")
+    return np.array(
+        [*itertools.accumulate(names, lambda last, name: name or last, initial=first)][1:]
+    )
 
 
 def _has_header(path: Path, least_columns: int = 1) -> bool:
@@ -91,12 +117,16 @@ def _has_header(path: Path, least_columns: int = 1) -> bool:
     return len(known) >= least_columns
 
 
-def _read_rows(path: Path) -> list[Row]:
+def _read_lines(path: Path) -> list[str]:
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path} is past the limit of 256 MiB for a table")
     # Only titles and notes can be outside ASCII, so an old code page changes no value.
     text = unicodedata.normalize("NFKC", decode_text(path.read_bytes(), fallback="latin-1"))
-    lines = re.split(r"\r\n|\r|\n", re.sub("[\ufeff\u200b\x1a]", "", text))
+    return re.split(r"\r\n|\r|\n", re.sub("[\ufeff\u200b\x1a]", "", text))
+
+
+def _read_rows(path: Path) -> list[Row]:
+    lines = _read_lines(path)
     # numpy.savetxt writes its header as a comment.
     lines = [line.lstrip("# ") if _is_commented_header(line) else line for line in lines]
     lines = ["" if _is_comment(line.lstrip()) else line.strip(" ") for line in lines]
@@ -143,9 +173,11 @@ def _guess_headings(rows: list[Row], path: Path) -> tuple[list[str], list[Row]]:
     widths = {len(row.cells) for row in rows}
     if widths <= {1}:
         return ["action"], rows
-    counts = [last_number(row.cells[0]) for row in rows]
-    if widths == {2} and None not in counts and len(set(counts)) == len(counts):
-        return ["step" if number(rows[0].cells[0]) is not None else "file", "action"], rows
+    for column, headings in enumerate((["", "action"], ["action", ""])):
+        counts = [last_number(row.cell(column)) for row in rows]
+        is_named = column == 0 or number(rows[0].cell(column)) is None
+        if widths == {2} and is_named and None not in counts and len(set(counts)) == len(counts):
+            return headings, rows
     raise ValueError(
         f"{path} has {max(widths)} columns and no header naming the `action` column; add one"
     )
@@ -153,22 +185,36 @@ def _guess_headings(rows: list[Row], path: Path) -> tuple[list[str], list[Row]]:
 
 def _is_title(row: Row) -> bool:
     return any(number(cell) is None and action_index(cell) is None for cell in row.cells) and not (
-        len(row.cells) == 2 and row.cells[0].lower().endswith(".png")
+        len(row.cells) == 2 and any(cell.lower().endswith(".png") for cell in row.cells)
     )
 
 
-def _check_no_row_is_lost(lost: list[int], rows: int, frames: int, path: Path) -> None:
+def _check_no_row_is_lost(
+    rows: list[Row], opening: list[Row], has_header: bool, frames: int, path: Path
+) -> None:
     """A table may be one row short, so a line that was passed over may have been meant as a row."""
-    if len(lost) == 1 and rows == frames - 1:
+    if len(rows) != frames - 1:
+        return
+    first = rows[0].line
+    if has_header or not opening:
+        first = opening[-1].line + 1 if opening else 1
+    lines = _read_lines(path)
+    lost = {
+        line for line in range(first, rows[-1].line) if not _is_comment(lines[line - 1].lstrip())
+    }
+    lost -= {row.line for row in rows}
+    if not has_header:  # a title of one word may be a mistyped action
+        lost |= {row.line for row in opening if re.fullmatch(r"\S+", " ".join(row.cells))}
+    if len(lost) == 1:
         raise ValueError(
-            f"line {lost[0]} of {path} has no action, and would shift all the later ones. "
+            f"line {min(lost)} of {path} has no action, and would shift all the later ones. "
             "Fill it in, or delete it."
         )
 
 
 def _value(row: Row, column: int, role: str, path: Path) -> float:
     cell = row.cell(column)
-    if not cell:
+    if cell in ("", _UNLOGGED):
         return math.nan if role == "actions" else 0.0
     value = number(cell)
     if value is None:

@@ -1,110 +1,68 @@
-"""Named arrays as a source of steps, in any of the layouts. Nothing is ever unpickled."""
+"""Named arrays as a source of steps, in any of the layouts."""
 
 import dataclasses
+import functools
 import math
-import tokenize
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
-from typing import IO, Any, NamedTuple
+import warnings
+from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from blockcast_envs.datasets.columns import assign_roles, make_source
+from blockcast_envs.datasets.columns import Columns, assign_roles, make_source
+from blockcast_envs.datasets.dreamer import mark_ends_by_discount, recognise_dreamer
 from blockcast_envs.datasets.frames import check_frame_shape
-from blockcast_envs.datasets.layouts import BUFFER, EPISODES, IMITATION, PLAIN, Layout, recognise
+from blockcast_envs.datasets.layouts import (
+    BUFFER,
+    CRAFTER,
+    DREAMER2,
+    EPISODES,
+    IMITATION,
+    PLAIN,
+    Layout,
+    recognise,
+)
+from blockcast_envs.datasets.stored_arrays import NamedArrays
+from blockcast_envs.datasets.transitions import open_transitions
 from blockcast_envs.steps import Source
 
-_MAX_WHOLE_BYTES = 1 << 30  # of an array that cannot be read in pieces
 
-Columns = dict[str, NDArray[Any]]
-
-
-class StoredArray(NamedTuple):
-    shape: tuple[int, ...]
-    fortran_order: bool
-    dtype: np.dtype[Any]
-    stream: IO[bytes]
-
-    def read(self, shape: tuple[int, ...]) -> NDArray[Any]:
-        size = math.prod(shape) * self.dtype.itemsize
-        if size > _MAX_WHOLE_BYTES:
-            raise ValueError(
-                f"an array of shape {shape} is past the limit of 1 GiB; "
-                "frames in C order have no such limit"
-            )
-        data = self.stream.read(size)
-        if len(data) < size:
-            raise EOFError("an array is shorter than its header claims")
-        return np.frombuffer(data, self.dtype).reshape(
-            shape, order="F" if self.fortran_order else "C"
-        )
-
-
-ArrayOpener = Callable[[str], AbstractContextManager[StoredArray]]
-
-
-def read_header(stream: IO[bytes], name: str, most_bytes: int) -> StoredArray:
-    """Of an array in numpy's format."""
-    try:
-        major, _ = npy.read_magic(stream)
-        read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-        array = StoredArray(*read(stream), stream)
-    except (ValueError, SyntaxError, tokenize.TokenError) as error:
-        raise ValueError(f"{name} has a damaged header ({error})") from error
-    if array.dtype.hasobject:
-        raise ValueError(
-            f"{name} holds pickled Python objects, which are never opened. "
-            "Save it as one numeric array."
-        )
-    claimed = math.prod(array.shape) * array.dtype.itemsize
-    if claimed > most_bytes or min(array.shape, default=0) < 0:
-        raise ValueError(
-            f"{name} claims shape {array.shape}, which is {claimed:,} bytes, "
-            f"but holds at most {most_bytes:,}"
-        )
-    return array
-
-
-def open_arrays(
-    keys: list[str], open_array: ArrayOpener, name: str, layout: Layout | None
-) -> Source:
-    """`layout` None takes the one that the keys and shapes give away."""
-
-    def whole(key: str) -> NDArray[Any]:
-        with open_array(key) as array:
-            return array.read(array.shape)
-
+def open_arrays(arrays: NamedArrays, layout: Layout | None) -> Source:
+    """`layout` None takes the one that the keys and the data give away."""
+    name, keys = arrays.name, arrays.keys
     roles = assign_roles(keys, name)
-    for role in ("frames", "actions"):
+    for role in ("frames", "actions")[: 1 if len(keys) == 1 else 2]:
         if role not in roles:
             found = ", ".join(map(repr, keys)) or "none"
             raise ValueError(f"{name} has no array named {role!r}; its arrays are: {found}")
-    with open_array(roles["frames"]) as frames:
-        shape = frames.shape
+    shape = arrays.shape(roles["frames"])
     if len(shape) < 3:
         raise ValueError(f"{roles['frames']!r} in {name} has shape {shape}; frames need (N, H, W)")
-    columns = {role: whole(key) for role, key in roles.items() if not role.endswith("frames")}
-    layout = layout or _guess_layout(keys, "next_frames" in roles, shape, columns["actions"], name)
+    columns = {role: arrays.whole(key) for role, key in roles.items() if "frames" not in role}
+    if "actions" in columns:
+        layout = layout or recognise_dreamer(arrays, columns)
+        layout = layout or _guess_layout(
+            keys, "next_frames" in roles, shape, columns["actions"], name
+        )
+    else:
+        warnings.warn(f"{name} has no actions, so every action is taken as 0", stacklevel=2)
+        layout = layout or PLAIN
     used = {key for role, key in roles.items() if role != "next_frames"}
 
-    leading = shape[: 2 if layout == EPISODES else 1]
-    count, frame_shape = math.prod(leading), shape[len(leading) :]
-    check_frame_shape(frame_shape, f"each frame in {name}")
+    axes = 2 if layout == EPISODES else 1
+    check_frame_shape(shape[axes:], f"each frame in {name}")
+    source = None
     if layout == EPISODES:
         columns = _join_episodes(columns, shape[0], shape[1], name)
     elif layout == IMITATION:
-        columns, used = _space_out(columns, whole("indices"), name), used | {"indices"}
-
-    def read() -> Iterator[NDArray[Any]]:
-        with open_array(roles["frames"]) as frames:
-            if frames.fortran_order:
-                yield from frames.read(shape).reshape(count, *frame_shape)
-            else:
-                yield from (frames.read(frame_shape) for _ in range(count))
-
-    source = make_source(read, count, columns, name, layout)
+        columns, used = _space_out(columns, arrays.whole("indices"), name), used | {"indices"}
+    elif layout in (DREAMER2, CRAFTER) and "discount" in keys and "is_terminal" not in keys:
+        columns, used = mark_ends_by_discount(arrays, columns), used | {"discount", "reset"}
+    elif "next_frames" in roles and not layout.keeps_last_frames:
+        source = open_transitions(arrays, roles["frames"], roles["next_frames"], columns, layout)
+        used |= {roles["next_frames"]} if source else set()
+    read = functools.partial(arrays.rows, roles["frames"], axes)
+    source = source or make_source(read, math.prod(shape[:axes]), columns, name, layout)
     return dataclasses.replace(source, ignored=tuple(key for key in keys if key not in used))
 
 

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from blockcast_envs.datasets.frames import FrameReader, tidy_frames
 from blockcast_envs.datasets.layouts import PLAIN, Layout
-from blockcast_envs.steps import Source, Step
+from blockcast_envs.steps import Source, Step, StepBeforeGap
 
 MAX_ACTIONS = 65_536
+Columns = dict[str, NDArray[Any]]
 _ALE_ACTIONS = {name: action.value for name, action in Action.__members__.items()}
 
 # The first of each is our own name, which wins if several are present.
@@ -24,11 +25,13 @@ SPELLINGS = {
     "frames": ("frames", "frame", "observations", "observation", "obs", "images", "image", "imgs",
                "screens", "pixels", "states", "state"),
     "actions": ("actions", "action", "acts", "act", "actionid", "actionindex", "actionname"),
-    "rewards": ("rewards", "reward", "rews", "rew"),
+    "rewards": ("rewards", "reward", "rews", "rew", "unclippedreward"),
     "terminated": ("terminated", "terminations", "terminals", "terminal", "isterminal", "dones",
                    "done", "ends", "end"),
     "truncated": ("truncated", "truncations", "timeouts", "trunc", "islast"),
     "starts": ("starts", "start", "episodestarts", "episodestart", "isfirst"),
+    "episodes": ("episodes", "episode", "episodeid", "episodeids", "episodeindex", "episodenumber",
+                 "episodeno", "ep", "epid", "trajectoryid", "trajid"),
     "next_frames": ("nextframes", "nextobservations", "nextobservation", "nextobs", "nextstates"),
 }  # fmt: skip
 _VAGUE = ("ends", "end", "trunc", "islast")
@@ -48,7 +51,7 @@ def assign_roles(keys: list[str], name: str) -> dict[str, str]:
         if len(matches) > 1:  # such words as "end" count only where nothing plainer is present
             matches = [key for key in matches if _plain(key) not in _VAGUE] or matches
             matches = [key for key in matches if _plain(key) in (role, role[:-1])] or matches
-        if len(matches) > 1 and role != "next_frames":
+        if len(matches) > 1 and role not in ("next_frames", "episodes"):
             raise ValueError(f"{name} has both {matches[0]!r} and {matches[1]!r}; keep one")
         if matches:
             roles[role] = matches[0]
@@ -66,6 +69,7 @@ def make_source(
     columns: Mapping[str, NDArray[Any]],
     name: str,
     layout: Layout = PLAIN,
+    is_uniform: bool = True,
 ) -> Source:
     if count == 0:
         raise ValueError(f"{name} holds no frames")
@@ -78,34 +82,49 @@ def make_source(
     def column(role: str) -> NDArray[Any]:
         values = columns[role] if role in columns else np.zeros(count, bool)
         is_late = role in layout.late
-        values = _one_per_frame(
-            values, count, f"{role} in {name}", role != "starts" and not is_late
-        )
+        values = one_per_frame(values, count, f"{role} in {name}", role != "starts" and not is_late)
         return np.append(values[1:], np.zeros(1, values.dtype)) if is_late else values
 
     raw_actions = column("actions")  # first, so that a false count is caught before it is used
-    terminated = _flags(column("terminated"), f"terminated in {name}")
-    truncated = _flags(column("truncated"), f"truncated in {name}")
+    terminated = check_flags(column("terminated"), f"terminated in {name}")
+    truncated = check_flags(column("truncated"), f"truncated in {name}")
     if "truncated" in layout.late:  # Dreamer marks the last frame of every episode
         truncated &= ~terminated
-    starts = _flags(column("starts"), f"starts in {name}")
-    if "starts" not in columns:
+    starts = check_flags(column("starts"), f"starts in {name}")
+    if (
+        "starts" not in columns
+        and np.size(numbers := columns.get("episodes", ())) in (count, count - 1)
+        and count > 1
+    ):
+        changes = np.flatnonzero(np.ravel(numbers)[1:] != np.ravel(numbers)[:-1])
+        starts[changes + 1] = True
+    elif "starts" not in columns:
         starts = _infer_starts(terminated | truncated, layout.keeps_last_frames, name)
     starts[0] = True
+    if "gaps" in columns:  # rows whose action is unknown
+        starts[1:] |= column("gaps")[:-1] != 0
     # The rows that lead nowhere are often padded with -1 or NaN.
     used = np.append(~starts[1:], False)
-    actions = _actions(raw_actions, used, f"actions in {name}")
-    rewards = _numbers(column("rewards"), f"rewards in {name}").astype(float)
-    shape, frames = tidy_frames(read, name)
+    rewards = check_numbers(column("rewards"), f"rewards in {name}").astype(float)
+    # Such a row may also be a real step, whose frame was not kept.
+    is_telling = terminated | (not layout.keeps_last_frames) & (truncated | (rewards != 0))
+    is_unseen = ~used & is_telling & ~np.append(False, terminated[:-1] & used[:-1])
+    is_unseen &= _are_actions(_as_numbers(raw_actions, f"actions in {name}"))
+    actions = check_actions(raw_actions, used | is_unseen, f"actions in {name}")
+    shape, frames = tidy_frames(read, name, is_uniform)
 
     def steps() -> Iterator[Step]:
         for index, frame in enumerate(frames):
             row = index - 1
             if starts[index]:
-                yield Step(frame, start=True)
+                step = Step(frame, start=True)
             else:
                 ended = bool(terminated[row]), bool(truncated[row])
-                yield Step(frame, int(actions[row]), float(rewards[row]), *ended)
+                step = Step(frame, int(actions[row]), float(rewards[row]), *ended)
+            if is_unseen[index]:
+                unseen = int(actions[index]), float(rewards[index]), bool(terminated[index])
+                step = StepBeforeGap.of(step, *unseen)
+            yield step
 
     return Source(
         frame_shape=shape,
@@ -127,7 +146,7 @@ def _from_one_hot(rows: NDArray[Any]) -> NDArray[np.float64]:
     return np.where(is_one_hot, rows.argmax(axis=1), np.nan)
 
 
-def _one_per_frame(values: NDArray[Any], count: int, name: str, may_be_short: bool) -> NDArray[Any]:
+def one_per_frame(values: NDArray[Any], count: int, name: str, may_be_short: bool) -> NDArray[Any]:
     if sum(size > 1 for size in values.shape) > 1:
         raise ValueError(
             f"{name} has shape {values.shape}; it needs one value a step, from one environment"
@@ -144,14 +163,14 @@ def _one_per_frame(values: NDArray[Any], count: int, name: str, may_be_short: bo
     return values
 
 
-def _numbers(values: NDArray[Any], name: str) -> NDArray[Any]:
+def check_numbers(values: NDArray[Any], name: str) -> NDArray[Any]:
     if values.dtype.kind not in "biuf":
         raise ValueError(f"{name} must be numbers, not {values.dtype}")
     return values
 
 
-def _flags(values: NDArray[Any], name: str) -> NDArray[np.bool_]:
-    odd = np.flatnonzero(~np.isin(_numbers(values, name), (0, 1)))
+def check_flags(values: NDArray[Any], name: str) -> NDArray[np.bool_]:
+    odd = np.flatnonzero(~np.isin(check_numbers(values, name), (0, 1)))
     if len(odd):
         raise ValueError(f"{name} must be true or false, but entry {odd[0]:,} is {values[odd[0]]}")
     return values.astype(bool)
@@ -171,18 +190,23 @@ def _infer_starts(ends: NDArray[np.bool_], keeps_last_frames: bool, name: str) -
     return starts
 
 
-def _actions(values: NDArray[Any], used: NDArray[np.bool_], name: str) -> NDArray[np.int64]:
-    numbers = values
-    if values.dtype.kind in "SU":
-        indices = map(action_index, values.astype(str).tolist())
-        numbers = np.array([-1 if index is None else index for index in indices])
-    numbers = np.where(used, _numbers(numbers, name), 0).astype(float)
-    odd = np.flatnonzero(
-        ~((numbers >= 0) & (numbers < MAX_ACTIONS) & (numbers == np.floor(numbers)))
-    )
+def check_actions(values: NDArray[Any], used: NDArray[np.bool_], name: str) -> NDArray[np.int64]:
+    numbers = np.where(used, _as_numbers(values, name), 0)
+    odd = np.flatnonzero(~_are_actions(numbers))
     if len(odd):
         raise ValueError(
             f"{name} must be whole numbers from 0 to {MAX_ACTIONS - 1:,} or ALE's action names, "
             f"but entry {odd[0]:,} is {values[odd[0]].item()!r}"
         )
     return numbers.astype(np.int64)
+
+
+def _as_numbers(actions: NDArray[Any], name: str) -> NDArray[np.float64]:
+    if actions.dtype.kind in "SU":
+        indices = map(action_index, actions.astype(str).tolist())
+        actions = np.array([-1 if index is None else index for index in indices])
+    return check_numbers(actions, name).astype(float)
+
+
+def _are_actions(numbers: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.asarray((numbers >= 0) & (numbers < MAX_ACTIONS) & (numbers == np.floor(numbers)))

@@ -19,13 +19,18 @@ Frame = NDArray[np.uint8]
 FrameReader = Callable[[], Iterator[NDArray[Any]]]  # each call starts from the first frame
 
 
-def tidy_frames(read: FrameReader, name: str) -> tuple[tuple[int, ...], Iterator[Frame]]:
-    """The frames' shape, and the frames. Colour frames that are all grey count as grey."""
+def tidy_frames(
+    read: FrameReader, name: str, is_uniform: bool
+) -> tuple[tuple[int, ...], Iterator[Frame]]:
+    """The frames' shape, and the frames. Colour frames that are all grey count as grey.
+
+    Those that are `is_uniform` all have the first one's channels, so need not be searched for more.
+    """
 
     def tidied() -> Iterator[Frame]:
         size = None
         for index, raw in enumerate(read()):
-            frame = _tidy(raw, f"frame {index:,} of {name}")
+            frame = tidy_frame(raw, f"frame {index:,} of {name}")
             size = size or frame.shape[:2]
             if frame.shape[:2] != size:
                 raise ValueError(
@@ -40,7 +45,7 @@ def tidy_frames(read: FrameReader, name: str) -> tuple[tuple[int, ...], Iterator
             f"these are {envs} interleaved envs, give each env's steps in a row.",
             stacklevel=2,
         )
-    if all(map(_is_grey, tidied())):
+    if (is_uniform and next(tidied()).ndim == 2) or all(map(_is_grey, tidied())):
         return size, (frame if frame.ndim == 2 else frame[..., 0] for frame in tidied())
     if _is_stack(itertools.islice(tidied(), _STACK_PROBE)):
         raise ValueError(f"{name} holds stacks of 3 grey frames, not RGB. {_ONE_FRAME}")
@@ -68,7 +73,7 @@ def _channel_axis(shape: tuple[int, ...]) -> int | None:
     return next((axis for axis in (2, 0) if shape[axis] in _CHANNEL_COUNTS), None)
 
 
-def _tidy(raw: NDArray[Any], name: str) -> Frame:
+def tidy_frame(raw: NDArray[Any], name: str) -> Frame:
     check_frame_shape(raw.shape, name)
     frame = _as_bytes(raw.reshape(_without_unit_axes(raw.shape)), name)
     if frame.ndim == 3 and _channel_axis(frame.shape) == 0:

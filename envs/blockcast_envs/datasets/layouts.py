@@ -8,7 +8,7 @@ _OUTCOME = ("rewards", "terminated", "truncated")
 
 class Layout(NamedTuple):
     name: str
-    keys: frozenset[str] | None  # that give it away; None if only a user can choose it
+    keys: frozenset[str] | None  # that give it away; None if they cannot
     late: tuple[str, ...] = ()  # columns whose row t led *to* frame t
     keeps_last_frames: bool = True  # whether the frame after an end belongs to that episode
     one_hot: bool = False  # its actions may be
@@ -29,18 +29,26 @@ BUFFER = Layout("replay_buffer", None, keeps_last_frames=False)
 EPISODES = Layout("episodes", None)  # every array is (episode, time, ...)
 IMITATION = Layout("imitation", _keys("obs acts indices terminal"))
 DQN_REPLAY = Layout("dqn_replay", None, keeps_last_frames=False)
-_DREAMER = "image action is_first is_terminal"
+_LATE = ("actions", *_OUTCOME)
+DREAMER2 = Layout("dreamer2", None, _LATE, one_hot=True)
+DREAMER3 = Layout("dreamer3", None, _OUTCOME, one_hot=True)
+CRAFTER = Layout("crafter", None, _LATE)
+ATARI_HEAD = Layout("atari_head", None, keeps_last_frames=False)
+GRAND_CHALLENGE = Layout("grand_challenge", None, _LATE)
 # The first whose keys are all present is taken.
 LAYOUTS = {
     layout.name: layout
     for layout in (
-        Layout("dreamer2", _keys(f"{_DREAMER} discount"), ("actions", *_OUTCOME), one_hot=True),
-        Layout("dreamer3", _keys(f"{_DREAMER} is_last"), _OUTCOME, one_hot=True),
+        DREAMER2,
+        DREAMER3,
+        CRAFTER,
         Layout("iris", _keys("observations actions rewards ends"), keeps_last_frames=False),
         Layout("diamond", _keys("obs act rew end trunc"), keeps_last_frames=False),
         Layout("d4rl", _keys("observations actions rewards terminals"), keeps_last_frames=False),
         IMITATION,
         DQN_REPLAY,
+        ATARI_HEAD,
+        GRAND_CHALLENGE,
         BUFFER,
         EPISODES,
         PLAIN,

@@ -1,5 +1,6 @@
 """Minari datasets. Minari is an optional dependency, imported only when one is used."""
 
+import dataclasses
 import json
 import math
 import os
@@ -11,15 +12,21 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
-from blockcast_envs.datasets.columns import make_source
+from blockcast.checks import whole_number
+from blockcast.storage.configs import from_json
+from blockcast_envs.atari import ENV_ID, Protocol
+from blockcast_envs.datasets.columns import MAX_ACTIONS, make_source
 from blockcast_envs.datasets.frames import check_frame_shape
+from blockcast_envs.games import resolve_game
 from blockcast_envs.recording.reader import Recording
 from blockcast_envs.steps import Source, Step
 
 DATASET_ID = re.compile(r"([\w][-\w]+/)*\w[-\w]*-v\d+")
 _MAX_EPISODE_BYTES = 1 << 33  # Minari reads and writes whole episodes
+_EXPORTED = "Exported from a Blockcast recording: "
 
 
 def find_minari_dataset(dataset_id: str) -> Path | None:
@@ -54,9 +61,16 @@ def open_minari(folder: Path) -> Source:
     check_frame_shape(frames.shape, f"each frame in {folder}")
     _check_episode_size(max(lengths, default=0) + 1, frames.shape, str(folder))
     if dataset.storage.jpeg_encoding and minari.dataset.minari_storage.is_image_space(frames):
+        advice = "Collect it with jpeg_encoding=False."
+        if isinstance(parts := metadata.get("combined_datasets"), list) and parts:
+            advice = (
+                "Minari's combine_datasets always does so, whatever its parts did. Read those "
+                f"instead: {', '.join(map(str, parts))}. "
+                "To join them, export each to .npz in one folder."
+            )
         raise ValueError(
             f"{folder} stores its frames as JPEG, which is lossy and turns a few colours into "
-            "thousands. Collect it with jpeg_encoding=False."
+            f"thousands. {advice}"
         )
 
     columns: dict[str, list[NDArray[Any]]] = {
@@ -84,7 +98,11 @@ def open_minari(folder: Path) -> Source:
             yield from episode.observations
 
     joined = {role: np.concatenate(parts) for role, parts in columns.items()}
-    return make_source(read, len(joined["starts"]), joined, str(folder))
+    source = make_source(read, len(joined["starts"]), joined, str(folder))
+    if source.num_actions > actions.n:
+        raise ValueError(f"{folder} holds an action that is outside its space, {actions}")
+    count = whole_number(f"the number of actions in {folder}", actions.n, 1, MAX_ACTIONS)
+    return dataclasses.replace(source, num_actions=count, about=_about(metadata))
 
 
 def write_minari(
@@ -103,10 +121,11 @@ def write_minari(
             draft / "data",
             observation_space=gymnasium.spaces.Box(0, 255, recording.frame_shape, np.uint8),
             action_space=_action_space(recording),
+            env_spec=_env_spec(recording),
             data_format="hdf5",
             jpeg_encoding=False,
         )
-        description = f"Exported from a Blockcast recording: {json.dumps(recording.about)}"
+        description = f"{_EXPORTED}{json.dumps(recording.about)}"
         storage.update_metadata(
             {
                 "dataset_id": dataset_id,
@@ -151,6 +170,29 @@ def _buffer(minari: Any, episode: list[Step]) -> Any:
         truncations=truncations,
         infos={},
     )
+
+
+def _env_spec(recording: Recording) -> EnvSpec | None:
+    """Of the game, if the recording says all that is needed to make it again."""
+    try:
+        protocol = dataclasses.asdict(from_json(Protocol, recording.about["protocol"]))
+        game = resolve_game(recording.about["game"])
+    except (KeyError, TypeError, ValueError):
+        return None
+    if protocol.pop("colour_averaging"):
+        return None
+    form = "rgb" if recording.frame_shape[2:] else recording.about.get("obs_type", "palette")
+    options = {"game": game, "obs_type": form, **protocol}
+    return dataclasses.replace(gymnasium.spec(ENV_ID), kwargs=options)
+
+
+def _about(metadata: dict[str, Any]) -> dict[str, Any]:
+    """What an export kept of its recording."""
+    _, is_ours, text = str(metadata.get("description")).partition(_EXPORTED)
+    try:
+        return dict(json.loads(text)) if is_ours else {}
+    except (ValueError, TypeError):
+        return {}
 
 
 def _action_space(recording: Recording) -> gymnasium.Space[Any]:

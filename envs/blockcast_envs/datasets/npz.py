@@ -1,4 +1,4 @@
-"""Plain `.npz` files, read and written a frame at a time. Nothing is ever unpickled."""
+"""Plain `.npz` and `.npy` files, read and written a frame at a time. Nothing is ever unpickled."""
 
 import functools
 import itertools
@@ -12,14 +12,49 @@ import numpy as np
 from numpy.lib import format as npy
 
 from blockcast.storage.files import write_then_rename
-from blockcast_envs.datasets.arrays import StoredArray, open_arrays, read_header
+from blockcast_envs.datasets.arrays import open_arrays
+from blockcast_envs.datasets.dreamer import Chunk, chunk_length
 from blockcast_envs.datasets.layouts import Layout
+from blockcast_envs.datasets.stored_arrays import NamedArrays, Part, StoredArray, read_header
 from blockcast_envs.steps import Source, Step
 
 MAX_DEFLATE_RATIO = 1_100
 
 
 def open_npz(path: Path, layout: Layout | None = None) -> Source:
+    part = Part(functools.partial(_open_array, path), chunk_length(path))
+    return open_arrays(NamedArrays(str(path), _keys(path), part), layout)
+
+
+def open_chunks(chain: list[Chunk], layout: Layout | None) -> Source:
+    parts = [Part(functools.partial(_open_array, each.path), each.length) for each in chain]
+    keys = _keys(chain[0].path)
+    for chunk in chain[1:]:
+        if set(_keys(chunk.path)) != set(keys):
+            raise ValueError(f"{chunk.path} and {chain[0].path} differ in their arrays")
+    return open_arrays(NamedArrays(str(chain[0].path), keys, *parts), layout)
+
+
+def open_npy_folder(folder: Path, layout: Layout | None) -> Source:
+    """Each file is the array of its name."""
+
+    @contextmanager
+    def open_array(key: str) -> Iterator[StoredArray]:
+        file = folder / f"{key}.npy"
+        try:
+            with file.open("rb") as stream:
+                yield read_header(stream, str(file), file.stat().st_size)
+        except EOFError as error:
+            raise ValueError(f"{file} is truncated or damaged ({error})") from error
+
+    return open_arrays(NamedArrays(str(folder), npy_keys(folder), Part(open_array)), layout)
+
+
+def npy_keys(folder: Path) -> list[str]:
+    return sorted(path.stem for path in folder.glob("*.npy") if not path.name.startswith("."))
+
+
+def _keys(path: Path) -> list[str]:
     with _archive(path) as archive:
         names = archive.namelist()
     if any(name.endswith("/data.pkl") for name in names):
@@ -28,8 +63,7 @@ def open_npz(path: Path, layout: Layout | None = None) -> Source:
             "convert it: np.savez('data.npz', **{key: value.numpy() for key, value in "
             "torch.load(path).items() if torch.is_tensor(value)})"
         )
-    keys = [name.removesuffix(".npy") for name in names if name.endswith(".npy")]
-    return open_arrays(keys, functools.partial(_open_array, path), str(path), layout)
+    return [name.removesuffix(".npy") for name in names if name.endswith(".npy")]
 
 
 def write_npz(steps: Iterator[Step], count: int, path: Path, *, force: bool) -> None:

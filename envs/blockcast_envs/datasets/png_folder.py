@@ -1,5 +1,6 @@
 """A folder of PNG frames, with an optional table of actions."""
 
+import dataclasses
 import itertools
 import re
 import statistics
@@ -32,12 +33,31 @@ def open_png_folder(folder: Path, layout: Layout | None = None) -> Source:
             f"{folder} has no table of actions, such as actions.csv, so every action is taken as 0",
             stacklevel=2,
         )
-    columns = {} if table is None else read_action_table(table, paths)
+    columns, own = ({}, PLAIN) if table is None else read_action_table(table, paths)
+    stride = _pictures_a_step(paths, len(columns.get("actions", paths)))
+    if stride > 1:
+        warnings.warn(
+            f"{folder} has {stride} pictures for each action, as ALE records them, so action k is "
+            f"taken to lead from picture {stride}k to picture {stride}k + {stride}",
+            stacklevel=2,
+        )
+    kept = paths[::stride]
 
     def read() -> Iterator[NDArray[Any]]:
-        return map(_read_png, paths)
+        return map(_read_png, kept)
 
-    return make_source(read, len(paths), columns, str(folder), layout or PLAIN)
+    source = make_source(read, len(kept), columns, str(folder), layout or own, is_uniform=False)
+    return dataclasses.replace(source, rows=itertools.count(0, stride))
+
+
+def _pictures_a_step(paths: list[Path], actions: int) -> int:
+    """ALE saves each emulated frame, at twice its width, under a number of six digits."""
+    stride, spare = divmod(len(paths), actions) if actions > 1 else (1, 0)
+    if stride < 2 or spare > 1:
+        return 1
+    last = _read_png(paths[-1])
+    is_doubled = np.array_equal(last[:, ::2], last[:, 1::2])
+    return stride if is_doubled or re.fullmatch(r"\d{6}", paths[0].stem) else 1
 
 
 def _table_outside(folder: Path) -> Path | None:

@@ -3,13 +3,16 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
+
+from blockcast_envs.datasets.columns import role_of
 
 # Headings of a column that names a row's picture, and of one that only counts the rows.
 FRAME_HEADINGS = ("frame", "frame_id", "frameid", "file", "filename", "image")
 STEP_HEADINGS = ("step", "t", "index", "timestep")
+_MOSTLY = 0.7
 
 
 class Row(NamedTuple):
@@ -23,23 +26,42 @@ class Row(NamedTuple):
 def match_rows(
     rows: list[Row], headings: list[str], pictures: Sequence[Path], path: Path
 ) -> list[Row] | None:
-    """The rows in the pictures' order, or None if no column tells which is whose."""
+    """The rows in the pictures' order, or None if nothing but their own order tells it."""
+    by_name = {picture.stem.lower(): place for place, picture in enumerate(pictures)}
+    for column in range(len(headings)):
+        named = [row.cell(column) for row in rows if number(row.cell(column)) is None]
+        if 2 * sum(_stem(cell) in by_name for cell in named) > len(rows):
+            places = [by_name.get(_stem(row.cell(column))) for row in rows]
+            return _join(rows, places, column, pictures, path)
     lower = [heading.lower() for heading in headings]
     heading = next((name for name in FRAME_HEADINGS + STEP_HEADINGS if name in lower), None)
-    if heading is None:
+    by_number = {last_number(picture.stem): place for place, picture in enumerate(pictures)}
+    found = lower.index(heading) if heading else _find_counter(rows, headings, by_number)
+    if found is None:
         return None
-    column = lower.index(heading)
-    by_name = {picture.stem.lower(): place for place, picture in enumerate(pictures)}
-    places = [by_name.get(_stem(row.cell(column))) for row in rows]
-    is_named = any(number(row.cell(column)) is None for row in rows)
-    if not is_named or not any(place is not None for place in places):
-        by_number = {last_number(picture.stem): place for place, picture in enumerate(pictures)}
-        places = [by_number.get(last_number(row.cell(column))) for row in rows]
-        is_unique = len(by_number) == len(pictures) and len(set(places)) == len(places)
-        if heading in STEP_HEADINGS or None in places or not is_unique:
-            _check_counting(rows, column, path)
-            return rows
-    return _join(rows, places, column, pictures, path)
+    places = [by_number.get(last_number(row.cell(found))) for row in rows]
+    is_unique = len(by_number) == len(pictures) and len(set(places)) == len(places)
+    if heading in STEP_HEADINGS or None in places or not is_unique:
+        _check_counting(rows, found, path)
+        return rows if rows and last_number(rows[0].cell(found)) == 0 else None
+    return _join(rows, places, found, pictures, path)
+
+
+def _find_counter(
+    rows: list[Row], headings: list[str], pictures: Container[int | None]
+) -> int | None:
+    """A column of no known meaning that holds pictures' numbers, or mostly counts up by one."""
+    for column in (place for place, heading in enumerate(headings) if not role_of(heading)):
+        values = [number(row.cell(column)) for row in rows]
+        counts = [last_number(row.cell(column)) for row in rows]
+        if len(rows) < 2 or any(value is not None and value % 1 for value in values):
+            continue
+        ones = sum(a is not None and b == a + 1 for a, b in itertools.pairwise(counts))
+        names_pictures = len(set(counts)) == len(rows) and all(n in pictures for n in counts)
+        is_index = not headings[column] and len(set(counts) - {None}) == len(rows)
+        if names_pictures or ones >= _MOSTLY * (len(rows) - 1) or is_index:
+            return column
+    return None
 
 
 def number(cell: str) -> float | None:
@@ -73,7 +95,12 @@ def _join(
         by_place[place] = row
     for place, picture in enumerate(pictures[:-1]):  # the last leads nowhere
         if place not in by_place:
-            raise ValueError(f"{path} has no row for the frame {picture.name}")
+            later = [by_place[each].line for each in sorted(by_place) if each > place]
+            where = f", which belongs before line {later[0]}" if later else ""
+            raise ValueError(
+                f"{path} has no row for the frame {picture.name}{where}. "
+                "If its numbers count steps and not frames, head their column `step`."
+            )
     return [by_place[place] for place in sorted(by_place)]
 
 

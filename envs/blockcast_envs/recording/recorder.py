@@ -1,13 +1,17 @@
 """Recording any Gymnasium env whose observations are images."""
 
 import dataclasses
+import itertools
+import os
 import weakref
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete
+from gymnasium.utils import RecordConstructorArgs
 from gymnasium.wrappers import Autoreset, OrderEnforcing, PassiveEnvChecker
 
 from blockcast.storage.files import PathLike
@@ -19,21 +23,29 @@ from blockcast_envs.steps import Step
 _PASSIVE_WRAPPERS = OrderEnforcing, PassiveEnvChecker  # those that gymnasium.make adds
 
 
-class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
+class Recorder(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """Writes every reset and step to `path`. Close it, or use `with`, to finish the recording.
 
     Observations must be uint8 arrays of shape (H, W) or (H, W, C). An existing file is replaced
-    only with `force`.
+    only with `force`. With `numbered`, the first free name of `mine.1.rec`, `mine.2.rec` and so on
+    is taken instead, as by an env that is rebuilt from this one's `spec`.
     """
 
     def __init__(
-        self, env: gymnasium.Env[Any, Any], path: PathLike, *, force: bool = False
+        self,
+        env: gymnasium.Env[Any, Any],
+        path: PathLike,
+        *,
+        force: bool = False,
+        numbered: bool = False,
     ) -> None:
+        RecordConstructorArgs.__init__(self, path=os.fspath(path), numbered=True)
         super().__init__(env)
+        if numbered:
+            path = _free_name(Path(path))
         self._header = _describe(env)
         self._writer = RecordingWriter(path, self._header, force=force)
         self._has_reset = False
-        self._autoresets = [each for each in _wrappers(env) if isinstance(each, Autoreset)]
         # A script that ends without closing keeps its last frames.
         weakref.finalize(self, self._writer.close, complete=False)
 
@@ -49,7 +61,7 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
         if not self._has_reset:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         taken = np.array(action).reshape(self._header.action_shape)  # the env may alter its copy
-        restarts = any(wrapper.autoreset for wrapper in self._autoresets)
+        restarts = is_about_to_restart(self.env)
         frame, reward, terminated, truncated, info = self.env.step(action)
         step = Step(self._checked(frame), taken, float(reward), bool(terminated), bool(truncated))
         self._writer.add(Step(step.frame, start=True) if restarts else step)
@@ -69,6 +81,15 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
                 f"but gave {pixels.dtype} of shape {pixels.shape}"
             )
         return pixels
+
+
+def is_about_to_restart(env: gymnasium.Env[Any, Any]) -> bool:
+    return any(isinstance(each, Autoreset) and each.autoreset for each in _wrappers(env))
+
+
+def _free_name(path: Path) -> Path:
+    others = (path.with_suffix(f".{number}{path.suffix}") for number in itertools.count(1))
+    return next(name for name in itertools.chain([path], others) if not name.exists())
 
 
 def _wrappers(env: gymnasium.Env[Any, Any]) -> Iterator[gymnasium.Env[Any, Any]]:

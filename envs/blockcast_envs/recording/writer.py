@@ -13,8 +13,11 @@ from blockcast_envs.steps import Step
 class RecordingWriter:
     """A recording grows in place, so that every finished chunk survives a crash."""
 
-    def __init__(self, path: PathLike, header: Header, *, force: bool = False) -> None:
-        self._path, self._header = Path(path), header
+    def __init__(
+        self, path: PathLike, header: Header, *, force: bool = False, is_draft: bool = False
+    ) -> None:
+        """A draft is deleted if it fails."""
+        self._path, self._header, self._is_draft = Path(path), header, is_draft
         with write_then_rename(path, force=force) as file:
             file.write(SIGNATURE + VERSION_FIELD.pack(VERSION) + pack_record(header.to_bytes()))
         self._file = self._path.open("ab", buffering=0)
@@ -60,7 +63,7 @@ class RecordingWriter:
         except BaseException as error:
             # Part of a record may be on disk, and nothing written after it could be found.
             self._file.close()
-            if isinstance(error, OSError):
+            if isinstance(error, OSError) and not self._is_draft:
                 cause = f"{error.strerror}; the first {self.frames_saved:,} frames are safe"
                 raise OSError(error.errno, cause, str(self._path)) from error
             raise

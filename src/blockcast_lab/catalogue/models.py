@@ -6,6 +6,7 @@ from typing import Any
 from blockcast import PRESETS, ScreenModel, SpriteModel, WorldModel
 from blockcast.frame_model import FrameModel
 from blockcast_envs.atari import AtariEnv
+from blockcast_envs.steps import Source
 
 SPRITES = "sprites"
 DEFAULT_MEMORY = "2GB"
@@ -14,8 +15,18 @@ DEFAULT_MEMORY = "2GB"
 def make_model(
     name: str, env: AtariEnv, memory: str = DEFAULT_MEMORY, *, for_values: bool = False
 ) -> FrameModel[Any]:
-    check_name(name)
     shape, actions = env.observation_space.shape or (), len(env.action_names)
+    return _make(name, shape, actions, memory, for_values)
+
+
+def model_for(name: str, source: Source) -> FrameModel[Any]:
+    return _make(name, source.frame_shape, source.num_actions, DEFAULT_MEMORY, False)
+
+
+def _make(
+    name: str, shape: tuple[int, ...], actions: int, memory: str, for_values: bool
+) -> FrameModel[Any]:
+    check_name(name)
     if name == SPRITES:
         return SpriteModel(shape, actions, wide_features=for_values)
     return ScreenModel(shape, actions, name, memory=memory)

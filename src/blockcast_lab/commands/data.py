@@ -6,11 +6,11 @@ from pathlib import Path
 
 from blockcast.storage.files import check_destination, draft_of
 from blockcast_envs import Recording, open_dataset
-from blockcast_envs.datasets.minari_io import DATASET_ID, write_minari
+from blockcast_envs.datasets.minari_io import DATASET_ID, find_minari_dataset, write_minari
 from blockcast_envs.datasets.npz import write_npz
 from blockcast_envs.recording.layout import SIGNATURE, Header
 from blockcast_envs.recording.writer import RecordingWriter
-from blockcast_envs.steps import Source
+from blockcast_envs.steps import Source, StepBeforeGap
 from blockcast_lab.measuring.sources import describe_reading
 from blockcast_lab.process.signals import deferred_interrupt
 from blockcast_lab.process.terminal import notice, show_progress
@@ -41,6 +41,7 @@ def export_data(
     file: Path, out: str, force: bool, layout: str | None, num_actions: int | None
 ) -> None:
     suffix = Path(out).suffix.lower()
+    file = file if file.exists() else find_minari_dataset(file.as_posix()) or file
     if suffix not in (".npz", ".rec") and not DATASET_ID.fullmatch(out):
         raise ValueError(f"{out!r} must end in .npz or .rec, or be a Minari id like pong/random-v0")
     if suffix in (".npz", ".rec"):
@@ -54,8 +55,8 @@ def export_data(
     notice(describe_reading(source))
     if suffix == ".rec":
         with draft_of(out, ".part", force=force) as draft:
-            _write_recording(source, draft)
-        print(f"Exported {source.transitions:,} steps to {out}")
+            steps = _write_recording(source, draft)
+        print(f"Exported {steps:,} steps to {out}")
         return
     # Both other writers must know the lengths first, and a recording is small.
     with tempfile.TemporaryDirectory() as folder:
@@ -70,10 +71,19 @@ def _is_recording(file: Path) -> bool:
         return stream.read(len(SIGNATURE)) == SIGNATURE
 
 
-def _write_recording(source: Source, path: Path) -> None:
-    with RecordingWriter(path, _header(source)) as writer:
-        for _ in show_progress(_record(source, writer), source.transitions, "reading"):
-            pass
+def _write_recording(source: Source, path: Path) -> int:
+    """Returns the steps written."""
+    with RecordingWriter(path, _header(source), is_draft=True) as writer:
+        written = unseen = 0
+        for step in show_progress(source.steps, source.transitions, "reading"):
+            writer.add(step)
+            written, unseen = written + (not step.start), unseen + isinstance(step, StepBeforeGap)
+    if unseen:
+        notice(
+            f"Left out {unseen:,} step(s) whose frame the data lacks, with their rewards and ends. "
+            "eval and learn use them in the original."
+        )
+    return written
 
 
 def _header(source: Source) -> Header:

@@ -1,18 +1,21 @@
 """What `blockcast eval` does."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
 from blockcast import ScreenModel
 from blockcast.storage.files import check_destination
 from blockcast.storage.model_file import is_model_file, peek
+from blockcast_envs.provenance import check_spaces
 from blockcast_envs.steps import Source
 from blockcast_lab.measuring.evaluation import Evaluation
 from blockcast_lab.measuring.results import describe, summarise
 from blockcast_lab.process.signals import deferred_interrupt
 from blockcast_lab.process.terminal import (
     COMPILING,
+    Failures,
     notice,
     notice_if_slow,
     show_progress,
@@ -32,11 +35,7 @@ def prepare_model(source: Source, load: Path | None, **options: str | int | None
             raise ValueError(
                 f"{load} was saved with {name} {getattr(model, name)}, which --{name} cannot change"
             )
-    if model.frame_shape != source.frame_shape or model.num_actions < source.num_actions:
-        raise ValueError(
-            f"{load} is for frames of shape {model.frame_shape} and {model.num_actions} actions, "
-            f"but these have shape {source.frame_shape} and {source.num_actions} actions"
-        )
+    check_spaces(model, source, str(load))
     return model
 
 
@@ -86,17 +85,24 @@ def run_and_report(
         for _ in show_progress(evaluation.run(), evaluation.source.transitions, name, status):
             if interrupt.is_set():
                 break
-        result = summarise(evaluation, name, str(load) if load else None)
-        print(json.dumps(result) if as_json else describe(result), flush=True)
-        # The small files go first, and neither output's failure costs the other.
-        try:
-            if out is not None:
+        evaluation.finish()
+        result, failures = summarise(evaluation, name, str(load) if load else None), Failures()
+        # The small files go first, and no output's failure costs another.
+        if out is not None:
+            with failures.noted():
                 _write_folder(out, evaluation, result)
-        finally:
-            if save is not None:
-                with notice_if_slow(f"Saving the model to {save} ..."):
-                    evaluation.model.save(save)
+        if save is not None:
+            with failures.noted(), notice_if_slow(f"Saving the model to {save} ..."):
+                evaluation.model.save(save)
                 notice(f"Saved the model to {save}")
+    if evaluation.was_learned:
+        warnings.warn(
+            f"{load} has already learned play that begins with these very steps, so this loss is "
+            "too low. Use another --seed, or other data.",
+            stacklevel=2,
+        )
+    print(json.dumps(result) if as_json else describe(result), flush=True)
+    failures.raise_any()
     return not result["interrupted"]
 
 

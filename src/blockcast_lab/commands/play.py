@@ -15,6 +15,7 @@ from blockcast.storage.model_file import peek, reporting_damage
 from blockcast_agents import Agent, evaluate, train
 from blockcast_agents.planner import Planner
 from blockcast_envs.atari import AtariEnv, Protocol
+from blockcast_envs.provenance import note_spaces
 from blockcast_lab.catalogue.agents import RANDOM, describe_agent, find_planner, make_agent, warm_up
 from blockcast_lab.catalogue.models import check_loaded
 from blockcast_lab.commands.evaluate import check_outputs
@@ -23,6 +24,7 @@ from blockcast_lab.measuring.results import as_text, versions
 from blockcast_lab.process.signals import deferred_interrupt
 from blockcast_lab.process.terminal import (
     COMPILING,
+    Failures,
     notice,
     notice_if_slow,
     progress_reporter,
@@ -104,15 +106,20 @@ def run_play(
     """Returns whether the run was complete."""
     with notice_if_slow(COMPILING):
         warm_up(player.agent, player.env)
+    failures = Failures()
     with deferred_interrupt() as interrupt:
         _learn(player, steps, interrupt)
         if save is not None and isinstance(player.agent, Planner):
-            player.agent.save(save)
-            notice(f"Saved the agent to {save}")
+            with failures.noted():
+                note_spaces(player.agent.model, player.env.describe())
+                player.agent.save(save)
+                notice(f"Saved the agent to {save}")
         if not interrupt.is_set():
-            _evaluate(player, episodes, video, interrupt)
+            with failures.noted():  # a video is written only after the last episode
+                _evaluate(player, episodes, video, interrupt)
     result = _summarise(player, interrupt.is_set())
     print(json.dumps(result) if as_json else _describe(result))
+    failures.raise_any()
     return not interrupt.is_set()
 
 

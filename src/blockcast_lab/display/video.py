@@ -1,6 +1,7 @@
 """Writing RGB frames as a video."""
 
 import contextlib
+import io
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -60,8 +61,8 @@ def _write_gif(path: Path) -> Iterator[AddFrame]:
 def _write_film(path: Path) -> Iterator[AddFrame]:
     import av  # slow to import
 
-    # Through a file of Python's, whose errors say what went wrong.
-    with path.open("xb") as file, av.open(file, "w", format=path.suffix[1:]) as container:
+    # It is written at the end, by Python, whose errors say what went wrong.
+    with av.open(film := io.BytesIO(), "w", format=path.suffix[1:]) as container:
         stream = container.add_stream(_CODECS[path.suffix], FRAMES_PER_SECOND, _QUALITY)
         assert isinstance(stream, av.VideoStream)
         stream.pix_fmt = "yuv420p"  # the one that every browser plays
@@ -74,3 +75,4 @@ def _write_film(path: Path) -> Iterator[AddFrame]:
 
         yield add
         container.mux(stream.encode())
+    path.write_bytes(film.getbuffer())

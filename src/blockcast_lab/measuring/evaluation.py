@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from blockcast import PRESETS, ScreenModel
 from blockcast.checks import MIN_MEMORY
+from blockcast_envs.learning import learn_unseen_step
+from blockcast_envs.provenance import Opening, fit_source, note_spaces
 from blockcast_envs.steps import Source, Step
 from blockcast_lab.measuring.side_emulator import SideEmulator
 
@@ -20,9 +22,16 @@ _BATCH_BYTES = 1 << 24
 class Evaluation:
     """The results so far. They are consistent after every step, so a run may stop at any."""
 
-    def __init__(self, model: ScreenModel, source: Source, window: int, frozen: bool) -> None:
-        self.model, self.source, self.window, self.frozen = model, source, window, frozen
+    def __init__(
+        self, model: ScreenModel, source: Source, window: int, frozen: bool, name: str = "the model"
+    ) -> None:
+        self._emulator = source.steps if isinstance(source.steps, SideEmulator) else None
+        self.source = fit_source(model, source, name)
+        self.model, self.window, self.frozen = model, window, frozen
         self.losses = array("d")
+        self.episodes, self.rows = array("q"), array("q")  # of each loss
+        self.is_complete = self.was_learned = False
+        self._opening, self._episode = Opening(), -1
         self.block_bits = np.zeros_like(model.block_losses)  # summed over all steps
         self.last_frame: NDArray[np.uint8] | None = None
         self.model_seconds = 0.0
@@ -41,8 +50,7 @@ class Evaluation:
 
     @property
     def source_steps_per_second(self) -> float | None:
-        steps = self.source.steps
-        seconds = steps.seconds if isinstance(steps, SideEmulator) else self._source_seconds
+        seconds = self._emulator.seconds if self._emulator else self._source_seconds
         return self._source_steps / seconds if self._source_steps else None
 
     def warm_up(self) -> None:
@@ -67,10 +75,19 @@ class Evaluation:
         while batch := self._next_batch():
             for step in batch:
                 self.feed(step)
+                self.is_complete = len(self.losses) == self.source.transitions
                 if not step.start:
                     yield
-                if len(self.losses) == self.source.transitions:
+                if self.is_complete:
                     return
+        self.is_complete = True
+
+    def finish(self) -> None:
+        """Note in the model what it has learned from."""
+        self.was_learned = self._opening.was_learned_by(self.model)
+        if not self.frozen:
+            self._opening.note_in(self.model)
+            note_spaces(self.model, self.source.about)
 
     def feed(self, step: Step) -> None:
         model = self.model
@@ -82,8 +99,14 @@ class Evaluation:
             model.observe(step.action, step.frame)
         else:
             self.losses.append(model.update(step.action, step.frame, step.reward, step.terminated))
+        if not self.frozen:
+            learn_unseen_step(model, step)
         self.model_seconds += time.perf_counter() - began
+        self._opening.add(step)
+        self._episode, row = self._episode + step.start, next(self.source.rows)
         if not step.start:
+            self.episodes.append(self._episode)
+            self.rows.append(row)
             self.block_bits += model.block_losses
             self.last_frame = step.frame
 

@@ -1,5 +1,6 @@
 """The files that `eval --out` writes."""
 
+import itertools
 import json
 import textwrap
 from pathlib import Path
@@ -22,8 +23,9 @@ def write_outputs(folder: Path, evaluation: Evaluation, result: dict[str, Any]) 
     with write_then_rename(folder / "result.json") as file:
         file.write(json.dumps(result, indent=2).encode() + b"\n")
     with write_then_rename(folder / "losses.csv") as file:
-        file.write(b"step,bits\n")
-        file.writelines(b"%d,%r\n" % row for row in enumerate(evaluation.losses, start=1))
+        file.write(b"step,bits,episode,row\n")
+        columns = itertools.count(1), evaluation.losses, evaluation.episodes, evaluation.rows
+        file.writelines(b"%d,%r,%d,%d\n" % line for line in zip(*columns, strict=False))
     assert evaluation.last_frame is not None
     mean_block_bits = evaluation.block_bits / len(evaluation.losses)
     figures = {

@@ -37,7 +37,9 @@ def summarise(evaluation: Evaluation, name: str, loaded: str | None) -> dict[str
         "memory_filled": model.memory_filled,
         "loaded": loaded,
         "frozen": evaluation.frozen,
-        "interrupted": len(evaluation.losses) < evaluation.source.transitions,
+        "interrupted": not evaluation.is_complete,
+        "learned_before": evaluation.was_learned,
+        "layout": evaluation.source.layout or None,
         "protocol": about.get("protocol"),
         "versions": versions(),
     }

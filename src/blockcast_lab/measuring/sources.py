@@ -48,10 +48,16 @@ def open_source(
     if given:
         flag = "--" + next(iter(given)).replace("_", "-")
         raise ValueError(f"{flag} applies to a live game, but {name} is stored data")
+    return data_source(path, steps, layout, num_actions)
+
+
+def data_source(
+    path: Path, steps: int | None, layout: str | None, num_actions: int | None
+) -> Source:
     source = open_dataset(path, layout=layout, num_actions=num_actions)
     notice(describe_reading(source))
     if source.transitions == 0:
-        raise ValueError(f"{name} holds no transitions: it needs two frames of one episode")
+        raise ValueError(f"{path} holds no transitions: it needs two frames of one episode")
     return dataclasses.replace(
         source, transitions=min(steps or source.transitions, source.transitions)
     )
@@ -59,6 +65,7 @@ def open_source(
 
 def describe_reading(source: Source) -> str:
     episodes = "" if source.episodes is None else f"{source.episodes:,} episodes, "
+    episodes += "" if source.is_counted else "up to "
     text = f"Read {episodes}{source.transitions:,} steps and {source.num_actions} actions"
     ignored = f". Ignored: {', '.join(source.ignored)}" if source.ignored else ""
     return f"{text} as {source.layout}{ignored}"

@@ -27,9 +27,14 @@ def benchmark_games() -> list[str]:
     return list(_columns()["human"])
 
 
-def published_scores() -> dict[str, dict[str, float]]:
-    """Each published agent's mean score on each game."""
-    return {name: scores for name, scores in _columns().items() if name not in ("random", "human")}
+@functools.cache
+def published_runs() -> dict[str, dict[str, list[float]]]:
+    """Each published agent's score in each run of each game."""
+    runs: dict[str, dict[str, list[float]]] = {}
+    text = resources.files(__package__).joinpath("runs.csv").read_text()
+    for row in csv.DictReader(text.splitlines()):
+        runs.setdefault(row["agent"], {})[row["game"]] = list(map(float, row["scores"].split()))
+    return runs
 
 
 def human_normalised(game: str, score: float) -> float | None:

@@ -47,7 +47,7 @@ def signed_rank_p(differences: Any) -> float | None:
 
 def trial_rows(results: Results) -> list[Row]:
     return [
-        {"model": name} | {key: trial[key] for key in _TRIAL_KEYS}
+        {"model": name} | {key: trial[key] for key in _TRIAL_KEYS} | _held_out([trial], results)
         for name, trials in results.items()
         for trial in trials
     ]
@@ -62,6 +62,7 @@ def game_rows(results: Results) -> list[Row]:
             speeds = [
                 (run["model_steps_per_second"], run["emulator_steps_per_second"]) for run in runs
             ]
+            ratios = [model / bare for model, bare in speeds if bare]
             rows.append(
                 {
                     "game": game,
@@ -71,11 +72,19 @@ def game_rows(results: Results) -> list[Row]:
                     "interval": t_interval(losses),
                     "published": published and published["bits_per_frame"],
                     "steps_per_second": statistics.fmean(model for model, _ in speeds),
-                    "times_emulator": statistics.fmean(model / bare for model, bare in speeds),
+                    "times_emulator": statistics.fmean(ratios) if ratios else None,
                     "memory_filled": any(run["memory_filled"] for run in runs),
                 }
+                | _held_out(runs, results)
             )
     return sorted(rows, key=lambda row: row["game"])
+
+
+def _held_out(runs: list[Result], results: Results) -> Row:
+    """A column, if the sweep has held-out play."""
+    key = "held_out_bits_per_frame"
+    has_any = key in next(iter(results.values()))[0]
+    return {key: statistics.fmean(run[key] for run in runs)} if has_any else {}
 
 
 def published_rows(results: Results) -> list[Row]:

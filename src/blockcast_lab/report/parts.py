@@ -56,8 +56,9 @@ def describe_agents(results: Results) -> Part:
     notes = [
         f"A score is the mean of {len(first['scores']):,} episodes with learning off. "
         "CPU minutes are those of learning.",
-        "Aggregates are of the games' mean human-normalised scores, on the Atari 100k games that "
-        "every agent has finished. Their 95% stratified bootstrap intervals need two seeds.",
+        "Aggregates are of human-normalised scores, on the Atari 100k games that every agent has "
+        "finished. The interquartile mean is over all runs, and the others over the games' means. "
+        "Their 95% stratified bootstrap intervals need two seeds.",
         f"Published scores: {atari100k.CREDIT}."
         if is_benchmark
         else "This is not the Atari 100k protocol, so the published agents are left out.",

@@ -24,7 +24,7 @@ def loss_plot(rows: list[Row], models: list[str]) -> Figure:
 def speed_plot(rows: list[Row], models: list[str]) -> Figure:
     figure, axes, heights = _games_down(rows, "model steps per second, over the emulator's")
     axes.axvline(1, color="grey", ls="--")
-    for row in rows:
+    for row in (row for row in rows if row["times_emulator"]):
         colour = f"C{models.index(row['model'])}"
         axes.plot(row["times_emulator"], heights[row["game"]], "o", color=colour)
     return with_legend(figure, models)
@@ -37,7 +37,7 @@ def game_panels(results: Results) -> tuple[Figure, dict[str, Any]]:
     figure = Figure(figsize=(3 + 2.4 * columns, 1.5 + 1.8 * rows), layout="constrained")
     panels = {game: figure.add_subplot(rows, columns, n) for n, game in enumerate(games, start=1)}
     for game, axes in panels.items():
-        axes.set(title=game)
+        axes.set_title(game, parse_math=False)
         axes.tick_params(which="both", labelsize="x-small")
     figure.supxlabel("step")
     return figure, panels
@@ -62,7 +62,7 @@ def _games_down(rows: list[Row], label: str) -> tuple[Figure, Any, dict[str, int
     axes = figure.subplots()
     axes.set(xscale="log", xlabel=label, ylim=(0.2 - len(heights), 0.8))
     label_plainly(axes.xaxis)
-    axes.set_yticks(list(heights.values()), list(heights), fontsize="small")
+    axes.set_yticks(list(heights.values()), list(heights), fontsize="small", parse_math=False)
     axes.grid(alpha=0.2)
     return figure, axes, heights
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from blockcast_lab.published.atari100k import HELD_OUT_GAMES, human_normalised, published_scores
+from blockcast_lab.published.atari100k import HELD_OUT_GAMES, human_normalised, published_runs
 from blockcast_lab.report.analysis import Results, Row, by_game, signed_rank_p, t_interval
 from blockcast_lab.sweep.trial import Result
 
@@ -57,7 +57,7 @@ def game_rows(results: Results) -> list[Row]:
 
 
 def normalised_runs(results: Results, published: bool) -> dict[str, Runs]:
-    """On the benchmark's games that every agent has finished. A published agent has one run."""
+    """On the benchmark's games that every agent has finished."""
     ours = {name: by_game(trials) for name, trials in results.items()}
     games = sorted(set.intersection(*map(set, ours.values())))
     games = [game for game in games if human_normalised(game, 0) is not None]
@@ -65,10 +65,13 @@ def normalised_runs(results: Results, published: bool) -> dict[str, Runs]:
         name: {game: [_normalised(run) for run in trials[game]] for game in games}
         for name, trials in ours.items()
     }
-    for name, scores in published_scores().items() if published else ():
+    for name, scores in published_runs().items() if published else ():
         runs.setdefault(
             published_label(name),
-            {game: [_normalised({"game": game, "scores": [scores[game]]})] for game in games},
+            {
+                game: [_normalised({"game": game, "scores": [score]}) for score in scores[game]]
+                for game in games
+            },
         )
     return runs if games else {}
 
@@ -97,9 +100,10 @@ def aggregate_rows(results: Results, runs: dict[str, Runs]) -> list[Row]:
 
 
 def aggregate(*games: Any, axis: int = -1) -> NDArray[np.float64]:
-    """The `STATISTICS` of the games' means."""
+    """The mean and median of the games' means, and the interquartile mean of all their runs."""
     means = np.array([np.mean(runs, axis=axis) for runs in games])
-    return np.array([means.mean(axis=0), np.median(means, axis=0), stats.trim_mean(means, 0.25)])
+    middle = stats.trim_mean(np.concatenate(games, axis=axis), 0.25, axis=axis)
+    return np.array([means.mean(axis=0), np.median(means, axis=0), middle])
 
 
 def bootstrap(games: list[list[float]]) -> list[list[Any]]:

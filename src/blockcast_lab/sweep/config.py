@@ -19,15 +19,27 @@ from blockcast_lab.catalogue.models import DEFAULT_MEMORY
 from blockcast_lab.published import atari100k
 from blockcast_lab.published.losses import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
 from blockcast_lab.sweep.agent_trial import AgentTrial
+from blockcast_lab.sweep.data_files import find_data, stamp_of
 from blockcast_lab.sweep.mistakes import Mistakes
-from blockcast_lab.sweep.model_trial import ModelTrial
+from blockcast_lab.sweep.model_trial import ALL_STEPS, ModelTrial
 from blockcast_lab.sweep.trial import Trial
 
 MAX_TRIALS = 100_000
 _MAX_BYTES = 1 << 20
 _MAX_NAME = 60
 _PROTOCOL_KEYS = ("frame_skip", "sticky_actions", "minimal_actions", "merge_flicker")
-_TOP_KEYS = ("games", "seeds", "steps", "window", "episodes", *_PROTOCOL_KEYS, "models", "agents")
+_TOP_KEYS = (
+    "games",
+    "data",
+    "held_out",
+    "seeds",
+    "steps",
+    "window",
+    "episodes",
+    *_PROTOCOL_KEYS,
+    "models",
+    "agents",
+)
 _MODEL_KEYS = ("preset", "skips", "estimator", "memory")
 _AGENT_KEYS = ("agent", "model", "depth", "sticky_evaluation")
 _GAME_SETS: dict[str, Callable[[], Any]] = {
@@ -44,7 +56,12 @@ def read_sweep(path: Path) -> dict[str, list[Trial]]:
     """Each model's and agent's trials, under its name."""
     table, mistakes = _parse(path), Mistakes()
     mistakes.check_keys(table, _TOP_KEYS, _TOP_KEYS)
-    games, seeds = _games(table.get("games"), mistakes), _seeds(table.get("seeds", [0]), mistakes)
+    data = _data(table.get("data", []), path, mistakes)
+    games = [] if "data" in table and "games" not in table else _games(table.get("games"), mistakes)
+    seeds = _seeds(table.get("seeds", [0]), mistakes)
+    held_out = _held_out(table, seeds, path, mistakes)
+    if "data" in table and "games" not in table and (table.get("agents") or not table["data"]):
+        mistakes.append("agents need games, and data needs at least one file")
     counts, changes = {}, {}
     for key, default in (("steps", STEPS), ("window", WINDOW), ("episodes", atari100k.EPISODES)):
         with mistakes.noted():
@@ -58,7 +75,7 @@ def read_sweep(path: Path) -> dict[str, list[Trial]]:
         mistakes.append("there is no model or agent; add [models.default] or [agents.value]")
     for name in (name for name in agents if name in models):
         mistakes.append(f"a model and an agent are both named {name!r}")
-    if len(games) * len(seeds) * (len(models) + len(agents)) > MAX_TRIALS:
+    if (len(games) * len(seeds) + len(data)) * (len(models) + len(agents)) > MAX_TRIALS:
         mistakes.append(
             f"games × seeds × models and agents is past the limit of {MAX_TRIALS:,} trials"
         )
@@ -72,11 +89,29 @@ def read_sweep(path: Path) -> dict[str, list[Trial]]:
         ]
 
     for_models = {key: getattr(Protocol(**changes), key) for key in _PROTOCOL_KEYS}
-    for_models["window"] = counts["window"]
+    for_models |= {"window": counts["window"]} | held_out
+    stamps = {
+        file: stamp_of(file)
+        for file in [*data.values(), *filter(None, [held_out.get("held_out_data")])]
+    }
+    for_models["stamps"] = (
+        (stamps[held_out["held_out_data"]],) if "held_out_data" in held_out else ()
+    )
+
+    def model_trials(model: Table) -> list[Trial]:
+        """Data has no seed, and is read to its end unless the file gives `steps`."""
+        settings = for_models | model
+        found = trials(ModelTrial, settings)
+        for name, file in data.items():
+            own: Table = {"data": file, "stamps": (stamps[file], *settings["stamps"])}
+            steps = table.get("steps", ALL_STEPS)
+            found.append(ModelTrial(game=name, seed=0, steps=steps, **settings | own))
+        return found
+
     protocol = dataclasses.replace(atari100k.PROTOCOL, **changes)
     for_agents = {"protocol": protocol, "episodes": counts["episodes"]}
     return {
-        **{name: trials(ModelTrial, for_models | model) for name, model in models.items()},
+        **{name: model_trials(model) for name, model in models.items()},
         **{name: trials(AgentTrial, for_agents | agent) for name, agent in agents.items()},
     }
 
@@ -106,6 +141,30 @@ def _games(names: Any, mistakes: Mistakes) -> list[str]:
         with mistakes.noted():
             games.append(resolve_game(name))
     return list(dict.fromkeys(games))
+
+
+def _data(names: Any, config: Path, mistakes: Mistakes) -> dict[str, str]:
+    """The whole path of each name."""
+    found = {}
+    for name in names if isinstance(names, list) else [names]:
+        with mistakes.noted():
+            file = find_data(name, config)
+            found[f"./{name}" if name in list_games() else name] = file
+    return found
+
+
+def _held_out(table: Table, seeds: list[int], config: Path, mistakes: Mistakes) -> Table:
+    with mistakes.noted():
+        if isinstance(choice := table.get("held_out"), str):
+            return {"held_out_data": find_data(choice, config)}
+        if choice is not None:
+            seed = whole_number("held_out", choice, 0, 2**63 - 1)
+            if seed in seeds or table.get("data"):
+                raise ValueError(
+                    "held_out must be a seed that is not among seeds, or for data a file"
+                )
+            return {"held_out_seed": seed}
+    return {}
 
 
 def _seeds(values: Any, mistakes: Mistakes) -> list[int]:

@@ -1,6 +1,7 @@
 """One model on one game with one seed: the loss of its predictions under random play."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,14 @@ import numpy as np
 from blockcast import ScreenModel
 from blockcast.screen.presets import find_preset
 from blockcast.storage.configs import added
+from blockcast_envs import open_dataset
+from blockcast_envs.steps import Source
 from blockcast_lab.measuring.evaluation import Evaluation
 from blockcast_lab.measuring.results import summarise
-from blockcast_lab.measuring.sources import game_source
+from blockcast_lab.measuring.sources import data_source, game_source
 from blockcast_lab.sweep.trial import Result, Trial
 
+ALL_STEPS = 10**12
 _CURVE_POINTS = 100
 
 
@@ -27,6 +31,10 @@ class ModelTrial(Trial):
     estimator: str
     memory: int
     merge_flicker: bool = added(False)
+    data: str | None = added(None)  # its whole path. `game` is then its name in the config
+    held_out_seed: int | None = added(None)
+    held_out_data: str | None = added(None)
+    stamps: tuple[int, ...] = added(())  # of the data, so that a trial is run again if it changes
 
     def most_memory(self) -> int:
         return self.memory
@@ -42,15 +50,7 @@ class ModelTrial(Trial):
 
     def _run(self) -> Result:
         """What `blockcast eval --json` would print, and a learning curve."""
-        source = game_source(
-            self.game,
-            self.steps,
-            self.seed,
-            frame_skip=self.frame_skip,
-            sticky_actions=self.sticky_actions,
-            minimal_actions=self.minimal_actions,
-            merge_flicker=self.merge_flicker,
-        )
+        source = self._open(self.data, self.seed, self.steps)
         model = ScreenModel(
             source.frame_shape,
             source.num_actions,
@@ -59,12 +59,48 @@ class ModelTrial(Trial):
             self.memory,
             estimator=self.estimator,
         )
-        evaluation = Evaluation(model, source, self.window, frozen=False)
-        evaluation.warm_up()
-        for _ in evaluation.run():
-            pass
-        parts = np.array_split(np.asarray(evaluation.losses), min(_CURVE_POINTS, self.steps))
-        return summarise(evaluation, self.game, None) | {
+        evaluation = _evaluate(model, source, self.window, frozen=False)
+        losses = np.asarray(evaluation.losses)
+        parts = np.array_split(losses, min(_CURVE_POINTS, len(losses)))
+        result = summarise(evaluation, self.game, None) | {
             "curve_steps": np.cumsum([len(part) for part in parts]).tolist(),
             "curve_bits": [float(f"{part.mean():.4g}") for part in parts],
         }
+        if self.data is not None:
+            result |= {"game": self.game, "seed": self.seed, "published": None}
+        if self.held_out_data is not None or self.held_out_seed is not None:
+            steps = ALL_STEPS if self.held_out_data else self.window
+            unseen = self._open(self.held_out_data, self.held_out_seed or 0, steps)
+            frozen = _evaluate(model, unseen, ALL_STEPS, frozen=True)
+            if frozen.was_learned:
+                raise ValueError("the held-out play begins with the very steps that were learned")
+            result["held_out_bits_per_frame"] = frozen.bits_per_frame
+        return result
+
+    def _open(self, data: str | None, seed: int, steps: int) -> Source:
+        if data is not None:
+            return data_source(Path(data), steps, None, self._most_actions())
+        return game_source(
+            self.game,
+            steps,
+            seed,
+            frame_skip=self.frame_skip,
+            sticky_actions=self.sticky_actions,
+            minimal_actions=self.minimal_actions,
+            merge_flicker=self.merge_flicker,
+        )
+
+    def _most_actions(self) -> int | None:
+        """Held-out data may use an action that the other never does."""
+        if self.data is None or self.held_out_data is None:
+            return None
+        return max(open_dataset(path).num_actions for path in (self.data, self.held_out_data))
+
+
+def _evaluate(model: ScreenModel, source: Source, window: int, frozen: bool) -> Evaluation:
+    evaluation = Evaluation(model, source, window, frozen)
+    evaluation.warm_up()
+    for _ in evaluation.run():
+        pass
+    evaluation.finish()
+    return evaluation

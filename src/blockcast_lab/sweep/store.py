@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from blockcast.storage.files import write_then_rename
 from blockcast_lab.sweep.trial import Result, Trial
 
-VERSION = 2
+VERSION = 3
 _FIRST_WITH_CHECKSUMS = 2
 _SWEEP, _TRIAL = "blockcast-sweep", "blockcast-trial"
 _KEYS = {  # that version 1 always has

@@ -2,11 +2,14 @@
 
 import hashlib
 import json
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 from blockcast.storage.configs import to_json
+
+_LONGEST_NAME = 60
 
 Result = dict[str, Any]
 
@@ -20,7 +23,8 @@ class Trial(ABC):
     def file_stem(self) -> str:
         """Differs whenever a setting does, down to the definition of the preset or agent."""
         settings = json.dumps(to_json([self, self._definition()]), sort_keys=True)
-        return f"{self.game}-{self.seed}-{hashlib.sha256(settings.encode()).hexdigest()[:16]}"
+        name = re.sub(r"[^\w-]", "_", self.game, flags=re.ASCII)[-_LONGEST_NAME:]
+        return f"{name}-{self.seed}-{hashlib.sha256(settings.encode()).hexdigest()[:16]}"
 
     @abstractmethod
     def most_memory(self) -> int:
