@@ -14,15 +14,16 @@ from blockcast.kernels.compiled import Array, Hash, kernel, large_kernel, signed
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.count_table import ENTRIES, MOST_COUNT, NO_SLOT, entry_of, find_slot, total_of
 
-ESCAPE = 0  # the first option
+ESCAPE, _SUGGESTED = 0, 1  # the first options
 MOST_OPTIONS = 40
 # Stored: the numbering of the features, and the numbers that scores are made of.
 _TOTALS = np.searchsorted([2, 3, 5, 9, 20, 60, 250], np.arange(MOST_COUNT + 1), "right")
-_SOLE, _LATEST, _OLDER, _ESCAPED = range(4)
-FEATURES = 4 * (int(_TOTALS[-1]) + 1)  # of a context
+_SOLE, _MOST, _FEW, _ESCAPED = range(4)
+_HALF = 4 * (int(_TOTALS[-1]) + 1)
+FEATURES = 2 * _HALF  # of a context: for the suggested value, and for all others
 _EVIDENCE = np.log1p(np.arange(MOST_COUNT + 1) / 0.4).astype(np.float32)
-_FIRST_SLOPE = 0.25
-_BIAS_RATE, _SLOPE_RATE, _DAMPING = 0.1, 0.03, 0.3
+_FIRST_SLOPE = 0.2
+_BIAS_RATE, _SLOPE_RATE, _DAMPING = 0.08, 0.025, 1.0
 _MOST_PULL = np.float32(2)  # of one input on its slope
 _LOWEST_SCORE = -30.0
 
@@ -76,9 +77,15 @@ def add_counts(mixer: CountMixer, table: Array, key: Hash, base: int, first_feat
         value, count = entry_of(table, slot, rank)
         if count == 0:
             break
-        standing = _SOLE if count >= total else _OLDER if rank else _LATEST
+        # Which came last would help while learning, but mislead a model that is frozen.
+        standing = _SOLE if count >= total else _MOST if 2 * count > total else _FEW
         option = _option_for(mixer, value + base)
-        _add_input(mixer, option, first_feature + standing, _EVIDENCE[np.uint64(count)])
+        _add_input(
+            mixer,
+            option,
+            first_feature + standing + _HALF * (option == _SUGGESTED),
+            _EVIDENCE[np.uint64(count)],
+        )
         counted += count
     _add_input(mixer, ESCAPE, first_feature + _ESCAPED, _EVIDENCE[max(total - counted, 0)])
 
@@ -87,6 +94,7 @@ def add_counts(mixer: CountMixer, table: Array, key: Hash, base: int, first_feat
 def add_rating(mixer: CountMixer, option: int, hits: int, misses: int, first_feature: int) -> None:
     """How often an option has come true in some context, and how often not."""
     feature = first_feature + (_ESCAPED + 1) * _TOTALS[np.uint64(hits + misses)] + 2 * (hits > 0)
+    feature += _HALF * (option == _SUGGESTED)
     _add_input(mixer, option, feature, _EVIDENCE[np.uint64(hits)] - _EVIDENCE[np.uint64(misses)])
 
 

@@ -31,7 +31,7 @@ _LEAST_CONTROL = 0.003  # bits a step
 _AVATAR_SHARE, _CONTROLLED_SHARE = 0.5, 0.2  # of the most control that any kind has
 _CONTROL_MEMORY = 0.95  # an object keeps its role through some frames of an unusual shape
 _INCUMBENCY, _OUT_OF_PLACE = 2.0, 0.1
-_LONGEST_SPELL = 0xFFFF
+_LONGEST_SPELL, _LONGEST_IDLE = 0xFFFF, 255
 
 
 class Catalogue(Struct):
@@ -153,6 +153,7 @@ def _move(thing: Record, move: Record, catalogue: Catalogue) -> None:
     thing.trail_x = signed(thing.trail_x) << 8 | move.dx & 255
     thing.trail_y = signed(thing.trail_y) << 8 | move.dy & 255
     thing.rested = 0 if move.dx or move.dy else min(thing.rested + 1, LONGEST_WAIT)
+    thing.idle = 0 if max(abs(move.dx), abs(move.dy)) > 1 else min(thing.idle + 1, _LONGEST_IDLE)
     thing.facing = thing.facing if thing.rested else heading_of(thing)
     left, top, right, bottom = thing.x, thing.y, thing.x + thing.width, thing.y + thing.height
     _take_shape(thing, move.shape, catalogue)
@@ -167,7 +168,7 @@ def _start_life(thing: Record, birth: Record, catalogue: Catalogue, identity: in
     thing.anchor_x = birth.x + catalogue.shapes.entries[birth.shape].anchor_x
     thing.anchor_y = birth.y + catalogue.shapes.entries[birth.shape].anchor_y
     thing.vx = thing.vy = thing.age = thing.shape_age = thing.last_shape = thing.hidden = 0
-    thing.stride = thing.unused = 0
+    thing.stride = thing.idle = 0
     thing.trail_x = thing.trail_y = NO_TRAIL
     thing.rested, thing.facing, thing.lost, thing.travelled = RESTING, heading_of(thing), 0, 0
     _take_shape(thing, birth.shape, catalogue)

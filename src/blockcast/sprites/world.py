@@ -51,7 +51,7 @@ OBJECT = fields(
     facing=np.uint8,  # the heading of its last real move
     stride=np.uint8,  # steps since its heading changed
     action_age=np.uint8,  # steps since the action changed
-    unused=np.uint16,
+    idle=np.uint16,  # steps since it moved by more than a pixel, as animation can seem to
     travelled=np.uint16,  # 1 once both edges of its box have moved the same way
 )
 # Times are the screen's age when a thing last happened.

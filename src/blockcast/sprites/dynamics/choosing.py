@@ -8,6 +8,7 @@ from blockcast.kernels.compiled import Array, Hash, large_kernel, signed
 from blockcast.kernels.hashing import combine
 from blockcast.sprites.scene import direction
 
+NOT_RESTING = 1 << 30  # no answer has this value
 _TAIL = 0.04  # answers this much less likely than the best are mostly the tracker's mistakes
 
 
@@ -28,14 +29,17 @@ def choose_likeliest(options: Array, are_moves: bool) -> int:
 
 
 @large_kernel
-def draw_option(options: Array, luck: Hash, cuts_tail: bool) -> int:
-    """A race of exponential clocks. With one luck, like chances mostly give the same answer."""
+def draw_option(options: Array, luck: Hash, cuts_tail: bool, resting: int) -> int:
+    """A race of exponential clocks. With one luck, like chances mostly give the same answer.
+
+    The answer `resting` sets no bar for the tail, or else no long pause would ever end.
+    """
     least = 0.0
     for option in options[: len(options) * cuts_tail]:
-        least = max(least, _TAIL * option.probability)
+        least = max(least, _TAIL * option.probability * (option.value != resting))
     best, soonest = signed(options[0].value), np.inf
     for option in options:
-        if option.probability > least:
+        if option.probability > least or (option.value == resting and option.probability > 0):
             uniform = ((combine(luck, option.value) >> np.uint64(11)) + 0.5) / 2.0**53
             time = -math.log(uniform) / option.probability
             if time < soonest:

@@ -77,6 +77,7 @@ def _describe_avatar(me: Record, now: Record, out: Array, count: int) -> int:
     count = add(out, count, _OWN + 3, me.anchor_x, me.anchor_y, me.rested, me.hidden)
     count = add(out, count, _OWN + 4, me.colour, me.anchor_y >> 2, me.vy, me.hidden)
     count = add(out, count, _OWN + 5, me.pose, now.pause, 0, 0)
+    count = add(out, count, _OWN + 7, me.kind, me.idle, me.shape_age == 0, 0)
     return add(out, count, _OWN + 6, me.ahead, me.vx, me.vy, min(me.rested, 2))
 
 

@@ -43,6 +43,7 @@ def _describe_avatar(me: Record, move: Record, action: int, out: Array) -> int:
     count = add(out, count, _OWN + 1, me.ahead, me.vx, me.vy, me.hidden)
     count = add(out, count, _OWN + 2, me.ahead, me.trail_y & 0xFFFFFF, 0, 0)
     count = add(out, count, _OWN + 3, x >> 2, y >> 2, me.facing, min(me.rested, 2))
+    count = add(out, count, _OWN + 5, me.kind, me.idle, 0, 0)
     return add(out, count, _OWN + 4, me.colour, me.rested, me.hidden, 0)
 
 

@@ -41,7 +41,7 @@ from blockcast.mixing.count_table import (
 )
 from blockcast.rollouts import LIKELIEST_STEP, TRUE_SAMPLE
 from blockcast.sprites.config import SpriteConfig
-from blockcast.sprites.dynamics.choosing import choose_likeliest, draw_option
+from blockcast.sprites.dynamics.choosing import NOT_RESTING, choose_likeliest, draw_option
 from blockcast.sprites.dynamics.habitat import (
     LONGEST_SPELL,
     Habitat,
@@ -181,7 +181,8 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     luck = combine(luck, question)
     questions.asking[0].subject += np.uint64(question == CHILD)  # it may be asked again
     cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT)
-    return draw_option(options, luck, cuts_tail)
+    rests = question in (DX, DY, SHAPE) and questions.variables[0].rested > 0
+    return draw_option(options, luck, cuts_tail, usual if rests else NOT_RESTING)
 
 
 @kernel
@@ -289,7 +290,9 @@ def _count_rating(rating: Record, is_hit: bool) -> None:
 @kernel
 def _key(questions: Questions, context: int) -> Hash:
     bounds = questions.contexts[np.uint64(context)]
-    key = np.uint64(context + 1) * GOLDEN
+    # Lessons from an object's free flight would drown the few from its contacts with the avatar.
+    is_apart = questions.variables[0].is_touched and not bounds.rates
+    key = np.uint64(2 * context + is_apart + 1) * GOLDEN
     for index in span(bounds.first_term, bounds.end_term):
         term = questions.terms[index]
         key += np.uint64(questions.values[term.variable] >> term.shift & term.mask) * term.scale

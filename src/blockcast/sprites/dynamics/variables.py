@@ -54,6 +54,7 @@ _NAMES = (
     *("action", "last_action", "earlier_action", "action_age"),
     *("colour", "kind", "shape", "last_shape", "pose"),
     *("x", "y", "left", "top", "vx", "vy", "facing", "width", "height"),
+    "idle",  # steps since it moved by more than a pixel
     "stride",  # steps since its heading changed
     *("trail_x", "trail_y", "long_x", "long_y"),  # the last two moves, and the last four
     *("shape_age", "rested", "age"),
@@ -64,6 +65,7 @@ _NAMES = (
     # Of the neighbour that matters most, and the way to it.
     *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
     *("contact", "side", "apart_x", "apart_y"),  # how close they come, if this one keeps going
+    "is_touched",  # by the avatar. Every context is then counted apart
     *("other_vx", "other_vy", "other_width"),
     *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
     # The leader is an earlier object that has moved as this one has.
@@ -121,7 +123,9 @@ def read_object(variables: Record, thing: Record, action: int) -> None:
     variables.last_shape, variables.facing = thing.last_shape, thing.facing
     variables.x, variables.y = thing.anchor_x, thing.anchor_y
     variables.width, variables.height = thing.width, thing.height
-    variables.stride, variables.action_age = thing.stride, thing.action_age
+    variables.stride = thing.stride
+    variables.action_age = (thing.action_age + 1) * (variables.action == thing.action)
+    variables.idle = thing.idle
     variables.left, variables.top = thing.x, thing.y
     variables.vx, variables.vy = thing.vx, thing.vy
     variables.trail_x, variables.trail_y = thing.trail_x & _TWO_MOVES, thing.trail_y & _TWO_MOVES
@@ -153,6 +157,7 @@ def read_surroundings(variables: Record, world: World, moves: Array, slot: int) 
     variables.rough_x, variables.rough_y = variables.to_x >> 2, variables.to_y >> 2
     apart = max(apart_x, apart_y)
     variables.contact = (apart >= 0) + (apart >= 3) + (apart >= 8) if near else UNKNOWN
+    variables.is_touched = apart < 0 and other.role == AVATAR
     variables.side = 3 * direction(variables.to_x) + direction(variables.to_y)
     is_known = near and neighbour < slot and variables.contact < 3
     variables.other_seen = moves[neighbour].shape != NO_SHAPE if is_known else UNKNOWN
