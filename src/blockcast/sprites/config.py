@@ -43,10 +43,13 @@ class ObjectConfig:
     child_x: tuple[str, ...]
     child_shape: tuple[str, ...]
     edit: tuple[str, ...]
+    any_stripe: tuple[str, ...]
     stripe: tuple[str, ...]
 
     def __post_init__(self) -> None:
-        _check_contexts(self, "seen", "child_y", "child_x", "child_shape", "edit", "stripe")
+        _check_contexts(
+            self, "seen", "child_y", "child_x", "child_shape", "edit", "any_stripe", "stripe"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

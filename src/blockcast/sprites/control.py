@@ -19,7 +19,7 @@ from blockcast.sprites.world import COLOURS
 _KINDS = 1 << 12
 _HEADINGS = 9
 BAND = 8  # rows
-_LEAST_MOVES, _LEAST_MOVE_SHARE = 20, 0.004
+_LEAST_MOVES, _LEAST_MOVE_SHARE, _ENOUGH_MOVES = 20, 0.004, 1000
 _IDLE = 32  # an object that has rested this long says nothing about control
 _PRIOR_TRIALS = 200
 _PRIOR_WEIGHT = 8.0  # of the action-blind prediction in the other
@@ -57,9 +57,12 @@ def most_control(control: Control) -> float:
 
 
 @kernel
-def is_roamed(control: Control, thing: Record) -> bool:
-    """Whether objects of its colour travel at its height. A spare life's icon only fidgets."""
-    return is_travelled(control.moves, signed(thing.colour), _band(control, thing.anchor_y))
+def is_astray(control: Control, thing: Record) -> bool:
+    """Whether its colour travels, but not at its height, as with a spare life's icon."""
+    colour, band = signed(thing.colour), _band(control, thing.anchor_y)
+    return bool(
+        control.moves[colour, -1] >= _ENOUGH_MOVES and not is_travelled(control.moves, colour, band)
+    )
 
 
 @kernel

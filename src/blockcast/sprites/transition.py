@@ -5,7 +5,7 @@ import numpy as np
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN, scramble
 from blockcast.kernels.structs import Struct
-from blockcast.sprites.control import Control, control_of, is_roamed, most_control
+from blockcast.sprites.control import Control, control_of, is_astray, most_control
 from blockcast.sprites.edits import NO_EDIT, WHOLE_SCENERY, Edits, paint_edit
 from blockcast.sprites.scene import (
     AVATAR,
@@ -213,10 +213,14 @@ def _assign_roles(world: World, control: Control) -> None:
         thing = objects[slot]
         # Of two look-alikes, such as a player and a spare life's icon, take the one that moves.
         claim = thing.control / (1 + 2 * thing.rested / LONGEST_WAIT)
-        claim *= 1.0 if is_roamed(control, thing) else _OUT_OF_PLACE
+        claim *= _OUT_OF_PLACE if is_astray(control, thing) else 1.0
         if thing.role == AVATAR:
             claim = max(claim, _LEAST_CONTROL) * (1 / _INCUMBENCY if thing.hidden else _INCUMBENCY)
-        elif thing.hidden or thing.control < max(_AVATAR_SHARE * most, _LEAST_CONTROL):
+        elif (
+            thing.hidden
+            or is_astray(control, thing)
+            or thing.control < max(_AVATAR_SHARE * most, _LEAST_CONTROL)
+        ):
             claim = 0.0
         if claim > best:
             avatar, best = slot, claim

@@ -8,17 +8,19 @@ import math
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields
+from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.structs import Struct
+from blockcast.sprites.dynamics.variables import has_avatar
 from blockcast.sprites.shapes import Shapes
-from blockcast.sprites.world import COLOURS, SCREEN, World, since
+from blockcast.sprites.world import AVATAR_SLOT, COLOURS, SCREEN, World, since
 
 # Stored.
 _MOST_KIN, _MOST_ROOT = 32, 64
 _STRIP = 4  # pixels
 LONGEST_SPELL = 255
 _RARE = 0.01  # of the steps with a colour: the share that have a number of it too high to draw
+_SETTLING_STEPS = 3000  # in which the avatar is often mistaken
 _NEARLY_ALL = 0.999
 _ENOUGH_SPELLS, _ENOUGH_STEPS, _RECOUNT = 8, 300, 16
 
@@ -26,18 +28,20 @@ _ENOUGH_SPELLS, _ENOUGH_STEPS, _RECOUNT = 8, 300, 16
 LEVEL = fields(steps=np.uint32, rises=np.uint32, falls=np.uint32, longest=np.uint32)
 
 
-_CENSUS = fields(steps=np.uint32, most_kin=np.uint32, most_area=np.uint32)
+_AVATAR = fields(colour=np.uint32, longest_absence=np.uint32)
+_CENSUS = fields(steps=np.uint32, avatar_steps=np.uint32, most_kin=np.uint32, most_area=np.uint32)
 
 
 class Habitat(Struct):
     steps: Array  # one number
+    avatar: Array  # one record
     colours: Array  # the steps that had each, and its limits
     levels: Array  # by colour and number of objects
     areas: Array  # steps, by colour and the root of the area that it covered
     visits: Array  # by colour, axis and strip
 
     def contents(self) -> Contents:
-        for name in "steps", "colours", "levels", "areas", "visits":
+        for name in "steps", "avatar", "colours", "levels", "areas", "visits":
             yield name, getattr(self, name)
 
 
@@ -45,6 +49,7 @@ def make_habitat(world: World) -> Habitat:
     strips = max(world.scenery.shape) // _STRIP + 1
     return Habitat(
         steps=np.zeros(1, np.uint32),
+        avatar=record(_AVATAR),
         colours=np.zeros(COLOURS, _CENSUS),
         levels=np.zeros((COLOURS, _MOST_KIN), LEVEL),
         areas=np.zeros((COLOURS, _MOST_ROOT), np.uint32),
@@ -56,6 +61,14 @@ def make_habitat(world: World) -> Habitat:
 def learn_habitat(habitat: Habitat, world: World, shapes: Shapes) -> None:
     """Once the objects have moved."""
     habitat.steps[0] += 1
+    avatar, absence = habitat.avatar[0], since(world, world.status[0].avatar_seen_at, LONGEST_SPELL)
+    if absence == 0 and has_avatar(world):
+        census = habitat.colours[world.objects[AVATAR_SLOT].colour]
+        census.avatar_steps += 1
+        if census.avatar_steps > habitat.colours[avatar.colour % COLOURS].avatar_steps:
+            avatar.colour = world.objects[AVATAR_SLOT].colour
+    elif world.status[0].avatar_id and habitat.steps[0] > _SETTLING_STEPS:
+        avatar.longest_absence = max(avatar.longest_absence, absence)
     for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
         if not thing.hidden:
             habitat.visits[thing.colour, 0, _strip(habitat, thing.anchor_x)] = 1
@@ -91,6 +104,17 @@ def covers_too_much(habitat: Habitat, world: World, shapes: Shapes, colour: int)
 @kernel
 def is_ever_present(habitat: Habitat, colour: int) -> bool:
     return bool(habitat.colours[colour].steps >= max(habitat.steps[0] * _NEARLY_ALL, _ENOUGH_STEPS))
+
+
+@kernel
+def overdue_avatar(habitat: Habitat, world: World) -> int:
+    """Its usual colour plus one, if it has been gone for longer than ever, and otherwise 0."""
+    avatar, status = habitat.avatar[0], world.status[0]
+    is_known = status.avatar_id != 0 and habitat.steps[0] > 2 * _SETTLING_STEPS
+    is_late = since(world, status.avatar_seen_at, LONGEST_SPELL) > avatar.longest_absence
+    return (
+        signed(avatar.colour % COLOURS + 1) if is_known and is_late and not has_avatar(world) else 0
+    )
 
 
 @kernel

@@ -10,6 +10,7 @@ from blockcast.sprites.dynamics.habitat import (
     covers_too_much,
     is_crowded,
     is_habitable,
+    overdue_avatar,
     overdue_change,
 )
 from blockcast.sprites.dynamics.questions import (
@@ -127,6 +128,9 @@ def _is_idlest(world: World, slot: int) -> bool:
 
 @kernel
 def _overdue_child(questions: Questions, world: World) -> int:
+    child = overdue_avatar(questions.habitat, world)
+    if child != NO_CHILD and questions.kin[child - 1] == world.populations[child - 1].count:
+        return child
     for colour, kin in enumerate(world.populations):
         if (
             questions.kin[colour] == kin.count

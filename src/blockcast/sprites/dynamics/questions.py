@@ -54,12 +54,13 @@ from blockcast.sprites.dynamics.variables import RATED, VARIABLES, read_scene
 from blockcast.sprites.world import COLOURS, World, since
 
 # A child is an object that appears, beside its parent or anywhere.
-SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT, STRIPE = range(10)
+SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT, ANY_STRIPE, STRIPE = range(11)
 LEARN = -1  # as a mode, in place of a kind of imagined step
 # Stored. Weights come in sets: one for each role, and one for the hash of each colour.
 ROLES, _COLOUR_SETS = 12, 61
 STRIPE_ROLE, FIRST_CONTACT_ROLE = 4, 5  # an object that touches another has a role apart
 _SETTLED_AFTER, _SETTLED_SHARE = 48, 0.997  # of a question's first context
+_REGIMES = 4  # values of `is_touched`
 _LEARN_BELOW = 0.995
 _IMPLAUSIBLE = 1e-9  # scales the chance of an answer that would take a dream out of the habitat
 _NAMES = VARIABLES.names or ()
@@ -104,7 +105,7 @@ def make_questions(config: SpriteConfig, world: World, memory: int) -> Questions
     assert own is not None
     places = (own.child_y + config.child_at, own.child_x + config.child_at)
     asked = [own.seen, config.dx, config.dy, config.shape, config.child]
-    asked += [*places, own.child_shape, own.edit, own.stripe]
+    asked += [*places, own.child_shape, own.edit, own.any_stripe, own.stripe]
     terms: list[tuple[int, int, int]] = []
     contexts = []
     for context in (context for question in asked for context in question):
@@ -171,7 +172,7 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     options = questions.mixer.options[ESCAPE + 1 : count]
     if len(options) == 1:
         return signed(options[0].value)
-    if mode != TRUE_SAMPLE and question in (SEEN, DX, DY, CHILD):
+    if mode != TRUE_SAMPLE and question in (SEEN, DX, DY, CHILD, STRIPE):
         for option in options:
             if not _is_plausible(questions, question, signed(option.value)):
                 option.probability *= _IMPLAUSIBLE
@@ -180,7 +181,7 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     luck = scramble(questions.generator[0] ^ questions.asking[0].subject)
     luck = combine(luck, question)
     questions.asking[0].subject += np.uint64(question == CHILD)  # it may be asked again
-    cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT)
+    cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT, ANY_STRIPE)
     rests = question in (DX, DY, SHAPE) and questions.variables[0].rested > 0
     return draw_option(options, luck, cuts_tail, usual if rests else NOT_RESTING)
 
@@ -191,6 +192,9 @@ def _is_plausible(questions: Questions, question: int, value: int) -> bool:
     if question == CHILD:
         colour = (value - 1) % COLOURS
         return value == 0 or not is_crowded(habitat, colour, signed(questions.kin[colour]) + 1)
+    if question == STRIPE:  # or one stray row would set off a flash of all below it
+        last = questions.first_contexts[STRIPE + 1] - 1
+        return bool(not questions.contexts[last].rates or _rating(questions, last, value).hits)
     if question == SEEN:
         colour = now.colour % COLOURS
         return value == 1 or questions.kin[colour] > 1 or not is_ever_present(habitat, colour)
@@ -291,8 +295,8 @@ def _count_rating(rating: Record, is_hit: bool) -> None:
 def _key(questions: Questions, context: int) -> Hash:
     bounds = questions.contexts[np.uint64(context)]
     # Lessons from an object's free flight would drown the few from its contacts with the avatar.
-    is_apart = questions.variables[0].is_touched and not bounds.rates
-    key = np.uint64(2 * context + is_apart + 1) * GOLDEN
+    regime = 0 if bounds.rates else questions.variables[0].is_touched
+    key = np.uint64(_REGIMES * context + regime + 1) * GOLDEN
     for index in span(bounds.first_term, bounds.end_term):
         term = questions.terms[index]
         key += np.uint64(questions.values[term.variable] >> term.shift & term.mask) * term.scale

@@ -19,6 +19,7 @@ from blockcast.mixing.count_table import (
     find_slot,
     make_count_table,
 )
+from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.questions import EDIT, LEARN, ROLES, Questions, address, answer
 from blockcast.sprites.dynamics.variables import read_object
 from blockcast.sprites.edits import WHOLE_SCENERY, Edits, fits
@@ -100,22 +101,32 @@ def settle_edits(
     dynamics: SceneryDynamics, questions: Questions, world: World,
     edits: Edits, events: Events, occasion: int, action: int,
 ) -> None:  # fmt: skip
-    """Those of one occasion."""
+    """Those of one occasion. A coherent draw also takes any that is overdue."""
     variables, counts, sizes = questions.variables[0], events.counts[0], dynamics.sizes[0]
     learning = questions.asking[0].mode == LEARN
     for candidate in dynamics.candidates[: sizes.candidates]:
         if (candidate.toucher != SCREEN) != (occasion == TOUCHED):
             continue
         edit, entry = signed(candidate.edit), edits.entries[candidate.edit]
-        if not entry.occasions >> occasion & 1 or _is_overlapped(dynamics, edits, entry):
+        cell, thing = world.cells[candidate.row, candidate.column], world.objects[candidate.toucher]
+        wait, is_asked = since(world, cell.changed_at, _LONG_WAIT), entry.occasions >> occasion & 1
+        is_overdue = wait > entry.longest_wait and entry.occasions != 1 << AFTER_OUTCOME
+        if not (is_asked or is_overdue) or _is_overlapped(dynamics, edits, entry):
             continue
         if not fits(edits, edit, world.scenery):
             continue
-        cell, thing = world.cells[candidate.row, candidate.column], world.objects[candidate.toucher]
+        if is_overdue and learning:
+            entry.longest_wait = wait
+        elif is_overdue and questions.asking[0].mode == COHERENT_DRAW:
+            _note_edit(dynamics, edit)
+            continue
+        if not is_asked:
+            continue
         read_object(variables, thing, action)
+        variables.is_touched = 0
         variables.to_x, variables.to_y = entry.x - thing.anchor_x, entry.y - thing.anchor_y
         variables.edit, variables.look, variables.cell_edit = edit, entry.look, cell.last_edit
-        variables.cell_age = since(world, cell.changed_at, _LONG_WAIT)
+        variables.cell_age = wait
         variables.band_age = since(world, world.bands[candidate.row], _LONG_WAIT)
         variables.edit_before = dynamics.happened[sizes.happened - 1] if sizes.happened else 0
         if occasion != TOUCHED:  # only the screen stands in for a toucher
@@ -124,9 +135,16 @@ def settle_edits(
         truth = 0
         for happened in events.edits[: counts.edits if learning else 0]:
             truth |= happened == edit
-        if answer(questions, EDIT, 0, truth) == 1 and sizes.happened < MOST_EDITS:
-            dynamics.happened[sizes.happened] = edit
-            sizes.happened += 1
+        if answer(questions, EDIT, 0, truth) == 1:
+            _note_edit(dynamics, edit)
+
+
+@kernel
+def _note_edit(dynamics: SceneryDynamics, edit: int) -> None:
+    sizes = dynamics.sizes[0]
+    if sizes.happened < MOST_EDITS:
+        dynamics.happened[sizes.happened] = edit
+        sizes.happened += 1
 
 
 @kernel

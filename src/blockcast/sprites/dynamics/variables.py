@@ -23,6 +23,7 @@ _CLOSE = 12  # pixels within which the avatar matters more than a nearer object
 _FAR = 48  # beyond which another object does not matter at all
 _LEADER_SLOTS = 16  # how far back in the scene a leader may be
 _LONG_WAIT = 255
+_OVERLAP = -1  # pixels of clearance
 _LANE = 8  # rows
 _WALL_GAP = 2  # pixels from a box to where walls are felt
 UNKNOWN = 1 << 10  # in place of a move that is not decided yet
@@ -48,6 +49,7 @@ _NAMES = (
     "avatar_pose",
     "avatar_shape_age",
     "avatar_rested",
+    "touch",  # the colour of an object that overlaps the avatar, plus one
     "avatar_x",
     "avatar_y",
     # Of the object. Bystanders see no actions.
@@ -65,7 +67,7 @@ _NAMES = (
     # Of the neighbour that matters most, and the way to it.
     *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
     *("contact", "side", "apart_x", "apart_y"),  # how close they come, if this one keeps going
-    "is_touched",  # by the avatar. Every context is then counted apart
+    "is_touched",  # by the avatar, plus 2 for any `touch`. Every context counts these apart
     *("other_vx", "other_vy", "other_width"),
     *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
     # The leader is an earlier object that has moved as this one has.
@@ -102,10 +104,22 @@ def read_scene(variables: Record, world: World) -> None:
     variables.absence = since(world, status.avatar_seen_at, _LONG_WAIT)
     variables.tenure = since(world, status.avatar_came_at, LONGEST_WAIT)
     present = has_avatar(world)
+    variables.touch = _find_touch(world) if present else 0
     variables.avatar_pose = present * avatar.pose
     variables.avatar_shape_age = present * avatar.shape_age
     variables.avatar_rested = present * avatar.rested
     variables.avatar_x, variables.avatar_y = present * avatar.anchor_x, present * avatar.anchor_y
+
+
+@kernel
+def _find_touch(world: World) -> int:
+    avatar = world.objects[AVATAR_SLOT]
+    for thing in world.objects[AVATAR_SLOT + 1 : world.status[0].objects]:
+        across = clearance(thing.x - avatar.x, 0, avatar.width, thing.width)
+        down = clearance(thing.y - avatar.y, 0, avatar.height, thing.height)
+        if max(across, down) <= _OVERLAP and thing.colour != avatar.colour and thing.hidden <= 1:
+            return signed(thing.colour) + 1
+    return 0
 
 
 @kernel
@@ -157,7 +171,7 @@ def read_surroundings(variables: Record, world: World, moves: Array, slot: int) 
     variables.rough_x, variables.rough_y = variables.to_x >> 2, variables.to_y >> 2
     apart = max(apart_x, apart_y)
     variables.contact = (apart >= 0) + (apart >= 3) + (apart >= 8) if near else UNKNOWN
-    variables.is_touched = apart < 0 and other.role == AVATAR
+    variables.is_touched = (apart < 0 and other.role == AVATAR) + 2 * (variables.touch != 0)
     variables.side = 3 * direction(variables.to_x) + direction(variables.to_y)
     is_known = near and neighbour < slot and variables.contact < 3
     variables.other_seen = moves[neighbour].shape != NO_SHAPE if is_known else UNKNOWN

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from blockcast.kernels.compiled import Array, kernel, large_kernel, signed, span
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.structs import Struct
-from blockcast.sprites.edits import BOX, NO_EDIT, WHOLE_SCENERY, Edits, find_edit
+from blockcast.sprites.edits import BOX, NEVER_OVERDUE, NO_EDIT, WHOLE_SCENERY, Edits, find_edit
 from blockcast.sprites.seeing.blobs import include
 from blockcast.sprites.seeing.foreground import Foreground, find_root, group_runs
 from blockcast.sprites.world import MOST_EDITS, Events, World
@@ -50,11 +50,24 @@ def find_edits(
     found, is_whole = 0, count <= MOST_EDITS
     for box in changes.boxes[: count if is_whole else 0]:
         edit = find_edit(edits, box, world.scenery, after, adding)
+        if edit != NO_EDIT and adding and not _restores(foreground, box, world.scenery, after):
+            edits.entries[edit].longest_wait = NEVER_OVERDUE
         events.edits[found] = edit
         found += edit != NO_EDIT
         is_whole &= edit != NO_EDIT
     events.edits[found] = WHOLE_SCENERY
     events.counts[0].edits = found + (not is_whole)
+
+
+@kernel
+def _restores(foreground: Foreground, box: Record, before: Array, after: Array) -> bool:
+    """Whether it brings more pixels to their usual colour than it takes from it."""
+    balance = 0
+    for y in range(box.y, box.y + box.height):
+        usual = foreground.usual[y * before.shape[1] :]
+        for x in span(box.x, box.x + box.width):
+            balance += signed(after[y, x] == usual[x]) - signed(before[y, x] == usual[x])
+    return balance > 0
 
 
 @kernel
