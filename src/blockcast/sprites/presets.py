@@ -16,6 +16,8 @@ def _moves(along: str, across: str, size: str, given: str) -> tuple[str, ...]:
         f"kind {along} action action_age pose",
         f"colour x y action facing {given}",
         f"colour v{along} walls ahead action {given}",
+        f"colour trail_{along} action last_action {given}",
+        f"colour {along} trail_{along} action",
         f"colour v{along} chase_{along}/4 chase_{across}/16 {given}",
         "colour facing pause crowd touch",
         f"colour landing_{along} next_{across}",
@@ -29,7 +31,8 @@ OBJECTS = SpriteConfig(
     shape=(
         "shape next_dx next_dy contact ahead leader_shape",
         "colour next_dx next_dy",
-        "colour next_x next_y next_dy leader_shape",
+        "colour next_x next_y next_dy leader_shape last_shape",
+        "colour next_x next_dy",
         "shape next_dx next_dy action",
         "shape last_shape shape_age",
         "colour next_x next_y next_dx facing other_dy",

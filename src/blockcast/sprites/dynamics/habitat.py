@@ -78,7 +78,7 @@ def learn_habitat(habitat: Habitat, world: World, shapes: Shapes) -> None:
             _count_step(habitat, colour, signed(kin.count), _root_of_area(world, shapes, colour))
         if kin.count != kin.last_count:
             level = _level(habitat, colour, kin.last_count)
-            level.rises += kin.count > kin.last_count
+            level.rises += kin.count > kin.last_count and _has_newborn(world, colour)
             level.falls += kin.count < kin.last_count
             level.longest = max(level.longest, kin.last_spell)
 
@@ -137,6 +137,15 @@ def _level(habitat: Habitat, colour: int, count: int) -> Record:
 @kernel
 def _strip(habitat: Habitat, place: int) -> int:
     return min(max(signed(place), 0) // _STRIP, signed(habitat.visits.shape[2]) - 1)
+
+
+@kernel
+def _has_newborn(world: World, colour: int) -> bool:
+    """An object may also turn that colour."""
+    found = False
+    for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
+        found |= thing.colour == colour and thing.age == 0
+    return found
 
 
 @kernel

@@ -59,7 +59,8 @@ LEARN = -1  # as a mode, in place of a kind of imagined step
 # Stored. Weights come in sets: one for each role, and one for the hash of each colour.
 ROLES, _COLOUR_SETS = 12, 61
 STRIPE_ROLE, FIRST_CONTACT_ROLE = 4, 5  # an object that touches another has a role apart
-_SETTLED_AFTER, _SETTLED_SHARE = 48, 0.997  # of a question's first context
+_SETTLERS = 2
+_SETTLED, _SURE = (48, 0.997), (512, 0.9997)  # the least total, and share of it
 _REGIMES = 4  # values of `is_touched`
 _LEARN_BELOW = 0.995
 _IMPLAUSIBLE = 1e-9  # scales the chance of an answer that would take a dream out of the habitat
@@ -215,10 +216,10 @@ def weigh(questions: Questions, question: int, usual: int) -> int:
     """Fill in the mixer's options, and count them."""
     first, end = questions.first_contexts[question], questions.first_contexts[question + 1]
     asking, mixer, keys = questions.asking[0], questions.mixer, questions.keys
-    asking.is_settled = first < end and _settle(questions, first, end)
+    asking.is_settled = first < end and _settle(questions, question, first, end)
     if asking.is_settled:
         return ESCAPE + 2
-    for context in range(first + 1, end):
+    for context in range(first + _SETTLERS, end):
         keys[context] = _key(questions, context)
         prefetch_counts(questions.table, keys[context])
     begin_mixing(mixer, asking.role, asking.colour)
@@ -237,19 +238,25 @@ def weigh(questions: Questions, question: int, usual: int) -> int:
 
 
 @kernel
-def _settle(questions: Questions, first: int, end: int) -> bool:
-    """A first context that hardly errs decides alone, unless the last one rates its answer 0."""
-    table, questions.keys[first] = questions.table, _key(questions, first)
-    slot = find_slot(table, questions.keys[first])
-    if slot == NO_SLOT:
-        return False
-    (value, count), total = entry_of(table, slot, 0), total_of(table, slot)
-    if total < _SETTLED_AFTER or count < _SETTLED_SHARE * total:
-        return False
-    option = questions.mixer.options[ESCAPE + 1]
-    option.value, option.probability = value + _base(questions, first), count / (total + 0.2)
-    is_rated = questions.contexts[end - 1].rates
-    return bool(not is_rated or _rating(questions, end - 1, signed(option.value)).hits)
+def _settle(questions: Questions, question: int, first: int, end: int) -> bool:
+    """One of the first two contexts decides alone if it hardly errs, unless the last rates it 0."""
+    table, option = questions.table, questions.mixer.options[ESCAPE + 1]
+    for context in range(first, min(first + _SETTLERS, end)):
+        questions.keys[context] = _key(questions, context)
+        prefetch_counts(table, questions.keys[context])
+    for context in range(first, min(first + _SETTLERS, end)):
+        slot = find_slot(table, questions.keys[context])
+        if slot == NO_SLOT:
+            continue
+        (value, count), total = entry_of(table, slot, 0), total_of(table, slot)
+        # The second is so general that a rare event would be lost in it. Most rare edits are noise.
+        least, share = _SURE if context > first and question != EDIT else _SETTLED
+        if total >= least and count >= share * total:
+            option.value = value + _base(questions, context)
+            option.probability = count / (total + 0.2)
+            is_rated = questions.contexts[end - 1].rates
+            return bool(not is_rated or _rating(questions, end - 1, signed(option.value)).hits)
+    return False
 
 
 @kernel
@@ -267,8 +274,12 @@ def _learn(questions: Questions, question: int, truth: int, count: int) -> None:
             for other in mixer.options[ESCAPE + 1 : count]:
                 if other.value != truth:
                     _count_rating(_rating(questions, context, signed(other.value)), False)
-        elif context == first or not is_routine:
-            key = _key(questions, context) if is_settled else keys[context]
+        elif context < first + _SETTLERS or not is_routine:
+            key = (
+                keys[context]
+                if context < first + _SETTLERS or not is_settled
+                else _key(questions, context)
+            )
             count_value(questions.table, key, truth - _base(questions, context))
 
 

@@ -67,7 +67,7 @@ _NAMES = (
     # Of the neighbour that matters most, and the way to it.
     *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
     *("contact", "side", "apart_x", "apart_y"),  # how close they come, if this one keeps going
-    "is_touched",  # by the avatar, plus 2 for any `touch`. Every context counts these apart
+    "is_touched",  # by the avatar, plus 2 if any other is. Every context counts these apart
     *("other_vx", "other_vy", "other_width"),
     *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
     # The leader is an earlier object that has moved as this one has.
@@ -171,7 +171,9 @@ def read_surroundings(variables: Record, world: World, moves: Array, slot: int) 
     variables.rough_x, variables.rough_y = variables.to_x >> 2, variables.to_y >> 2
     apart = max(apart_x, apart_y)
     variables.contact = (apart >= 0) + (apart >= 3) + (apart >= 8) if near else UNKNOWN
-    variables.is_touched = (apart < 0 and other.role == AVATAR) + 2 * (variables.touch != 0)
+    variables.is_touched = (apart < 0 and other.role == AVATAR) + 2 * (
+        variables.touch != 0 and thing.role != AVATAR
+    )
     variables.side = 3 * direction(variables.to_x) + direction(variables.to_y)
     is_known = near and neighbour < slot and variables.contact < 3
     variables.other_seen = moves[neighbour].shape != NO_SHAPE if is_known else UNKNOWN
