@@ -21,6 +21,8 @@ _STRIP = 4  # pixels
 LONGEST_SPELL = 255
 _RARE = 0.01  # of the steps with a colour: the share that have a number of it too high to draw
 _SETTLING_STEPS = 3000  # in which the avatar is often mistaken
+WALL_REACH = 6  # pixels
+_NOT_SOLID, _MOST_FLOOR, _STRAY_SHARE = -1, 0xFFFF, 0.002
 _NEARLY_ALL = 0.999
 _ENOUGH_SPELLS, _ENOUGH_STEPS, _RECOUNT = 8, 300, 16
 
@@ -39,9 +41,10 @@ class Habitat(Struct):
     levels: Array  # by colour and number of objects
     areas: Array  # steps, by colour and the root of the area that it covered
     visits: Array  # by colour, axis and strip
+    floors: Array  # steps, by colour and that of the solid scenery under its middle
 
     def contents(self) -> Contents:
-        for name in "steps", "avatar", "colours", "levels", "areas", "visits":
+        for name in "steps", "avatar", "colours", "levels", "areas", "visits", "floors":
             yield name, getattr(self, name)
 
 
@@ -53,6 +56,7 @@ def make_habitat(world: World) -> Habitat:
         colours=np.zeros(COLOURS, _CENSUS),
         levels=np.zeros((COLOURS, _MOST_KIN), LEVEL),
         areas=np.zeros((COLOURS, _MOST_ROOT), np.uint32),
+        floors=np.zeros((COLOURS, COLOURS), np.uint16),
         visits=np.zeros((COLOURS, 2, strips), np.uint8),
     )
 
@@ -73,6 +77,13 @@ def learn_habitat(habitat: Habitat, world: World, shapes: Shapes) -> None:
         if not thing.hidden:
             habitat.visits[thing.colour, 0, _strip(habitat, thing.anchor_x)] = 1
             habitat.visits[thing.colour, 1, _strip(habitat, thing.anchor_y)] = 1
+            floor = _solid_colour(
+                world.scenery, thing.x + thing.width // 2, thing.y + thing.height // 2
+            )
+            if floor != _NOT_SOLID:
+                habitat.floors[thing.colour, floor] += (
+                    habitat.floors[thing.colour, floor] < _MOST_FLOOR
+                )
     for colour, kin in enumerate(world.populations):
         if kin.count:
             _count_step(habitat, colour, signed(kin.count), _root_of_area(world, shapes, colour))
@@ -87,6 +98,18 @@ def learn_habitat(habitat: Habitat, world: World, shapes: Shapes) -> None:
 def is_habitable(habitat: Habitat, colour: int, axis: int, place: int) -> bool:
     is_known = habitat.colours[colour].steps >= _ENOUGH_STEPS
     return bool(not is_known or habitat.visits[colour, axis, _strip(habitat, place)])
+
+
+@large_kernel
+def find_walls(habitat: Habitat, scenery: Array, thing: Record, axis: int, dx: int) -> int:
+    """A bit for each move along the axis that would end on a colour that it never stands on."""
+    steps, walls = habitat.colours[thing.colour].steps, 0
+    x, y = thing.x + thing.width // 2 + dx, thing.y + thing.height // 2
+    for move in range(-WALL_REACH, WALL_REACH + 1 if steps >= _ENOUGH_STEPS else -WALL_REACH):
+        floor = _solid_colour(scenery, x + move * (1 - axis), y + move * axis)
+        is_wall = floor != _NOT_SOLID and habitat.floors[thing.colour, floor] < _STRAY_SHARE * steps
+        walls |= is_wall << move + WALL_REACH
+    return walls
 
 
 @kernel
@@ -137,6 +160,17 @@ def _level(habitat: Habitat, colour: int, count: int) -> Record:
 @kernel
 def _strip(habitat: Habitat, place: int) -> int:
     return min(max(signed(place), 0) // _STRIP, signed(habitat.visits.shape[2]) - 1)
+
+
+@kernel
+def _solid_colour(scenery: Array, x: int, y: int) -> int:
+    """That of the pixel, if its four neighbours share it. A pellet is too small."""
+    if not (0 < x < scenery.shape[1] - 1 and 0 < y < scenery.shape[0] - 1):
+        return _NOT_SOLID
+    colour = scenery[y, x]
+    is_solid = scenery[y - 1, x] == colour == scenery[y + 1, x]
+    is_solid = is_solid and scenery[y, x - 1] == colour == scenery[y, x + 1]
+    return signed(colour) if is_solid else _NOT_SOLID
 
 
 @kernel

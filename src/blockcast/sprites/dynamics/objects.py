@@ -8,6 +8,7 @@ from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
 from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.habitat import (
     covers_too_much,
+    find_walls,
     is_crowded,
     is_habitable,
     overdue_avatar,
@@ -51,7 +52,7 @@ def settle_objects(
     for slot in range(world.status[0].objects):
         turn_to(questions, world, events, slot, action)
         if slot != SCREEN:
-            _settle_move(questions, shapes, world.objects[slot], events.moves[slot])
+            _settle_move(questions, world, shapes, world.objects[slot], events.moves[slot])
             if mode == COHERENT_DRAW and _must_go(
                 questions, world, shapes, events.moves[slot], slot
             ):
@@ -82,11 +83,20 @@ def assume_move(variables: Record, dx: int, dy: int) -> None:
 
 
 @kernel
-def _settle_move(questions: Questions, shapes: Shapes, thing: Record, move: Record) -> None:
+def _settle_move(
+    questions: Questions, world: World, shapes: Shapes, thing: Record, move: Record
+) -> None:
     variables, dx, dy, shape = questions.variables[0], 0, 0, NO_SHAPE
     if answer(questions, SEEN, signed(not thing.hidden), signed(move.shape != NO_SHAPE)):
+        asking, habitat = questions.asking[0], questions.habitat
+        asking.walls = (
+            0 if asking.mode == LEARN else find_walls(habitat, world.scenery, thing, 0, 0)
+        )
         dx = bounded(answer(questions, DX, signed(thing.vx), signed(move.dx)))
         assume_move(variables, dx, 0)
+        asking.walls = (
+            0 if asking.mode == LEARN else find_walls(habitat, world.scenery, thing, 1, dx)
+        )
         dy = bounded(answer(questions, DY, signed(thing.vy), signed(move.dy)))
         assume_move(variables, dx, dy)
         shape = answer(questions, SHAPE, signed(thing.pose), signed(move.shape))

@@ -44,6 +44,7 @@ from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.choosing import NOT_RESTING, choose_likeliest, draw_option
 from blockcast.sprites.dynamics.habitat import (
     LONGEST_SPELL,
+    WALL_REACH,
     Habitat,
     is_crowded,
     is_ever_present,
@@ -61,7 +62,7 @@ ROLES, _COLOUR_SETS = 12, 61
 STRIPE_ROLE, FIRST_CONTACT_ROLE = 4, 5  # an object that touches another has a role apart
 _SETTLERS = 2
 _SETTLED, _SURE = (48, 0.997), (512, 0.9997)  # the least total, and share of it
-_REGIMES = 4  # values of `is_touched`
+_REGIMES = 8
 _LEARN_BELOW = 0.995
 _IMPLAUSIBLE = 1e-9  # scales the chance of an answer that would take a dream out of the habitat
 _NAMES = VARIABLES.names or ()
@@ -73,7 +74,12 @@ TERM = fields(variable=np.uint32, shift=np.uint32, mask=np.int64, scale=np.uint6
 CONTEXT = fields(first_term=np.uint32, end_term=np.uint32, base=np.uint32, rates=np.uint32)
 RATING = fields(hits=np.uint16, misses=np.uint16)
 _ASKING = fields(
-    mode=np.int64, role=np.int64, colour=np.int64, is_settled=np.int64, subject=np.uint64
+    mode=np.int64,
+    role=np.int64,
+    colour=np.int64,
+    is_settled=np.int64,
+    subject=np.uint64,
+    walls=np.int64,
 )
 
 
@@ -199,6 +205,8 @@ def _is_plausible(questions: Questions, question: int, value: int) -> bool:
     if question == SEEN:
         colour = now.colour % COLOURS
         return value == 1 or questions.kin[colour] > 1 or not is_ever_present(habitat, colour)
+    if abs(value) <= WALL_REACH and questions.asking[0].walls >> value + WALL_REACH & 1:
+        return False
     axis, place = signed(question == DY), now.y if question == DY else now.x
     return is_habitable(habitat, now.colour % COLOURS, axis, place + value)
 
@@ -305,8 +313,8 @@ def _count_rating(rating: Record, is_hit: bool) -> None:
 @kernel
 def _key(questions: Questions, context: int) -> Hash:
     bounds = questions.contexts[np.uint64(context)]
-    # Lessons from an object's free flight would drown the few from its contacts with the avatar.
-    regime = 0 if bounds.rates else questions.variables[0].is_touched
+    # Each regime is counted apart, or the many lessons of flight would drown the few of contact.
+    regime = 0 if bounds.rates else questions.variables[0].regime
     key = np.uint64(_REGIMES * context + regime + 1) * GOLDEN
     for index in span(bounds.first_term, bounds.end_term):
         term = questions.terms[index]

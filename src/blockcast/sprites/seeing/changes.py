@@ -17,7 +17,7 @@ class Changes(Struct):
     """Scratch space."""
 
     boxes: Array
-    waiting: Array  # pixels whose neighbours are still to be looked at
+    hidden: Array  # the pixels that a change may reach
 
 
 def make_changes() -> Changes:
@@ -81,23 +81,27 @@ def copy_frame(target: Array, source: Array) -> None:
 def _spread(
     changes: Changes, foreground: Foreground, before: Array, after: Array, box: int, y: int, x: int
 ) -> None:
-    """A patch that changes colour does so under objects too, as a half-covered pellet does."""
-    (height, width), waiting, frame = before.shape, changes.waiting, foreground.frame
-    old, new, count, spread = before[y, x], after[y, x], 1, 1
-    waiting[0, 0], waiting[0, 1] = y, x
-    while count:
-        count -= 1
-        y, x = waiting[count, 0], waiting[count, 1]
+    """A patch that changes colour as a whole does so under objects too, as a pellet does."""
+    (height, width), found, frame = before.shape, changes.hidden, foreground.frame
+    old, new, count, done, is_whole = before[y, x], after[y, x], 1, 0, True
+    found[0, 0], found[0, 1] = y, x
+    while done < count and is_whole:
+        y, x, done = found[done, 0], found[done, 1], done + 1
         for row, column in ((y, x - 1), (y, x + 1), (y - 1, x), (y + 1, x)):
-            if not (0 <= row < height and 0 <= column < width) or spread == _MOST_HIDDEN:
+            if not (0 <= row < height and 0 <= column < width) or count == _MOST_HIDDEN:
                 continue
             shown = frame[row, column]
-            is_open = before[row, column] == old and after[row, column] == old
-            if is_open and shown != old and shown != new and _is_covered(foreground, row, column):
-                after[row, column] = new
-                include(changes.boxes[box], column, row, column + 1, row + 1)
-                waiting[count, 0], waiting[count, 1] = row, column
-                count, spread = count + 1, spread + 1
+            if before[row, column] == old and after[row, column] == old and shown != new:
+                is_whole &= shown != old
+                if shown != old and _is_covered(foreground, row, column):
+                    after[row, column], found[count, 0], found[count, 1] = new, row, column
+                    count += 1
+    for index in range(1, count):
+        y, x = found[index, 0], found[index, 1]
+        if is_whole:
+            include(changes.boxes[box], x, y, x + 1, y + 1)
+        else:
+            after[y, x] = old
 
 
 @kernel
