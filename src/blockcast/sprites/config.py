@@ -38,6 +38,7 @@ def _move_contexts(along: str, across: str) -> tuple[str, ...]:
 class ObjectConfig:
     """The contexts of the questions that only the object layer asks."""
 
+    still: tuple[str, ...]
     seen: tuple[str, ...]
     child_y: tuple[str, ...]  # both of these are followed by `SpriteConfig.child_at`
     child_x: tuple[str, ...]
@@ -48,7 +49,15 @@ class ObjectConfig:
 
     def __post_init__(self) -> None:
         _check_contexts(
-            self, "seen", "child_y", "child_x", "child_shape", "edit", "any_stripe", "stripe"
+            self,
+            "still",
+            "seen",
+            "child_y",
+            "child_x",
+            "child_shape",
+            "edit",
+            "any_stripe",
+            "stripe",
         )
 
 

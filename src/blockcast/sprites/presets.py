@@ -41,7 +41,7 @@ OBJECTS = SpriteConfig(
         "pose idle",
         "answer next_y",
         "answer next_dx next_dy",
-        "answer colour",
+        "answer kind",
     ),
     child=(
         "kind sibling action contact census since_loss/8",
@@ -66,6 +66,21 @@ OBJECTS = SpriteConfig(
     ),
     child_at=("colour next_child", "colour next_child lost", "colour next_child clock"),
     objects=ObjectConfig(
+        still=(
+            "pause absence avatar_pose touch",
+            "pause",
+            "pause/4 absence/4 touch",
+            "other_colour apart_x apart_y",
+            "other_colour rough_x rough_y",
+            "kind shape_age",
+            "pose idle",
+            "census pause",
+            "clock",
+            "tenure",
+            "lost since_loss",
+            "colours_present action",
+            "last_born since_birth",
+        ),
         seen=(
             "kind vx vy other_dx leader_dx since_loss crowd",
             "colour",

@@ -13,6 +13,7 @@ LONGEST_WAIT = 63
 MAX_SHAPES = 1 << 18
 NO_SHAPE = 0
 MAX_WIDTH, MAX_HEIGHT = 48, 64
+_MOST_JITTER = 2  # pixels
 NO_TRAIL = 0x80808080
 
 
@@ -78,6 +79,12 @@ def contact(sprite: Record, other: Record) -> int:
 def direction(amount: int) -> int:
     """0, 1 or 2 for negative, zero or positive."""
     return (amount > 0) + (amount >= 0)
+
+
+@kernel
+def is_real_move(sprite: Record, dx: int, dy: int) -> bool:
+    """As against the jitter of an animation."""
+    return bool(dx * sprite.vx + dy * sprite.vy > 0 or max(abs(dx), abs(dy)) > _MOST_JITTER)
 
 
 @kernel

@@ -16,6 +16,7 @@ from blockcast.sprites.scene import (
     NO_TRAIL,
     RESTING,
     heading_of,
+    is_real_move,
     look_ahead,
     record_disappearance,
     set_appearance,
@@ -80,14 +81,14 @@ def advance_objects(world: World, events: Events, catalogue: Catalogue, action: 
     count = SCREEN + 1
     for slot in range(SCREEN + 1, status.objects):
         thing, move = objects[slot], events.moves[slot]
+        if thing.role != AVATAR and is_real_move(thing, move.dx, move.dy):
+            status.moved_at = screen.age
         if move.shape != NO_SHAPE:
             _move(thing, move, catalogue)
         if move.shape == NO_SHAPE or not _is_on_screen(thing, world.scenery):
             if not thing.hidden:
                 record_disappearance(screen, thing)
             thing.hidden += 1
-        elif thing.role == BYSTANDER and not thing.rested:
-            status.moved_at = screen.age
         thing.age += 1
         if thing.hidden <= catalogue.hidden_steps:
             objects[count] = thing

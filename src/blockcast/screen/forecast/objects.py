@@ -24,7 +24,8 @@ from blockcast.screen.forecast.hypotheses import (
 )
 from blockcast.screen.forecast.interface import Forecast
 from blockcast.screen.frames.history import BLOCK, History
-from blockcast.sprites.dynamics.objects import NO_CHILD, assume_move, turn_to
+from blockcast.sprites.dynamics.choosing import choose_likeliest
+from blockcast.sprites.dynamics.objects import NO_CHILD, assume_move, turn_to, turn_to_scene
 from blockcast.sprites.dynamics.questions import (
     CHILD,
     CHILD_SHAPE,
@@ -35,6 +36,7 @@ from blockcast.sprites.dynamics.questions import (
     EDIT,
     SEEN,
     SHAPE,
+    STILL,
     Questions,
     begin_questions,
     weigh,
@@ -79,6 +81,10 @@ def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForeca
 def _begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> None:
     clear_canvas(forecaster.canvas, forecaster.world.scenery)
     begin_questions(forecaster.questions, forecaster.world)
+    questions = forecaster.questions
+    turn_to_scene(questions, forecaster.world, forecaster.events, action)
+    options = questions.mixer.options[ESCAPE + 1 : weigh(questions, STILL, 0)]
+    questions.variables[0].is_still = choose_likeliest(options, False) == 1
     for slot in range(forecaster.world.status[0].objects):
         _list_object(forecaster, slot, action)
     paint_canvas(forecaster.canvas)

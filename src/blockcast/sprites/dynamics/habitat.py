@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields, record
+from blockcast.kernels.arrays import Contents, fields
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.dynamics.variables import has_avatar
+from blockcast.sprites.scene import AVATAR
 from blockcast.sprites.shapes import Shapes
 from blockcast.sprites.world import AVATAR_SLOT, COLOURS, SCREEN, World, since
 
@@ -23,6 +24,8 @@ _RARE = 0.01  # of the steps with a colour: the share that have a number of it t
 _SETTLING_STEPS = 3000  # in which the avatar is often mistaken
 WALL_REACH = 6  # pixels
 _NOT_SOLID, _MOST_FLOOR, _STRAY_SHARE = -1, 0xFFFF, 0.002
+_IDLE = 64  # steps
+_FLUKES = 2
 _NEARLY_ALL = 0.999
 _ENOUGH_SPELLS, _ENOUGH_STEPS, _RECOUNT = 8, 300, 16
 
@@ -30,13 +33,13 @@ _ENOUGH_SPELLS, _ENOUGH_STEPS, _RECOUNT = 8, 300, 16
 LEVEL = fields(steps=np.uint32, rises=np.uint32, falls=np.uint32, longest=np.uint32)
 
 
-_AVATAR = fields(colour=np.uint32, longest_absence=np.uint32)
 _CENSUS = fields(steps=np.uint32, avatar_steps=np.uint32, most_kin=np.uint32, most_area=np.uint32)
 
 
 class Habitat(Struct):
     steps: Array  # one number
-    avatar: Array  # one record
+    avatar_colour: Array  # one number
+    absences: Array  # by length: how often the avatar has been gone so long
     colours: Array  # the steps that had each, and its limits
     levels: Array  # by colour and number of objects
     areas: Array  # steps, by colour and the root of the area that it covered
@@ -44,7 +47,16 @@ class Habitat(Struct):
     floors: Array  # steps, by colour and that of the solid scenery under its middle
 
     def contents(self) -> Contents:
-        for name in "steps", "avatar", "colours", "levels", "areas", "visits", "floors":
+        for name in (
+            "steps",
+            "avatar_colour",
+            "absences",
+            "colours",
+            "levels",
+            "areas",
+            "visits",
+            "floors",
+        ):
             yield name, getattr(self, name)
 
 
@@ -52,7 +64,8 @@ def make_habitat(world: World) -> Habitat:
     strips = max(world.scenery.shape) // _STRIP + 1
     return Habitat(
         steps=np.zeros(1, np.uint32),
-        avatar=record(_AVATAR),
+        avatar_colour=np.zeros(1, np.uint32),
+        absences=np.zeros(LONGEST_SPELL + 1, np.uint32),
         colours=np.zeros(COLOURS, _CENSUS),
         levels=np.zeros((COLOURS, _MOST_KIN), LEVEL),
         areas=np.zeros((COLOURS, _MOST_ROOT), np.uint32),
@@ -65,14 +78,14 @@ def make_habitat(world: World) -> Habitat:
 def learn_habitat(habitat: Habitat, world: World, shapes: Shapes) -> None:
     """Once the objects have moved."""
     habitat.steps[0] += 1
-    avatar, absence = habitat.avatar[0], since(world, world.status[0].avatar_seen_at, LONGEST_SPELL)
+    absence = since(world, world.status[0].avatar_seen_at, LONGEST_SPELL)
     if absence == 0 and has_avatar(world):
         census = habitat.colours[world.objects[AVATAR_SLOT].colour]
         census.avatar_steps += 1
-        if census.avatar_steps > habitat.colours[avatar.colour % COLOURS].avatar_steps:
-            avatar.colour = world.objects[AVATAR_SLOT].colour
+        if census.avatar_steps > habitat.colours[habitat.avatar_colour[0] % COLOURS].avatar_steps:
+            habitat.avatar_colour[0] = world.objects[AVATAR_SLOT].colour
     elif world.status[0].avatar_id and habitat.steps[0] > _SETTLING_STEPS:
-        avatar.longest_absence = max(avatar.longest_absence, absence)
+        habitat.absences[absence] += 1
     for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
         if not thing.hidden:
             habitat.visits[thing.colour, 0, _strip(habitat, thing.anchor_x)] = 1
@@ -131,12 +144,14 @@ def is_ever_present(habitat: Habitat, colour: int) -> bool:
 
 @kernel
 def overdue_avatar(habitat: Habitat, world: World) -> int:
-    """Its usual colour plus one, if it has been gone for longer than ever, and otherwise 0."""
-    avatar, status = habitat.avatar[0], world.status[0]
+    """Its usual colour plus one, if it is hardly ever gone for so long, and otherwise 0."""
+    status = world.status[0]
     is_known = status.avatar_id != 0 and habitat.steps[0] > 2 * _SETTLING_STEPS
-    is_late = since(world, status.avatar_seen_at, LONGEST_SPELL) > avatar.longest_absence
+    is_late = habitat.absences[since(world, status.avatar_seen_at, LONGEST_SPELL - 1)] <= _FLUKES
     return (
-        signed(avatar.colour % COLOURS + 1) if is_known and is_late and not has_avatar(world) else 0
+        signed(habitat.avatar_colour[0] % COLOURS + 1)
+        if is_known and is_late and not has_avatar(world)
+        else 0
     )
 
 
@@ -201,9 +216,10 @@ def _count_step(habitat: Habitat, colour: int, count: int, root: int) -> None:
 
 @large_kernel
 def _root_of_area(world: World, shapes: Shapes, colour: int) -> int:
+    """Of those in play, and not a spare life's icon or the after-image in a merged frame."""
     area = 0
     for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
-        area += (
-            shapes.entries[thing.shape].area if thing.colour == colour and not thing.hidden else 0
-        )
+        is_in_play = thing.role == AVATAR or (thing.age > 1 and thing.idle < min(thing.age, _IDLE))
+        if thing.colour == colour and is_in_play and not thing.hidden:
+            area += shapes.entries[thing.shape].area
     return min(int(math.sqrt(area)), _MOST_ROOT - 1)

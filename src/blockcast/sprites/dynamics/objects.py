@@ -25,19 +25,21 @@ from blockcast.sprites.dynamics.questions import (
     LEARN,
     SEEN,
     SHAPE,
+    STILL,
     Questions,
     address,
     answer,
     begin_questions,
 )
 from blockcast.sprites.dynamics.variables import (
+    has_avatar,
     lanes_of,
     read_object,
     read_surroundings,
 )
-from blockcast.sprites.scene import AVATAR, NO_SHAPE
+from blockcast.sprites.scene import AVATAR, NO_SHAPE, is_real_move
 from blockcast.sprites.shapes import Shapes, known_shape
-from blockcast.sprites.world import SCREEN, Events, World, bounded, room_for_births
+from blockcast.sprites.world import AVATAR_SLOT, SCREEN, Events, World, bounded, room_for_births
 
 NO_CHILD = 0  # any other answer is a colour, plus one
 _SCREEN_ROLE = AVATAR + 1
@@ -48,6 +50,12 @@ def settle_objects(
     questions: Questions, world: World, shapes: Shapes, events: Events, action: int
 ) -> None:
     begin_questions(questions, world)
+    is_still = True
+    for slot in range(SCREEN + 1, world.status[0].objects):
+        thing, move = world.objects[slot], events.moves[slot]
+        is_still &= thing.role == AVATAR or not is_real_move(thing, move.dx, move.dy)
+    turn_to_scene(questions, world, events, action)
+    questions.variables[0].is_still = answer(questions, STILL, 0, signed(is_still)) == 1
     born, mode = 0, questions.asking[0].mode
     for slot in range(world.status[0].objects):
         turn_to(questions, world, events, slot, action)
@@ -63,6 +71,15 @@ def settle_objects(
 
 
 @kernel
+def turn_to_scene(questions: Questions, world: World, events: Events, action: int) -> None:
+    """Games pause as a whole, mostly because of what the avatar meets."""
+    variables = questions.variables[0]
+    variables.is_still = variables.pause > 0
+    turn_to(questions, world, events, AVATAR_SLOT if has_avatar(world) else SCREEN, action)
+    address(questions, _SCREEN_ROLE, 0, SCREEN)
+
+
+@large_kernel
 def turn_to(questions: Questions, world: World, events: Events, slot: int, action: int) -> int:
     """Make an object the one that questions are about, and return its leader's slot."""
     variables, thing = questions.variables[0], world.objects[slot]
@@ -120,17 +137,17 @@ def _must_go(questions: Questions, world: World, shapes: Shapes, move: Record, s
     if count > 1 and (
         is_crowded(habitat, colour, count) or covers_too_much(habitat, world, shapes, colour)
     ):
-        return _is_idlest(world, slot)
-    return overdue_change(habitat, world, colour) < 0 and _is_idlest(world, slot)
+        return _is_least_wanted(world, slot, False)
+    return overdue_change(habitat, world, colour) < 0 and _is_least_wanted(world, slot, True)
 
 
 @kernel
-def _is_idlest(world: World, slot: int) -> bool:
-    """Of its colour: the one that is hidden, or has rested longest, or else is youngest."""
+def _is_least_wanted(world: World, slot: int, by_rest: bool) -> bool:
+    """Of its colour: one that is hidden, or else the longest at rest if asked, or the youngest."""
     thing, idlest, most = world.objects[slot], slot, -1
     for index in range(SCREEN + 1, world.status[0].objects):
         other = world.objects[index]
-        idleness = signed(other.hidden) << 8 | other.rested
+        idleness = signed(other.hidden) << 8 | by_rest * other.rested
         if other.colour == thing.colour and other.role != AVATAR and idleness >= most:
             idlest, most = index, idleness
     return idlest == slot

@@ -55,7 +55,9 @@ from blockcast.sprites.dynamics.variables import RATED, VARIABLES, read_scene
 from blockcast.sprites.world import COLOURS, World, since
 
 # A child is an object that appears, beside its parent or anywhere.
-SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT, ANY_STRIPE, STRIPE = range(11)
+SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT, ANY_STRIPE, STRIPE, STILL = range(
+    12
+)
 LEARN = -1  # as a mode, in place of a kind of imagined step
 # Stored. Weights come in sets: one for each role, and one for the hash of each colour.
 ROLES, _COLOUR_SETS = 12, 61
@@ -112,7 +114,7 @@ def make_questions(config: SpriteConfig, world: World, memory: int) -> Questions
     assert own is not None
     places = (own.child_y + config.child_at, own.child_x + config.child_at)
     asked = [own.seen, config.dx, config.dy, config.shape, config.child]
-    asked += [*places, own.child_shape, own.edit, own.any_stripe, own.stripe]
+    asked += [*places, own.child_shape, own.edit, own.any_stripe, own.stripe, own.still]
     terms: list[tuple[int, int, int]] = []
     contexts = []
     for context in (context for question in asked for context in question):
@@ -179,7 +181,7 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     options = questions.mixer.options[ESCAPE + 1 : count]
     if len(options) == 1:
         return signed(options[0].value)
-    if mode != TRUE_SAMPLE and question in (SEEN, DX, DY, CHILD, STRIPE):
+    if mode != TRUE_SAMPLE and question in (SEEN, DX, DY, SHAPE, CHILD, STRIPE):
         for option in options:
             if not _is_plausible(questions, question, signed(option.value)):
                 option.probability *= _IMPLAUSIBLE
@@ -188,7 +190,7 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     luck = scramble(questions.generator[0] ^ questions.asking[0].subject)
     luck = combine(luck, question)
     questions.asking[0].subject += np.uint64(question == CHILD)  # it may be asked again
-    cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT, ANY_STRIPE)
+    cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT, ANY_STRIPE, STILL)
     rests = question in (DX, DY, SHAPE) and questions.variables[0].rested > 0
     return draw_option(options, luck, cuts_tail, usual if rests else NOT_RESTING)
 
@@ -199,8 +201,8 @@ def _is_plausible(questions: Questions, question: int, value: int) -> bool:
     if question == CHILD:
         colour = (value - 1) % COLOURS
         return value == 0 or not is_crowded(habitat, colour, signed(questions.kin[colour]) + 1)
-    if question == STRIPE:  # or one stray row would set off a flash of all below it
-        last = questions.first_contexts[STRIPE + 1] - 1
+    if question in (SHAPE, STRIPE):  # or a ball could become a paddle, or one row start a flash
+        last = questions.first_contexts[question + 1] - 1
         return bool(not questions.contexts[last].rates or _rating(questions, last, value).hits)
     if question == SEEN:
         colour = now.colour % COLOURS

@@ -24,7 +24,6 @@ _FAR = 48  # beyond which another object does not matter at all
 _LEADER_SLOTS = 16  # how far back in the scene a leader may be
 _LONG_WAIT = 255
 _OVERLAP = -1  # pixels of clearance
-_PAUSED = 2  # steps
 _LANE = 8  # rows
 _WALL_GAP = 2  # pixels from a box to where walls are felt
 UNKNOWN = 1 << 10  # in place of a move that is not decided yet
@@ -50,6 +49,7 @@ _NAMES = (
     "avatar_pose",
     "avatar_shape_age",
     "avatar_rested",
+    "is_still",  # whether nothing but the avatar keeps moving in this step
     "touch",  # the colour of an object that overlaps the avatar, plus one
     "avatar_x",
     "avatar_y",
@@ -68,7 +68,7 @@ _NAMES = (
     # Of the neighbour that matters most, and the way to it.
     *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
     *("contact", "side", "apart_x", "apart_y"),  # how close they come, if this one keeps going
-    "regime",  # three bits: it touches the avatar, something does, and all else stands still
+    "regime",  # three bits: it touches the avatar, something does, and `is_still`
     *("other_vx", "other_vy", "other_width"),
     *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
     # The leader is an earlier object that has moved as this one has.
@@ -174,7 +174,7 @@ def read_surroundings(variables: Record, world: World, moves: Array, slot: int) 
     variables.contact = (apart >= 0) + (apart >= 3) + (apart >= 8) if near else UNKNOWN
     variables.regime = apart < 0 and other.role == AVATAR
     variables.regime += 2 * (variables.touch != 0 and thing.role != AVATAR)
-    variables.regime += 4 * (variables.pause >= _PAUSED)
+    variables.regime += 4 * variables.is_still
     variables.side = 3 * direction(variables.to_x) + direction(variables.to_y)
     is_known = near and neighbour < slot and variables.contact < 3
     variables.other_seen = moves[neighbour].shape != NO_SHAPE if is_known else UNKNOWN

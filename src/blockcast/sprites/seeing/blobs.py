@@ -17,6 +17,7 @@ from blockcast.sprites.seeing.foreground import NONE, Foreground, find_root, gro
 MOST_BLOBS = 256
 _GAP = 3  # pixels that may lie between the runs of a piece
 _ATTACHED = 0.7  # the share of its sightings in which a part touches the other colour
+_OWN_MOVES = 500  # that show a colour to have objects of its own
 _LARGE = 48  # pixels. Large and small pieces of a colour are judged apart
 _KINDS, _HUES = 1 << 10, 64
 
@@ -59,11 +60,11 @@ def make_blobs() -> Blobs:
 
 
 @large_kernel
-def find_blobs(blobs: Blobs, foreground: Foreground, learning: bool) -> None:
+def find_blobs(blobs: Blobs, foreground: Foreground, moves: Array, learning: bool) -> None:
     """Each object's run gets its blob as its group. A blob that is too large has no width."""
     group_runs(foreground, True, _GAP)
     _measure_pieces(blobs, foreground)
-    _join_parts(blobs, learning)
+    _join_parts(blobs, moves, learning)
     for blob in blobs.entries[: blobs.sizes[0].count]:
         blob.partner = NONE
     draw_blobs(blobs, foreground)
@@ -125,7 +126,7 @@ def _measure_pieces(blobs: Blobs, foreground: Foreground) -> None:
 
 
 @kernel
-def _join_parts(blobs: Blobs, learning: bool) -> None:
+def _join_parts(blobs: Blobs, moves: Array, learning: bool) -> None:
     pieces = blobs.entries[: blobs.sizes[0].count]
     for index, piece in enumerate(pieces):
         for later in range(index + 1, len(pieces) if piece.width else 0):
@@ -135,7 +136,10 @@ def _join_parts(blobs: Blobs, learning: bool) -> None:
             if other.width and other.colour != piece.colour and gap(piece, other) == 0:
                 piece.touches |= other.colours
                 other.touches |= piece.colours
-                if _is_part(blobs, piece, other) or _is_part(blobs, other, piece):
+                are_apart = min(moves[piece.colour, -1], moves[other.colour, -1]) >= _OWN_MOVES
+                if not are_apart and (
+                    _is_part(blobs, piece, other) or _is_part(blobs, other, piece)
+                ):
                     join(pieces, index, later)
     for index, piece in enumerate(pieces):
         if learning and piece.width:

@@ -94,6 +94,7 @@ def learn_stays(foreground: Foreground) -> None:
         stays = foreground.stays[y // BAND]
         for left in range(0, width, LANES):
             at, left_over = y * width + left, (1 << min(LANES, width - left)) - 1
+            left_over &= ~lanes_equal_to(foreground.constancy, at, np.uint8(255))  # no fixtures
             changed = differing_lanes(pixels, at, foreground.last_frame, at)
             while left_over:
                 colour = pixels[at + count_ones((left_over & -left_over) - 1)]

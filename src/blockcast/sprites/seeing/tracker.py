@@ -75,7 +75,7 @@ def track(
             learn_stays(foreground)
     keep_frame(foreground)
     is_readable = find_runs(foreground, world, catalogue.control.moves)
-    find_blobs(tracker.blobs, foreground, mode == LEARNING)
+    find_blobs(tracker.blobs, foreground, catalogue.control.moves, mode == LEARNING)
     scene = world.objects[: world.status[0].objects]
     blobs = tracker.blobs.entries[: tracker.blobs.sizes[0].count]
     match_blobs(shapes, scene, blobs, tracker.partners, tracker.floors)
