@@ -1,0 +1,127 @@
+"""What the object layer sees."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from blockcast import PRESETS, ScreenModel, SpriteModel
+from blockcast.kernels.compiled import entry_kernel
+from blockcast.legacy.variables import Variables
+from blockcast.sprites.dynamics.variables import clearance
+from blockcast.sprites.seeing import foreground
+from blockcast.sprites.world import make_world
+from tests.helpers import learn, play
+
+SHAPE = (60, 200)
+
+
+def watch(frames, actions=None):
+    """The objects of each frame."""
+    model, seen = SpriteModel(SHAPE, 2), []
+    for time, frame in enumerate(frames):
+        model.update(actions[time] if actions else 0, frame) if time else model.reset(frame)
+        seen.append(model.objects(model.state))
+    return seen
+
+
+def blank():
+    return np.zeros(SHAPE, np.uint8)
+
+
+def test_a_character_of_two_colours_is_one_object_that_its_animation_does_not_move():
+    def frame(time):
+        pixels, x = blank(), 10 + 2 * time
+        pixels[20:30, x : x + 6], pixels[17:20, x + 1 : x + 5] = 7, 9
+        pixels[24:26, x - 5 * (time % 2) : x] = 7  # an arm
+        return pixels
+
+    seen = watch([blank(), *map(frame, range(80))])[-20:]
+    assert {(len(things), things[0].id, things[0].velocity) for things in seen} == {
+        (1, seen[0][0].id, (2, 0))
+    }
+
+
+def test_an_object_keeps_its_identity_when_it_flickers_rests_or_meets_its_own_colour():
+    def frame(time):
+        pixels, x = blank(), 10 + 2 * min(time, 40) + 2 * max(time - 140, 0)
+        pixels[34:36] = 7
+        pixels[30:34, x : x + 4] = 7 * (time not in (20, 21))
+        return pixels
+
+    seen = watch(map(frame, range(160)))
+    assert [len(things) for things in seen[19:23]] == [1, 0, 0, 1]
+    assert len({thing.id for things in seen[5:] for thing in things}) == 1
+    assert seen[-1][0].box == (128, 30, 4, 4)
+
+
+def test_a_ball_is_told_from_the_paddle_that_it_touches():
+    def frame(time):
+        pixels, y = blank(), 47 - 3 * abs(time % 20 - 10)
+        pixels[50:54, 60 + time % 2 : 80 + time % 2] = pixels[y : y + 3, 70:72] = 7
+        return pixels
+
+    assert {len(things) for things in watch([blank(), *map(frame, range(100))])[5:]} == {2}
+
+
+def test_the_avatar_keeps_its_identity_across_lives():
+    model, identities, lost = SpriteModel(), [], 0
+    for step in play("seaquest", 1500):
+        learn(model, [step])
+        identities = [] if step.start else identities
+        identities += [thing.id for thing in model.objects(model.state) if thing.is_avatar] or [
+            None
+        ]
+        lost += identities[-2:-1] != [None] and identities[-1] is None
+        assert len(set(identities) - {None}) <= 1
+    assert lost > 3
+
+
+def test_runs_are_grouped_as_a_librarys_connected_components():
+    @entry_kernel
+    def group(seen, world, moves):
+        foreground.find_runs(seen, world, moves)
+        seen.runs["is_object"][:] = 0
+        foreground.group_runs(seen, False, 0)
+        for index in range(seen.row_starts[-1]):
+            seen.runs[index].group = foreground.find_root(seen.runs, index)
+
+    rng = np.random.default_rng(0)
+    for shape in (1, 1), (1, 40), (33, 1), (31, 53):
+        seen, found = foreground.make_foreground(*shape), np.full(shape, -1)
+        seen.frame[:] = rng.choice([0, 0, 0, 3, 255], shape)
+        group(seen, make_world(*shape, 4), np.zeros((256, 8), np.uint32))
+        for run in seen.runs[: seen.row_starts[-1]]:
+            found[run["y"], run["start"] : run["stop"]] = run["group"]
+        labels, count = ndimage.label(seen.frame, np.ones((3, 3)))
+        assert np.array_equal(found >= 0, labels > 0)
+        assert len({*zip(found[labels > 0], labels[labels > 0], strict=True)}) == count
+        assert len(set(found[labels > 0])) == count
+
+
+@entry_kernel
+def measure_clearance(start, move, size, other):
+    return clearance(start, move, size, other)
+
+
+def test_clearance_is_the_least_gap_on_the_way():
+    for start, move, size, other in np.random.default_rng(0).integers(-20, 20, (200, 4)).tolist():
+        size, other = abs(size) + 1, abs(other) + 1
+        places = range(start + min(move, 0), start + max(move, 0) + 1)
+        least = min(max(place - size, -place - other) for place in places)
+        found = measure_clearance(start, move, size, other)
+        assert found == least if least >= 0 else found < 0
+
+
+def test_the_presets_layer_takes_the_variables_and_fields_of_released_configs():
+    contexts = tuple(name for name in Variables._fields)
+    sprites = dataclasses.replace(PRESETS["default"].sprites, child_at=contexts, resting_steps=20)
+    config = dataclasses.replace(PRESETS["default"], sprites=sprites)
+    assert np.isfinite(learn(ScreenModel(preset=config, memory="10MB"), play("pong", 30))).all()
+
+
+@pytest.mark.parametrize("context", ["mass", "x/3", "x%5"])
+def test_a_bad_context_is_refused(context):
+    with pytest.raises(ValueError, match=context):
+        SpriteModel(config=dataclasses.replace(PRESETS["default"].sprites, dx=(context,)))
