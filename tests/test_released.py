@@ -66,11 +66,12 @@ def test_the_searching_agents_choose_as_they_did(planner, actions):
     assert "".join(str(agent.act()) for _ in zip(actions, moves, strict=False)) == actions
 
 
-def test_pickled_models_states_envs_presets_and_agents_carry_on():
-    objects = pickle.loads(bz2.decompress((GOLDEN / "objects-v3.pickle.bz2").read_bytes()))
+@pytest.mark.parametrize("version", [3, 4])
+def test_pickled_models_states_envs_presets_and_agents_carry_on(version):
+    objects = pickle.loads(bz2.decompress((GOLDEN / f"objects-v{version}.pickle.bz2").read_bytes()))
     found, expected = (
         pickles.behaviour(objects),
-        json.loads((GOLDEN / "objects-v3.json").read_text()),
+        json.loads((GOLDEN / f"objects-v{version}.json").read_text()),
     )
     assert found.keys() == expected.keys()
     for name, values in expected.items():

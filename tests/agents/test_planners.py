@@ -126,7 +126,10 @@ def test_evaluation_starts_with_random_no_ops_and_training_counts_its_steps():
 
     agent, actions = RandomAgent(3), []
     agent.act = lambda: 2
-    assert len(scores(agent, Log(Corridor()), 200)) == 200
+    assert len(scores(agent, Log(Corridor()), 3)) == 3
+    assert actions == [[2] * 40] * 3  # it is no Atari game
+    actions.clear()
+    assert sum(move.finished for move in evaluate(agent, Log(Corridor()), 200, no_ops=30)) == 200
     assert {episode.index(2) for episode in actions} == set(range(1, 31))
     actions.clear()
     assert len(list(train(agent, Log(Corridor()), 100))) == 100
@@ -218,3 +221,16 @@ def test_a_pickled_agent_goes_on_learning_as_the_original_does(planner):
     twin = pickle.loads(pickle.dumps(agent))
     assert list(train(twin, Corridor(), 100)) == list(train(agent, Corridor(), 100))
     assert twin.steps == 150
+
+
+def test_no_ops_are_for_atari_unless_asked_for():
+    agent, actions = RandomAgent(2), []
+    agent.reset = lambda seen: agent.observe(None, seen)
+    agent.observe = lambda action, seen, *_: actions.append((action, seen))
+    agent.act = lambda: int(actions[-1][1] @ [0.1, 0.5, 5, 1] > 0)
+    assert scores(agent, gymnasium.make("CartPole-v1"), 3) == [500] * 3
+    agent.act = lambda: 1
+    for no_ops, first in (None, 0), (0, 1):
+        actions.clear()
+        next(evaluate(agent, make_atari("pong"), 1, no_ops=no_ops))
+        assert actions[1][0] == first

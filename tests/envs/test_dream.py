@@ -1,4 +1,6 @@
+import copy
 import functools
+import pickle
 
 import gymnasium
 import numpy as np
@@ -87,3 +89,34 @@ def test_grey_frames_stay_grey():
     env = DreamEnv(model, render_mode="rgb_array")
     env.reset()
     assert (env.render() == 87).all()
+
+
+def test_grey_levels_that_could_be_indices_stay_grey_with_a_warning():
+    game = make_atari("berzerk", obs_type="grayscale")
+    model = SpriteModel((210, 160), 1)
+    model.reset(frame := game.reset(seed=0)[0])
+    env = DreamEnv(model, render_mode="rgb_array")
+    with pytest.warns(UserWarning, match="palette=True"):
+        env.reset()
+    assert np.array_equal(env.render(), np.dstack([frame] * 3))
+
+
+@pytest.mark.parametrize("kind", ["default", "sprites"])
+def test_an_unknown_option_and_a_start_at_an_end_are_warned_of(kind):
+    model = copy.deepcopy(catcher(kind))
+    with pytest.warns(UserWarning, match="ignores the option 'start'"):
+        DreamEnv(model).reset(options={"start": model.state})
+    model.update(0, model.render(model.state), 0.0, True)
+    with pytest.warns(UserWarning, match="where an episode ended"):
+        DreamEnv(pickle.loads(pickle.dumps(model))).reset()
+
+
+def test_draws_are_coherent_unless_true_samples_are_asked_for():
+    model = catcher("default")
+    for coherent in True, False:
+        env, state, rng = DreamEnv(model, coherent=coherent), model.state, np.random.default_rng(5)
+        env.reset(seed=5)
+        for _ in range(12):
+            state = model.imagine(state, 1, rng, coherent=coherent)[0]
+            env.step(1)
+            assert env.state == state

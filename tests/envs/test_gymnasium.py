@@ -5,11 +5,12 @@ import pickle
 
 import gymnasium
 import numpy as np
+import pygame
 import pytest
 from gymnasium.wrappers import AtariPreprocessing, Autoreset
 
 from blockcast_agents import random_play
-from blockcast_envs import DreamEnv, Recorder, Recording, make_atari
+from blockcast_envs import DreamEnv, NoveltyBonus, Recorder, Recording, make_atari
 from blockcast_envs.colours import atari_palette
 from tests.envs.test_dream import catcher
 
@@ -94,8 +95,7 @@ def test_a_copied_dream_carries_on_exactly(copier, kind):
     env.step(1)
     twin = copier(env)
     np.testing.assert_equal(go_on(twin, [2, 0, 1] * 5), go_on(env, [2, 0, 1] * 5))
-    with pytest.raises(ValueError, match="another model"):
-        twin.model.render(env.state)
+    assert np.array_equal(twin.model.render(env.state), env.model.render(env.state))
 
 
 def test_a_dream_can_give_rgb_and_name_its_actions():
@@ -125,3 +125,50 @@ def test_the_restarts_of_autoreset_are_recorded_as_restarts(tmp_path):
             env.step(2)
     expected = random_play(make_atari("pong", max_episode_frames=40), 25)
     assert [step[3:] for step in Recording(tmp_path / "a")] == [step[3:] for step in expected]
+
+
+@pytest.mark.parametrize("options", [{}, {"frame_skip": 1}, {"merge_flicker": True}])
+@pytest.mark.parametrize("game", ["qbert", "tetris"])
+def test_a_copy_keeps_what_ales_snapshots_lose(game, options):
+    env = make_atari(game, **options)
+    env.reset(seed=0)
+    for actions in np.random.default_rng(0).integers(18, size=(4, 90)):
+        np.testing.assert_equal(go_on(copy.deepcopy(env), actions), go_on(env, actions))
+
+
+def test_grey_frames_are_ales():
+    env = make_atari("qbert", obs_type="grayscale")
+    env.reset(seed=0)
+    assert np.array_equal(go_on(env, [3] * 80)[-1][0], env.ale.getScreenGrayscale())
+
+
+def test_a_spec_rebuilds_our_wrappers_and_replaces_no_recording(tmp_path):
+    env = Recorder(NoveltyBonus(gymnasium.make(NAME, game="pong"), 2), tmp_path / "a.rec")
+    with env, gymnasium.make(env.spec) as twin:
+        for each in env, twin:
+            each.reset(seed=0)
+        np.testing.assert_equal(go_on(env, [2] * 5), go_on(twin, [2] * 5))
+    assert [len(Recording(tmp_path / name)) for name in ("a.rec", "a.1.rec")] == [6, 6]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda mode: gymnasium.make(NAME, game="pong", render_mode=mode),
+        lambda mode: make_atari("pong", render_mode=mode),
+        lambda mode: DreamEnv(catcher("sprites"), render_mode=mode),
+    ],
+)
+def test_the_render_modes_show_each_frame(make, monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    single, listed, human = envs = [make(m) for m in ("rgb_array", "rgb_array_list", "human")]
+    for env in envs:
+        env.reset(seed=0)
+    pictures = [single.render()]
+    for env in envs:
+        env.step(2)
+    assert np.array_equal(listed.render(), [*pictures, single.render()])
+    assert (listed.render(), human.render()) == ([], None)
+    shown = pygame.surfarray.array3d(pygame.display.get_surface()).swapaxes(0, 1)
+    assert np.array_equal(shown, single.render())
+    human.close()

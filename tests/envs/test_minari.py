@@ -9,6 +9,7 @@ from blockcast_envs import Recorder, Recording, make_atari
 from blockcast_envs.datasets import open_dataset
 from blockcast_envs.datasets.minari_io import find_minari_dataset, write_minari
 from tests.helpers import GOLDEN, assert_same_steps, play
+from tests.lab.test_play_and_dream import run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(is set to None|env_spec is None)")
 
@@ -68,3 +69,25 @@ def test_metadata_that_would_make_minari_build_an_env_is_refused(space, tmp_path
     path.write_text(json.dumps(metadata))
     with pytest.raises(ValueError, match=f"no {space}"):
         open_dataset(folder)
+
+
+def test_an_export_keeps_its_env_and_its_number_of_actions_and_exports_again(tmp_path):
+    with Recorder(
+        make_atari("pong", frame_skip=2, minimal_actions=True), tmp_path / "a.rec"
+    ) as env:
+        frames = [env.reset(seed=0)[0], *(env.step(2)[0] for _ in range(20))]
+    run("export", tmp_path / "a.rec", "pong/up-v0")
+    assert open_dataset(find_minari_dataset("pong/up-v0")).num_actions == 6
+    env = minari.load_dataset("pong/up-v0").recover_environment()
+    assert np.array_equal(frames, [env.reset(seed=0)[0], *(env.step(2)[0] for _ in range(20))])
+    run("export", "pong/up-v0", tmp_path / "b.npz")
+    assert np.array_equal(np.load(tmp_path / "b.npz")["frames"], frames)
+
+
+def test_a_combined_dataset_is_told_to_read_its_parts(tmp_path):
+    run("collect", "pong", "--steps", 5, "--out", tmp_path / "a.rec")
+    for name in "one-v0", "two-v0":
+        run("export", tmp_path / "a.rec", name)
+    minari.combine_datasets([*map(minari.load_dataset, ["one-v0", "two-v0"])], "both-v0")
+    with pytest.raises(ValueError, match=r"combine_datasets.* one-v0, two-v0"):
+        open_dataset(find_minari_dataset("both-v0"))

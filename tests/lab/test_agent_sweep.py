@@ -134,8 +134,15 @@ def test_aggregates_give_the_published_figures_and_keep_the_held_out_games_apart
     rows = {(row["agent"], row["group"]): row for row in table}
     diamond = rows["DIAMOND (published)", "all"]
     assert [diamond[key] for key in scores.STATISTICS] == pytest.approx(
-        [1.46, 0.37, 0.76], abs=5e-3
+        [1.46, 0.37, 0.64], abs=5e-3
     )
+    for name, *expected in (
+        ("SimPLe", 0.130, 0.108), ("SPR", 0.337, 0.254), ("DreamerV3", 0.487, 0.428),
+        ("IRIS", 0.501, 0.540), ("DIAMOND", 0.641, 0.392), ("Simulus", 0.990, 1.051),
+        ("EfficientZero", 1.047, 1.067),
+    ):  # fmt: skip
+        found = [rows[f"{name} (published)", group] for group in ("all", "held out")]
+        assert [row["interquartile_mean"] for row in found] == pytest.approx(expected, abs=6e-4)
     keys = "games", "mean", "median", "interquartile_mean", "cpu_minutes", "times_emulator"
     assert [rows["ours", "all"][key] for key in keys] == pytest.approx(
         [26, 20 / 26, 0, 8 / 14, 2, 3], abs=1e-9
@@ -145,7 +152,7 @@ def test_aggregates_give_the_published_figures_and_keep_the_held_out_games_apart
 
 
 def test_the_bootstrap_resamples_within_each_game():
-    assert scores.bootstrap([[0, 0], [3, 3, 3], [9, 9]]) == [[4, 3, 4]] * 2
+    assert scores.bootstrap([[0, 0], [3, 3, 3], [9, 9]]) == [[4, 3, 3.6]] * 2
     games = [np.random.default_rng(n).normal(n / 4, 1, 5) for n in range(8)]
     expected = stats.bootstrap(
         games, scores.aggregate, method="percentile", rng=np.random.default_rng(1)

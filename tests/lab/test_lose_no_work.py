@@ -1,18 +1,26 @@
+import json
 import os
 import resource
 import shutil
 import signal
+import subprocess
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import av
 import numpy as np
+import psutil
 import pytest
+from typer.testing import CliRunner
 
 from blockcast import ScreenModel
+from blockcast.loading import load_model
+from blockcast_lab.cli import app
 from blockcast_lab.display.video import video_writer
+from blockcast_lab.measuring.dreaming import Tally
 from blockcast_lab.process import limits, signals
-from tests.helpers import GOLDEN, blockcast
+from tests.helpers import COMMAND, GOLDEN, blockcast
 from tests.lab.test_play_and_dream import run
 
 
@@ -137,3 +145,75 @@ def test_an_mp4_is_h264(tmp_path):
         add(np.zeros((21, 33, 3), np.uint8))
     with av.open(tmp_path / "film.mp4") as film:
         assert (film.streams.video[0].name, film.streams.video[0].pix_fmt) == ("h264", "yuv420p")
+
+
+@pytest.mark.parametrize("command", ["eval pong --out o", "play pong --episodes 0"])
+def test_a_dead_pipe_and_a_full_log_stop_nothing(command, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = [*COMMAND, *command.split(), "--steps", "40", "--save", "m"]
+    with Path("/dev/full").open("w") as full:
+        assert subprocess.run(arguments, stdout=writer, stderr=full, cwd=tmp_path).returncode == 0
+    os.close(writer)
+    assert load_model(tmp_path / "m").frame_shape == (210, 160)
+
+
+def test_results_that_cannot_be_printed_are_an_error():
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*COMMAND, "games"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (
+        1,
+        "error: standard output: No space left on device\n",
+    )
+
+
+@pytest.mark.parametrize(
+    ("command", "figure"),
+    [
+        ("dream pong --model sprites --steps 50 --dreams 1 --out {}/a.webm", "imagined"),
+        ("play breakout --agent random --episodes 2 --video {}/a.mp4", "scores"),
+        ("play breakout --steps 50 --episodes 1 --depth 0 --save {}/a.agent", "scores"),
+    ],
+)
+def test_figures_are_printed_though_a_file_fails(command, figure, tmp_path):
+    arguments = [*command.format(tmp_path).split(), "--json", "--force"]
+    expected = json.loads(run(*arguments))[figure]
+    with full_disk_at(1000):
+        done = CliRunner().invoke(app, arguments)
+    assert isinstance(done.exception, OSError)
+    assert json.loads(done.stdout)[figure] == expected
+
+
+def test_an_interrupted_dream_reports_what_it_has(tmp_path, monkeypatch):
+    def add_then_interrupt(tally, *frames):
+        add(tally, *frames)
+        if tally.dreams == 2 and len(frames[1]) == 1:
+            signal.raise_signal(signal.SIGINT)
+
+    add = Tally.add
+    monkeypatch.setattr(Tally, "add", add_then_interrupt)
+    result = json.loads(run("dream", "pong", "--steps", 20, "--out", tmp_path / "a.gif", "--json"))
+    assert (result["dreams"], result["interrupted"]) == (2, True)
+    assert (tmp_path / "a.gif").exists()
+
+
+def test_a_failed_export_does_not_call_its_frames_safe(tmp_path):
+    run("collect", "seaquest", "--steps", 300, "--out", tmp_path / "a.rec")
+    with full_disk_at(2000), pytest.raises(OSError, match=r"b\.rec") as failure:
+        run("export", tmp_path / "a.rec", tmp_path / "b.rec")
+    assert "safe" not in str(failure.value)
+
+
+def test_a_killed_sweep_takes_its_worker_with_it(tmp_path):
+    (tmp_path / "a.toml").write_text('games = ["pong"]\nsteps = 10_000_000\n[models.fast]')
+    with psutil.Popen([*COMMAND, "sweep", "a.toml", "--out", "o"], cwd=tmp_path) as sweep:
+        while not any(child.cpu_times().user > 1 for child in sweep.children()):
+            time.sleep(0.1)
+        workers = sweep.children()
+        sweep.kill()
+    for _ in range(300):
+        workers = [w for w in workers if w.is_running() and w.status() != psutil.STATUS_ZOMBIE]
+        time.sleep(0.1 * len(workers))
+    for worker in workers:
+        worker.kill()
+    assert not workers

@@ -127,7 +127,7 @@ def test_an_agents_model_dreams_with_its_own_actions(saved, tmp_path):
         ("play pong --video x.avi", "must end in"),
         ("play pong --video x.gif --episodes 0", "--episodes is 0"),
         ("play pong --video notes.gif", "exists"),
-        ("play pong --load {golden}/catch-v2.agent", "but pong has shape"),
+        ("play pong --load {golden}/catch-v2.agent", "but these have shape"),
         ("play pong --load {golden}/paper-v2.model", "holds a model, but no agent"),
         ("play pong --model best", "no model named 'best'"),
         ("play pong --model paper", "needs a model with a sprite layer"),
@@ -138,7 +138,7 @@ def test_an_agents_model_dreams_with_its_own_actions(saved, tmp_path):
         ("dream pong --out missing/x.gif", "no such folder"),
         ("dream pong --out x.gif --model best", "no model named 'best'"),
         ("dream pong --out x.gif --load notes.gif", "not a Blockcast model"),
-        ("dream pong --out x.gif --load {golden}/paper-v1.model", "but pong has shape"),
+        ("dream pong --out x.gif --load {golden}/paper-v1.model", "but these have shape"),
         ("dream pong --out x.gif --load {golden}/paper-v1.model --model sprites", "cannot change"),
     ],
 )

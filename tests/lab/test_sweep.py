@@ -74,7 +74,7 @@ def test_a_second_run_does_only_what_is_missing_or_damaged(tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [('"seed"', '"seeb"'), ('"steps": 3', '"steps": 4'), ("checksum", "x"), ('n": 2', 'n": 3')],
+    [('"seed"', '"seeb"'), ('"steps": 3', '"steps": 4'), ("checksum", "x"), ('n": 3', 'n": 4')],
 )
 def test_a_trial_with_a_damaged_key_or_digit_is_not_done(old, new, tmp_path):
     write_config(tmp_path, [0], 30)
@@ -90,7 +90,7 @@ def test_a_trial_with_a_damaged_key_or_digit_is_not_done(old, new, tmp_path):
         assert read_results(tmp_path).results == {}
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_second_sweep_says_which_trials_it_hides(version, tmp_path):
     folder = shutil.copytree(GOLDEN / f"sweep-v{version}", tmp_path / "out")
     write_config(tmp_path, [0], 30)

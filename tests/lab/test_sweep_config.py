@@ -94,6 +94,7 @@ def test_a_shapeless_config_is_explained(read, text, cause):
 def test_any_changed_setting_changes_the_trials_file(read, monkeypatch):
     trial = read(CONFIG)["naïve"][0]
     others = {"game": "boxing", "preset": "default", "estimator": "kt", "minimal_actions": True}
+    others |= {"data": "a", "held_out_data": "b", "held_out_seed": 1, "stamps": (1,)}
     stems = {trial.file_stem()}
     for name, value in vars(trial).items():
         stems.add(dataclasses.replace(trial, **{name: others.get(name) or value + 1}).file_stem())

@@ -63,7 +63,7 @@ def test_the_file_is_as_small_as_what_was_learned(preset, tmp_path):
     assert (tmp_path / "model").stat().st_size < 500_000
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_golden_files_open_and_carry_on(preset, version):
     model = ScreenModel.load(GOLDEN / f"{preset}-v{version}.model")

@@ -93,10 +93,10 @@ def make_source(
     starts = check_flags(column("starts"), f"starts in {name}")
     if (
         "starts" not in columns
-        and np.size(numbers := columns.get("episodes", ())) in (count, count - 1)
+        and np.size(episodes := columns.get("episodes", ())) in (count, count - 1)
         and count > 1
     ):
-        changes = np.flatnonzero(np.ravel(numbers)[1:] != np.ravel(numbers)[:-1])
+        changes = np.flatnonzero(np.ravel(episodes)[1:] != np.ravel(episodes)[:-1])
         starts[changes + 1] = True
     elif "starts" not in columns:
         starts = _infer_starts(terminated | truncated, layout.keeps_last_frames, name)
@@ -109,7 +109,9 @@ def make_source(
     # Such a row may also be a real step, whose frame was not kept.
     is_telling = terminated | (not layout.keeps_last_frames) & (truncated | (rewards != 0))
     is_unseen = ~used & is_telling & ~np.append(False, terminated[:-1] & used[:-1])
-    is_unseen &= _are_actions(_as_numbers(raw_actions, f"actions in {name}"))
+    most = stated_actions or int(check_actions(raw_actions, used, f"actions in {name}").max()) + 1
+    numbers = _as_numbers(raw_actions, f"actions in {name}")
+    is_unseen &= _are_actions(numbers) & (numbers < most)
     actions = check_actions(raw_actions, used | is_unseen, f"actions in {name}")
     shape, frames = tidy_frames(read, name, is_uniform)
 
@@ -128,7 +130,7 @@ def make_source(
 
     return Source(
         frame_shape=shape,
-        num_actions=stated_actions or int(actions.max()) + 1,
+        num_actions=most,
         transitions=int(used.sum()),
         steps=steps(),
         layout=f"{layout.name}: {layout.alignment()}",
