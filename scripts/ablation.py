@@ -12,7 +12,6 @@ from typing import Any
 from benchmark import csv_text, measure
 
 from blockcast import PRESETS
-from blockcast.sprites.config import SpriteConfig
 from blockcast.storage.files import write_then_rename
 
 
@@ -31,7 +30,6 @@ _PIXELS = DEFAULT.mixture.pixels
 PARTS = {
     "default": DEFAULT,
     "no sprite layer": changed(DEFAULT, sprites=None),
-    "the plain sprite layer": changed(DEFAULT, sprites=SpriteConfig()),
     "no hidden layers": changed(
         DEFAULT, mixture__mixer__hidden_rate=0.0, mixture__pixels__mixer__hidden_rate=0.0
     ),
@@ -49,7 +47,6 @@ PARTS = {
         mixture__gate__miss_rate=0.0,
         mixture__pixels__row_miss_rate=0.0,
         mixture__pixels__gate__miss_rate=0.0,
-        sprites__gate__miss_rate=0.0,
     ),
 }
 ESTIMATORS = {

@@ -78,6 +78,7 @@ class FrameReader:
 def shows_indices(env: AnyEnv, frame: Frame) -> bool:
     """The env is asked first, since a frame's values cannot always tell."""
     form = "grayscale" if hasattr(env.unwrapped, "grayscale") else _ask(env, "obs_type")
+    form = form or _ask(env, "_obs_type")  # ALE's own env
     if form == "frame":  # a dream's
         chosen = _ask(env, "palette")
         form = (

@@ -86,6 +86,7 @@ def test_an_env_without_images_is_refused():
         NoveltyBonus(gymnasium.make("CartPole-v1"))
 
 
+@pytest.mark.filterwarnings("error:these frames")
 def test_the_env_is_asked_whether_its_frames_are_grey():
     def make():
         return gymnasium.make("ale_py:ALE/Berzerk-v5", obs_type="grayscale")
@@ -107,7 +108,7 @@ def test_ales_vector_env_pays_for_each_games_own_last_frame(mode, batch_size):
     envs, model = VectorNoveltyBonus(AtariVectorEnv("pong", 3, **options)), PseudoCounts((84, 84))
     envs.reset(seed=0)
     restarting, ends = set(), 0
-    for _ in range(60):
+    for _ in range(120):
         frames, _, terminated, truncated, info = envs.step(np.full(batch_size, 2))
         for index, game in enumerate(info["env_id"]):
             ended = terminated[index] or truncated[index]

@@ -1,7 +1,7 @@
 """Golden pickles of all that users can pickle, and the behaviour that each one pins.
 
-Only the public interface is used. Dreams and planned actions are left out,
- since a later release may improve them.
+Only the public interface is used. Dreams and planned actions are left out, since a later release
+may improve them.
 """
 
 import bz2

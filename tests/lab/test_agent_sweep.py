@@ -68,8 +68,9 @@ def test_a_sweep_scores_as_play_does_resumes_and_is_reported(read, tmp_path):
     assert (tmp_path / "out/games.csv").exists()
 
 
-def test_the_golden_agent_sweep_is_reported_and_its_trials_keep_their_names(tmp_path, capsys):
-    folder = shutil.copytree(GOLDEN / "agents-v2", tmp_path / "out")
+@pytest.mark.parametrize("name", ["agents-v2", "agents-v3"])
+def test_the_golden_agent_sweep_is_reported_and_its_trials_keep_their_names(name, tmp_path, capsys):
+    folder = shutil.copytree(GOLDEN / name, tmp_path / "out")
     run_report(folder)
     assert "the published agents are left out" in capsys.readouterr().out
     rows = csv.DictReader((folder / "aggregates.csv").read_text().splitlines())

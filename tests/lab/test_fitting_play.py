@@ -61,17 +61,17 @@ def test_minimal_actions_are_translated_or_refused():
 
 
 @pytest.mark.parametrize(("game", "form"), [("pong", "rgb"), ("berzerk", "grayscale")])
-def test_a_model_gets_the_game_in_its_own_form_of_frame(game, form):
+def test_a_model_gets_the_game_in_its_own_form_of_frame(game, form, monkeypatch):
     env = make_atari(game, obs_type=form)
     model = ScreenModel(env.observation_space.shape, memory="50MB")
     learn(model, random_play(env, 60, seed=3))
     model.save("m")
     found = evaluate(game, "--steps", 30, "--load", "m", "--frozen")["bits_per_frame"]
     assert found == pytest.approx(frozen_loss(model, random_play(env, 30)))
-    result = json.loads(
-        run("dream", game, "--load", "m", "--dreams", 1, "--out", "a.gif", "--json")
-    )
-    assert result["imagined"]["wrong_pixels"]["1"] < 1000
+    shown = []
+    monkeypatch.setattr(ScreenModel, "observe", lambda model, action, frame: shown.append(frame))
+    run("dream", game, "--load", "m", "--dreams", 1, "--out", "a.gif")
+    assert np.array_equal(shown[0], list(random_play(env, 1, seed=1))[1].frame)
 
 
 def test_frames_of_no_known_form_are_refused():
