@@ -36,8 +36,9 @@ class Oracle:
         for plan, depth in np.ndindex(plans.shape):
             if actions[plan, depth] == ASK_POLICY:
                 actions[plan, depth] = policy[model.features(model.state)].sum(axis=0).argmax()
-            frame, rewards[plan, depth], is_over, _, info = self._env.step(actions[plan, depth])
-            model.observe(actions[plan, depth], frame)
+            action = int(actions[plan, depth])
+            frame, rewards[plan, depth], is_over, _, info = self._env.step(action)
+            model.observe(action, frame)
             ends[plan, depth] = is_over or info["lives"] < lives
             values[plan, depth] = weights[model.features(model.state)].sum()
             if depth == plans.shape[1] - 1:

@@ -127,7 +127,7 @@ def test_an_agents_model_dreams_with_its_own_actions(saved, tmp_path):
         ("play pong --video x.avi", "must end in"),
         ("play pong --video x.gif --episodes 0", "--episodes is 0"),
         ("play pong --video notes.gif", "exists"),
-        ("play pong --load {golden}/catch-v2.agent", "but these have shape"),
+        ("play pong --load {golden}/catch-v2.agent", "but pong has shape"),
         ("play pong --load {golden}/paper-v2.model", "holds a model, but no agent"),
         ("play pong --model best", "no model named 'best'"),
         ("play pong --model paper", "needs a model with a sprite layer"),
