@@ -30,13 +30,15 @@ class Canvas(Struct):
     weighing: Weighing
     reach: Array
 
-    def forecast(self, begin_frame: Callback, close_block: Callback) -> Forecast:
+    def forecast(
+        self, begin_frame: Callback, close_block: Callback, open_block: Callback | None = None
+    ) -> Forecast:
         return Forecast(
             enabled=True,
             candidates=self.weighing.candidates,
             reach=self.reach,
             begin_frame=begin_frame,
-            open_block=Callback(_open_block, self),
+            open_block=open_block or Callback(_open_block, self),
             paint=Callback(_paint, self),
             close_row=Callback(_close_row, self),
             close_block=close_block,
@@ -81,6 +83,11 @@ def paint_canvas(canvas: Canvas) -> None:
 
 @entry_kernel
 def _open_block(canvas: Canvas, row: int, column: int) -> None:
+    renew_block(canvas, row, column)
+
+
+@kernel
+def renew_block(canvas: Canvas, row: int, column: int) -> None:
     gather_things(canvas.weighing, row, column)
     weigh_block(canvas.weighing, canvas.history, row, column, 0)
     _show(canvas.weighing, canvas.history, row, column)

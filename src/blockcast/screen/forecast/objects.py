@@ -13,6 +13,7 @@ from blockcast.screen.forecast.canvas import (
     cover_blocks,
     make_canvas,
     paint_canvas,
+    renew_block,
     weigh_finished_blocks,
 )
 from blockcast.screen.forecast.hypotheses import (
@@ -23,6 +24,7 @@ from blockcast.screen.forecast.hypotheses import (
     finish_list,
 )
 from blockcast.screen.forecast.interface import Forecast
+from blockcast.screen.forecast.stripes import continue_stripes
 from blockcast.screen.frames.history import BLOCK, History
 from blockcast.sprites.dynamics.choosing import choose_likeliest
 from blockcast.sprites.dynamics.objects import NO_CHILD, assume_move, turn_to, turn_to_scene
@@ -54,6 +56,7 @@ class ObjectForecaster(Struct):
     canvas: Canvas
     questions: Questions
     shapes: Shapes
+    extents: Array  # of stripes
     world: World  # which has not seen the frame in question
     # Scratch space.
     events: Events  # the likeliest moves
@@ -61,7 +64,8 @@ class ObjectForecaster(Struct):
     options: Array  # by question, with the probabilities of all the answers so far
 
     def forecast(self) -> Forecast:
-        return self.canvas.forecast(Callback(_begin_frame, self), Callback(_close_block, self))
+        callbacks = (Callback(each, self) for each in (_begin_frame, _close_block, _open_block))
+        return self.canvas.forecast(*callbacks)
 
 
 def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForecaster:
@@ -70,6 +74,7 @@ def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForeca
         canvas=make_canvas(history, room, shapes.rows, shapes.pixels),
         questions=layer.dynamics.questions,
         shapes=shapes,
+        extents=layer.catalogue.extents,
         world=layer.world,
         events=layer.events,
         leaders=np.zeros(room, np.int64),
@@ -88,6 +93,13 @@ def _begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> N
     for slot in range(forecaster.world.status[0].objects):
         _list_object(forecaster, slot, action)
     paint_canvas(forecaster.canvas)
+
+
+@entry_kernel
+def _open_block(forecaster: ObjectForecaster, row: int, column: int) -> None:
+    canvas = forecaster.canvas
+    continue_stripes(canvas.history, forecaster.world.scenery, forecaster.extents, row, column)
+    renew_block(canvas, row, column)
 
 
 @entry_kernel

@@ -60,7 +60,8 @@ SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE, EDIT, ANY_STRIPE, STR
 )
 LEARN = -1  # as a mode, in place of a kind of imagined step
 # Stored. Weights come in sets: one for each role, and one for the hash of each colour.
-ROLES, _COLOUR_SETS = 12, 61
+ROLES, _COLOUR_SETS, _FEW_COLOUR_SETS = 12, 61, 29
+_LITTLE_MEMORY = 1 << 23  # below which the weights would outweigh the counts
 STRIPE_ROLE, FIRST_CONTACT_ROLE = 4, 5  # an object that touches another has a role apart
 _SETTLERS = 2
 _SETTLED, _SURE = (48, 0.997), (512, 0.9997)  # the least total, and share of it
@@ -125,13 +126,14 @@ def make_questions(config: SpriteConfig, world: World, memory: int) -> Questions
         contexts.append((first, len(terms), [*bases, _ALWAYS_ZERO][0], rates))
     scales, values = odd_constants(len(terms)), np.zeros(_ALWAYS_ZERO + 1, np.int64)
     features = FEATURES * len(contexts) + len(asked)
+    colour_sets = _FEW_COLOUR_SETS if memory < _LITTLE_MEMORY else _COLOUR_SETS
     return Questions(
         terms=np.array([(*term, scale) for term, scale in zip(terms, scales, strict=True)], TERM),
         contexts=np.array(contexts, CONTEXT),
         first_contexts=np.cumsum([0, *map(len, asked)]),
         table=make_count_table(memory),
         ratings=np.zeros(memory // 4 // RATING.itemsize, RATING),
-        mixer=make_count_mixer(ROLES + _COLOUR_SETS, features, max(map(len, asked))),
+        mixer=make_count_mixer(ROLES + colour_sets, features, max(map(len, asked))),
         habitat=make_habitat(world),
         generator=np.zeros(1, np.uint64),
         asking=record(_ASKING),
@@ -168,7 +170,7 @@ def address(questions: Questions, role: int, colour: int, identity: int) -> None
     """Say whom the next questions are about."""
     asking = questions.asking[0]
     asking.subject = combine(identity, questions.variables[0].clock)
-    asking.role, asking.colour = role, ROLES + colour % _COLOUR_SETS
+    asking.role, asking.colour = role, ROLES + colour % (len(questions.mixer.weights) - ROLES)
 
 
 @large_kernel
