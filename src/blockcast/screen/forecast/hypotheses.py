@@ -65,6 +65,14 @@ def add_hypothesis(
 
 
 @kernel
+def has_room(thing: Record, entries: Array, chance: float) -> bool:
+    """Whether a hypothesis with this chance would be listed."""
+    if thing.count < MAX_HYPOTHESES:
+        return chance >= LEAST_PROBABILITY
+    return bool(math.log(chance) > entries[MAX_HYPOTHESES - 1].log_prior)
+
+
+@kernel
 def finish_list(thing: Record, entries: Array, fallback: int) -> None:
     if thing.count == 0:
         add_hypothesis(thing, entries, LEAST_PROBABILITY, fallback, 0, 0)

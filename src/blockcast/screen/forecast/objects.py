@@ -22,6 +22,7 @@ from blockcast.screen.forecast.hypotheses import (
     OFFSPRING,
     add_hypothesis,
     finish_list,
+    has_room,
 )
 from blockcast.screen.forecast.interface import Forecast
 from blockcast.screen.forecast.stripes import continue_stripes
@@ -49,6 +50,9 @@ from blockcast.sprites.scene import BYSTANDER, NO_SHAPE
 from blockcast.sprites.shapes import Shapes, known_shape
 from blockcast.sprites.world import SCREEN, Events, World, bounded
 
+# Stored. They bound the time that a crowded frame takes, by counting its mixed questions.
+_HURRY_AFTER, _LEAST_IN_A_HURRY = 100, 0.07
+_MOST_MIXED = 300  # after which no list is renewed
 _FURTHEST = 1 << 14  # from the screen's corner, that a hypothesis can hold
 
 
@@ -61,7 +65,8 @@ class ObjectForecaster(Struct):
     # Scratch space.
     events: Events  # the likeliest moves
     leaders: Array
-    options: Array  # by question, with the probabilities of all the answers so far
+    options: Array  # by question: its last answers, likeliest first
+    mixed: Array  # one number: how many questions have been mixed for this frame
 
     def forecast(self) -> Forecast:
         callbacks = (Callback(each, self) for each in (_begin_frame, _close_block, _open_block))
@@ -79,6 +84,7 @@ def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForeca
         events=layer.events,
         leaders=np.zeros(room, np.int64),
         options=np.zeros((EDIT, MOST_OPTIONS), OPTION),
+        mixed=np.zeros(1, np.int64),
     )
 
 
@@ -86,7 +92,7 @@ def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForeca
 def _begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> None:
     clear_canvas(forecaster.canvas, forecaster.world.scenery)
     begin_questions(forecaster.questions, forecaster.world)
-    questions = forecaster.questions
+    questions, forecaster.mixed[0] = forecaster.questions, 0
     turn_to_scene(questions, forecaster.world, forecaster.events, action)
     options = questions.mixer.options[ESCAPE + 1 : weigh(questions, STILL, 0)]
     questions.variables[0].is_still = choose_likeliest(options, False) == 1
@@ -118,6 +124,7 @@ def _close_block(
             first_changed = min(first_changed, index // 2)
     for slot in range(first_changed + 1, len(scene)):
         is_finished = scene[slot].y + scene[slot].height < (row - 1) * BLOCK
+        is_finished |= forecaster.mixed[0] >= _MOST_MIXED
         if things[2 * forecaster.leaders[slot]].changed and not is_finished:
             move = forecaster.events.moves[slot]
             changed, old_move = things[2 * slot].changed, (move.shape, move.dx, move.dy)
@@ -161,54 +168,83 @@ def _list_object(forecaster: ObjectForecaster, slot: int, action: int) -> None:
 
 @kernel
 def _list_moves(forecaster: ObjectForecaster, thing: Record, body: Record, entries: Array) -> None:
-    variables, options = forecaster.questions.variables[0], forecaster.options
-    for seen in options[SEEN, : _ask(forecaster, SEEN, signed(not thing.hidden), 1.0)]:
+    """In a hurry, each move borrows the later answers of the likeliest one."""
+    variables, options, downs, shapes = forecaster.questions.variables[0], forecaster.options, 0, 0
+    for seen in options[SEEN, : _ask(forecaster, SEEN, signed(not thing.hidden))]:
         if not seen.value:
             add_hypothesis(body, entries, seen.probability, NO_SHAPE, 0, 0)
             continue
+        if not _is_worth_asking(forecaster, seen.probability):
+            continue
         assume_move(variables, 0, 0)
-        for across in options[DX, : _ask(forecaster, DX, signed(thing.vx), seen.probability)]:
-            dx = bounded(signed(across.value))
+        for across in options[DX, : _ask(forecaster, DX, signed(thing.vx))]:
+            dx, of_dx = bounded(signed(across.value)), seen.probability * across.probability
+            if not has_room(body, entries, of_dx):
+                break
             assume_move(variables, dx, 0)
-            for down in options[DY, : _ask(forecaster, DY, signed(thing.vy), across.probability)]:
-                dy = bounded(signed(down.value))
+            if not downs or not _is_hurried(forecaster):
+                downs = _ask(forecaster, DY, signed(thing.vy))
+            for down in options[DY, :downs]:
+                dy, of_move = bounded(signed(down.value)), of_dx * down.probability
+                if not has_room(body, entries, of_move):
+                    break
                 assume_move(variables, dx, dy)
-                count = _ask(forecaster, SHAPE, signed(thing.pose), down.probability)
-                for option in options[SHAPE, :count]:
+                if not shapes or not _is_hurried(forecaster):
+                    shapes = _ask(forecaster, SHAPE, signed(thing.pose))
+                for option in options[SHAPE, :shapes]:
                     shape = known_shape(forecaster.shapes, signed(option.value))
-                    add_hypothesis(body, entries, option.probability, shape, dx, dy)
+                    add_hypothesis(body, entries, of_move * option.probability, shape, dx, dy)
 
 
 @kernel
 def _list_births(forecaster: ObjectForecaster, child: Record, entries: Array) -> None:
     """Of an object's first child alone."""
     now, options = forecaster.questions.variables[0], forecaster.options
-    for colour in options[CHILD, : _ask(forecaster, CHILD, NO_CHILD, 1.0)]:
+    for colour in options[CHILD, : _ask(forecaster, CHILD, NO_CHILD)]:
         if colour.value == NO_CHILD:
             add_hypothesis(child, entries, colour.probability, NO_SHAPE, 0, 0)
             continue
+        if not _is_worth_asking(forecaster, colour.probability):
+            continue
         now.next_child, now.lanes = colour.value, lanes_of(forecaster.world, colour.value - 1)
-        for y in options[CHILD_Y, : _ask(forecaster, CHILD_Y, now.top, colour.probability)]:
-            now.child_y = y.value
-            for x in options[CHILD_X, : _ask(forecaster, CHILD_X, now.left, y.probability)]:
-                now.child_x = x.value
-                count = _ask(forecaster, CHILD_SHAPE, NO_SHAPE, x.probability)
-                for option in options[CHILD_SHAPE, :count]:
+        for y in options[CHILD_Y, : _ask(forecaster, CHILD_Y, now.top)]:
+            now.child_y, of_row = y.value, colour.probability * y.probability
+            if not _is_worth_asking(forecaster, of_row):
+                break
+            for x in options[CHILD_X, : _ask(forecaster, CHILD_X, now.left)]:
+                now.child_x, of_place = x.value, of_row * x.probability
+                is_far = max(abs(x.value), abs(y.value)) >= _FURTHEST
+                if is_far or not _is_worth_asking(forecaster, of_place):
+                    break
+                for option in options[CHILD_SHAPE, : _ask(forecaster, CHILD_SHAPE, NO_SHAPE)]:
                     shape = known_shape(forecaster.shapes, signed(option.value))
-                    if max(abs(x.value), abs(y.value)) < _FURTHEST:
-                        add_hypothesis(
-                            child, entries, option.probability, shape, now.child_x, now.child_y
-                        )
+                    chance = of_place * option.probability
+                    add_hypothesis(child, entries, chance, shape, now.child_x, now.child_y)
 
 
 @large_kernel
-def _ask(forecaster: ObjectForecaster, question: int, usual: int, so_far: float) -> int:
-    """Keep the answers that are likely enough, and count them."""
+def _ask(forecaster: ObjectForecaster, question: int, usual: int) -> int:
+    """Keep the answers that are likely enough, in order, and count them."""
     questions, kept, count = forecaster.questions, forecaster.options[question], 0
     for option in questions.mixer.options[ESCAPE + 1 : weigh(questions, question, usual)]:
-        kept[count].value, kept[count].probability = option.value, so_far * option.probability
-        count += kept[count].probability >= LEAST_PROBABILITY
+        if option.probability >= LEAST_PROBABILITY:
+            rank, count = count, count + 1
+            while rank and kept[rank - 1].probability < option.probability:
+                kept[rank] = kept[rank - 1]
+                rank -= 1
+            kept[rank] = option
+    forecaster.mixed[0] += not questions.asking[0].is_settled
     return count
+
+
+@kernel
+def _is_hurried(forecaster: ObjectForecaster) -> bool:
+    return bool(forecaster.mixed[0] >= _HURRY_AFTER)
+
+
+@kernel
+def _is_worth_asking(forecaster: ObjectForecaster, chance: float) -> bool:
+    return chance >= (_LEAST_IN_A_HURRY if _is_hurried(forecaster) else LEAST_PROBABILITY)
 
 
 @kernel
