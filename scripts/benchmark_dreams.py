@@ -8,6 +8,7 @@ import numpy as np
 from real_trials import (
     COMPARED_STEP,
     DISCOUNT,
+    FORMS,
     PLANS,
     RealPlay,
     Shown,
@@ -105,14 +106,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--games", nargs="+", default=GAMES)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--frames", choices=FORMS, default="palette")
     options = parser.parse_args()
-    print("game", "model", *COLUMNS, sep=",")
+    print("game", "frames", "model", *COLUMNS, sep=",")
     for game in options.games:
-        play = record_play(game)
+        play = record_play(game, options.frames)
         for name in options.models:
             model = MODELS[name](play.shape, play.actions)
             figures = measure(model, teach(model, play), play)
-            print(game, name, *(f"{figures[key]:.2f}" for key in COLUMNS), sep=",", flush=True)
+            cells = (f"{figures[key]:.2f}" for key in COLUMNS)
+            print(game, options.frames, name, *cells, sep=",", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import cv2
+import gymnasium
 import numpy as np
 
 from blockcast.kernels.compiled import Array
@@ -18,6 +19,8 @@ PLANS, PLAN_STEPS, COMPARED_STEP, DISCOUNT = 10, 16, 8, 0.97
 DREAMS, DREAM_STEPS, FIRST_WATCHED = 48, 150, 50
 _KEEPS_ACTION, _LONGEST_HOLD = 0.8, 200
 _PATCH = 4  # pixels a side
+FORMS = {"palette": "palette", "grey": "grayscale", "rgb": "rgb", "rgb64": "rgb"}
+_CHANNEL_HASHES = np.array([1, 37, 101], np.uint8)
 
 
 class Moment(NamedTuple):
@@ -58,9 +61,15 @@ class RealPlay:
         return np.frombuffer(zlib.decompress(moment.packed_frame), np.uint8).reshape(self.shape)
 
 
-def record_play(game: str, seed: int = 0) -> RealPlay:
-    env = make_atari(game, minimal_actions=True, merge_flicker=True, no_op_frames=30)
-    play = RealPlay(env.observation_space.shape or (), len(env.action_names))
+def record_play(game: str, form: str = "palette", seed: int = 0) -> RealPlay:
+    env: Any = make_atari(
+        game, minimal_actions=True, merge_flicker=True, no_op_frames=30, obs_type=FORMS[form]
+    )
+    ale, actions_in_game = env.ale, len(env.action_names)
+    if form == "rgb64":
+        env = gymnasium.wrappers.ResizeObservation(env, (64, 64))
+        env.ale = ale
+    play = RealPlay(env.observation_space.shape, actions_in_game)
     rng, patches, first_lives = np.random.default_rng(seed), set[int](), []
     actions, is_over = hold_actions(rng, play.actions), True
     for step in range(LEARNED_STEPS + TRIALS * TRIAL_GAP):
@@ -107,16 +116,22 @@ def draw_plans(rng: np.random.Generator, count: int) -> Array:
 
 def contrasts(start: Array, frames: list[Array]) -> Array:
     """How each plan's changes to the frame differ from the mean plan's. A near miss counts."""
-    changed = np.not_equal(frames, start).reshape(PLANS, -1, *start.shape[:2]).mean(axis=1)
+    differs = np.not_equal([*map(as_bytes, frames)], as_bytes(start))
+    changed = differs.reshape(PLANS, -1, *start.shape[:2]).mean(axis=1)
     size, area = tuple(round(side / 4) for side in start.shape[1::-1]), cv2.INTER_AREA
     small = (cv2.resize(plan.astype(np.float32), size, interpolation=area) for plan in changed)
     maps = np.array([cv2.GaussianBlur(plan, (0, 0), 1.0).ravel() for plan in small])
     return np.asarray(maps - maps.mean(axis=0))
 
 
+def as_bytes(frame: Array) -> Array:
+    """One for each pixel."""
+    return frame if frame.ndim == 2 else np.asarray(frame @ _CHANNEL_HASHES)
+
+
 def hash_patches(frame: Array) -> Array:
-    grid = np.lib.stride_tricks.sliding_window_view(frame, (_PATCH, _PATCH))[::_PATCH, ::_PATCH]
-    top, bottom = grid.reshape(-1, _PATCH * _PATCH).view(np.uint64).T
+    grid = np.lib.stride_tricks.sliding_window_view(as_bytes(frame), (_PATCH, _PATCH))
+    top, bottom = grid[::_PATCH, ::_PATCH].reshape(-1, _PATCH * _PATCH).view(np.uint64).T
     return np.asarray(top * GOLDEN + bottom)
 
 
@@ -132,7 +147,8 @@ def note_habits(run: Iterable[Shown], play: RealPlay) -> list[list[float]]:
         if step % TRIAL_GAP == 0:
             plans = draw_plans(np.random.default_rng(step), play.actions)[:, :COMPARED_STEP]
             obedience = np.abs(now.contrasts_of(plans)).mean()
-        junk, motion = np.sum(nearest != patches), np.sum(now.frame != before.frame)
+        junk = np.sum(nearest != patches)
+        motion = np.sum(as_bytes(now.frame) != as_bytes(before.frame))
         habits.append([float(x) for x in (junk, motion, now.reward != 0, now.ended, obedience)])
     return habits
 

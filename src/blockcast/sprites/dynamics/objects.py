@@ -50,10 +50,14 @@ def settle_objects(
     questions: Questions, world: World, shapes: Shapes, events: Events, action: int
 ) -> None:
     begin_questions(questions, world)
-    is_still = True
+    is_still, movers, vanished = True, 0, 0
     for slot in range(SCREEN + 1, world.status[0].objects):
         thing, move = world.objects[slot], events.moves[slot]
         is_still &= thing.role == AVATAR or not is_real_move(thing, move.dx, move.dy)
+        was_moving = thing.role != AVATAR and not thing.hidden and not thing.rested
+        movers, vanished = movers + was_moving, vanished + (was_moving and move.shape == NO_SHAPE)
+    # A lone ball that vanishes is no pause: only its own contexts know when that can happen.
+    is_still &= not movers == vanished == 1
     turn_to_scene(questions, world, events, action)
     questions.variables[0].is_still = answer(questions, STILL, 0, signed(is_still)) == 1
     born, mode = 0, questions.asking[0].mode
@@ -138,7 +142,9 @@ def _must_go(questions: Questions, world: World, shapes: Shapes, move: Record, s
         is_crowded(habitat, colour, count) or covers_too_much(habitat, world, shapes, colour)
     ):
         return _is_least_wanted(world, slot, False)
-    return overdue_change(habitat, world, colour) < 0 and _is_least_wanted(world, slot, True)
+    # Good play may keep a ball in flight for longer than any that was learned from.
+    is_overdue = thing.idle > 0 and overdue_change(habitat, world, colour) < 0
+    return is_overdue and _is_least_wanted(world, slot, True)
 
 
 @kernel
