@@ -14,7 +14,7 @@ from blockcast.kernels.structs import Struct
 NO_EDIT = 0
 NEVER_OVERDUE = 0xFFFF
 WHOLE_SCENERY = 1  # stands for the changes that the table cannot hold, and no dream draws it
-MAX_EDITS = 1 << 18
+MAX_EDITS = 120_000  # Stored
 # Stored.
 _MEAN_AREA = 64
 _LARGE = (
