@@ -8,8 +8,9 @@ BIN := .venv/bin
 eval: .venv/.product
 	@$(BIN)/blockcast eval $(GAME) $(ARGS)
 
+# Many tests start a process, and bytecode spares each of them parsing the source.
 test: .venv/.tools
-	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # Checked kernels need a cache of their own: numba's does not tell them from the others.
 CHECKED := NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.bounds_cache

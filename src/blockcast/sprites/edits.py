@@ -55,14 +55,14 @@ class Edits(Struct):
 
 
 def make_edits(capacity: int) -> Edits:
-    capacity = min(capacity, MAX_EDITS)
+    glimpses, capacity = capacity // 4, min(capacity, MAX_EDITS)
     return Edits(
         sizes=record(SIZES, edits=WHOLE_SCENERY + 1),
         chains=np.zeros(capacity, np.uint32),
         entries=np.zeros(capacity, EDIT),
         before=np.zeros(capacity * _MEAN_AREA, np.uint8),
         after=np.zeros(capacity * _MEAN_AREA, np.uint8),
-        glimpsed=np.zeros(capacity // 4, np.uint32),
+        glimpsed=np.zeros(glimpses, np.uint32),
     )
 
 
