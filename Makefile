@@ -3,14 +3,20 @@ GAME ?= pong
 ARGS ?=
 BIN := .venv/bin
 
-.PHONY: eval test test-bounds test-lowest fuzz lint benchmark
+.PHONY: eval test test-old-files test-bounds test-lowest fuzz lint benchmark
 
 eval: .venv/.product
 	@$(BIN)/blockcast eval $(GAME) $(ARGS)
 
 # Many tests start a process, and bytecode spares each of them parsing the source.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
 test: .venv/.tools
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/python -m tests.precompile
+	$(PYTEST) -m 'not old_files' $(ARGS)
+
+test-old-files: .venv/.tools
+	$(PYTEST) -m old_files $(ARGS)
 
 # Checked kernels need a cache of their own: numba's does not tell them from the others.
 CHECKED := NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.bounds_cache

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from blockcast_agents import random_play
 from blockcast_envs import make_atari
@@ -16,6 +17,10 @@ COMMAND = (sys.executable, "-m", "blockcast_lab")
 @functools.cache
 def play(game, steps, seed=0):
     return list(random_play(make_atari(game), steps, seed))
+
+
+def old_versions(*versions):
+    return [pytest.param(version, marks=pytest.mark.old_files) for version in versions]
 
 
 def crop(steps, top, left, height, width):

@@ -22,7 +22,7 @@ from tests.golden.real_games import (
     agent_behaviour,
     screen_behaviour,
 )
-from tests.helpers import GOLDEN, learn, play
+from tests.helpers import GOLDEN, learn, old_versions, play
 
 TRIAL = ModelTrial(
     game="pong", seed=0, steps=100_000, window=4500, frame_skip=4, sticky_actions=0.0,
@@ -33,6 +33,7 @@ TRIAL = ModelTrial(
 @pytest.mark.parametrize(
     "name", ["breakout-paper-v2", "breakout-default-v2", "breakout-default-v3"]
 )
+@pytest.mark.old_files
 def test_a_full_screen_model_gives_its_losses_rewards_ends_and_samples(name):
     if name.endswith("v3"):  # its file would take megabytes, so its stored config learns again
         model = ScreenModel(
@@ -49,6 +50,7 @@ def test_a_full_screen_model_gives_its_losses_rewards_ends_and_samples(name):
     assert found == expected
 
 
+@pytest.mark.old_files
 def test_an_agent_gives_its_features_dreams_and_actions():
     expected = json.loads((GOLDEN / "ms_pacman-v2.json").read_text())
     found = agent_behaviour(GOLDEN / "ms_pacman-v2.agent")
@@ -60,13 +62,14 @@ def test_an_agent_gives_its_features_dreams_and_actions():
     ("planner", "actions"),
     [(RolloutAgent, "181121711881887510752031"), (UCTAgent, "318521708037605046317878")],
 )
+@pytest.mark.old_files
 def test_the_searching_agents_choose_as_they_did(planner, actions):
     agent = planner.load(GOLDEN / "ms_pacman-v2.agent")
     moves = evaluate(agent, make_atari(AGENT_GAME, minimal_actions=True), 1)
     assert "".join(str(agent.act()) for _ in zip(actions, moves, strict=False)) == actions
 
 
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [*old_versions(3), 4])
 def test_pickled_models_states_envs_presets_and_agents_carry_on(version):
     objects = pickle.loads(bz2.decompress((GOLDEN / f"objects-v{version}.pickle.bz2").read_bytes()))
     found, expected = (

@@ -9,7 +9,7 @@ from blockcast import ScreenModel, SpriteModel, WorldModel
 from blockcast_agents import RandomAgent, RolloutAgent, UCTAgent, ValueAgent, evaluate, train
 from blockcast_envs import make_atari
 from tests.golden.make import agent_behaviour
-from tests.helpers import GOLDEN
+from tests.helpers import GOLDEN, old_versions
 from tests.toy_games import Catch, Corridor, PerfectCorridorModel
 
 PLANNERS = (RolloutAgent, UCTAgent, ValueAgent)
@@ -95,7 +95,7 @@ def test_evaluation_learns_nothing_and_a_saved_agent_repeats_it(tmp_path):
     assert agent._values.weights.any()
 
 
-@pytest.mark.parametrize("version", [2, 3, 4])
+@pytest.mark.parametrize("version", [*old_versions(2, 3), 4])
 def test_the_golden_agent_plays_as_it_did(version):
     expected = json.loads((GOLDEN / f"catch-v{version}.json").read_text())
     assert agent_behaviour(ValueAgent.load(GOLDEN / f"catch-v{version}.agent")) == pytest.approx(
@@ -104,7 +104,7 @@ def test_the_golden_agent_plays_as_it_did(version):
 
 
 def test_files_without_what_the_agent_needs_are_refused(tmp_path):
-    agent = UCTAgent.load(GOLDEN / "catch-v2.agent")
+    agent = UCTAgent.load(GOLDEN / "catch-v4.agent")
     agent.save(tmp_path / "uct")
     agent.model.save(tmp_path / "model")
     with pytest.raises(ValueError, match="no values: the uct agent"):

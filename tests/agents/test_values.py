@@ -84,6 +84,7 @@ def test_only_the_policys_best_actions_get_plans():
     assert plans[0][:, :3].tolist() == [[-1] * 3] + [[best, best, -1] for best in (9, 8, 7, 17)]
 
 
+@pytest.mark.old_files
 def test_a_released_agent_learns_as_it_did_from_its_file_and_from_its_pickle():
     pickled = pickle.loads(bz2.decompress((GOLDEN / "corridor-v2.pickle.bz2").read_bytes()))
     loaded = ValueAgent.load(GOLDEN / "catch-v2.agent")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
+import pytest
 
 from blockcast.kernels.compiled import entry_kernel
 from blockcast.legacy import dynamics as kernels
@@ -11,6 +12,8 @@ from blockcast.legacy.variables import Variables
 from blockcast.mixing.gate import GateConfig
 from blockcast.sprites.config import SpriteConfig
 from tests.mixing.test_mixing import SlowSlot
+
+pytestmark = pytest.mark.old_files
 
 MISS_RATE = 0.1
 READ = "x", "y"

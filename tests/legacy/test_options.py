@@ -10,6 +10,8 @@ from blockcast.sprites.config import SpriteConfig
 from tests.helpers import GOLDEN
 from tests.legacy.test_patches import patch_model, sprites_of
 
+pytestmark = pytest.mark.old_files
+
 SHAPE = (90, 200)
 
 

@@ -15,6 +15,8 @@ from blockcast_agents import random_play
 from tests.helpers import learn, play
 from tests.toy_games import Catch
 
+pytestmark = pytest.mark.old_files
+
 
 def sprites_of(state):
     return np.frombuffer(state._scene, SPRITE)[1:]

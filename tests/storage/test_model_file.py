@@ -11,7 +11,7 @@ import pytest
 from blockcast import ScreenModel
 from blockcast.storage import model_file
 from tests.golden.make import GOLDEN_STEPS, made_up_steps
-from tests.helpers import GOLDEN, PRESETS, crop, learn, play
+from tests.helpers import GOLDEN, PRESETS, crop, learn, old_versions, play
 
 
 def through_file(model, folder):
@@ -63,7 +63,7 @@ def test_the_file_is_as_small_as_what_was_learned(preset, tmp_path):
     assert (tmp_path / "model").stat().st_size < 500_000
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [*old_versions(1, 2, 3), 4])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_golden_files_open_and_carry_on(preset, version):
     model = ScreenModel.load(GOLDEN / f"{preset}-v{version}.model")

@@ -8,6 +8,8 @@ This leans on parts of numba that are not public. If one is missing, kernels go 
 ordinary pipeline, which gives the same results and compiles more slowly.
 """
 
+import contextlib
+import functools
 import gc
 from collections.abc import Iterator
 from typing import Any
@@ -24,6 +26,17 @@ if numba.config.DISABLE_JIT:
 
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
 _LIBRARY_HOOKS = "_finalized", "_linking_libraries", "_codegen", "enable_object_caching"
+# They serve closures, `with`, literals and whole-array sums, which no kernel has.
+_IDLE_PASSES = {
+    "FindLiterallyCalls",
+    "InlineClosureLikes",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "WithLifting",
+}
+_find_call_type: Any = getattr(types.Function, "get_call_type", None)
 
 
 class _HelperLibrary(_Library):  # type: ignore[misc]
@@ -31,6 +44,10 @@ class _HelperLibrary(_Library):  # type: ignore[misc]
 
     def finalize(self) -> None:
         self._finalized = True
+
+    def _optimize_functions(self, module: Any) -> None:
+        """That waits for the entry kernel too."""
+        module.data_layout = self._codegen._data_layout
 
     def get_pointer_to_function(self, name: str) -> int:
         self.finalize()
@@ -62,19 +79,44 @@ def _callees_first(library: Any, seen: set[Any]) -> Iterator[Any]:
             yield callee
 
 
+@functools.cache
+def _known_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+    return _find_call_type(function, context, arguments, dict(keywords))
+
+
+def _recall_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+    """numba tries every overload of `+` or `min` again, wherever one appears."""
+    return _known_call_type(function, context, tuple(arguments), tuple(dict(keywords).items()))
+
+
+@contextlib.contextmanager
+def _compiling_quickly() -> Iterator[None]:
+    """numba's lock is held, so no other thread compiles meanwhile."""
+    collecting, finder = gc.isenabled(), types.Function.get_call_type
+    gc.disable()  # it would search millions of the compiler's live objects, again and again
+    types.Function.get_call_type = _recall_call_type
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = finder
+        if collecting:
+            gc.enable()
+
+
 class _EntryCompiler(compiler.Compiler):  # type: ignore[misc]
     _LIBRARY: Any = _EntryLibrary
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self._LIBRARY(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        collecting = gc.isenabled()
-        gc.disable()  # it would search millions of the compiler's live objects, again and again
-        try:
+        with _compiling_quickly():
             return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for each in (each for each in pipelines if hasattr(each, "passes")):
+            each.passes = [step for step in each.passes if step[0].__name__ not in _IDLE_PASSES]
+        return pipelines
 
 
 class _HelperCompiler(_EntryCompiler):
@@ -86,8 +128,13 @@ def _has_hooks() -> bool:
         library = _Library(registry.cpu_target.target_context.codegen(), "trial")
     except (AttributeError, TypeError):
         return False
-    has_entrance = hasattr(compiler.Compiler, "compile_extra")
-    return has_entrance and all(hasattr(library, name) for name in _LIBRARY_HOOKS)
+    hooks = [
+        *((library, name) for name in _LIBRARY_HOOKS),
+        (getattr(library, "_codegen", None), "_data_layout"),
+        (compiler.Compiler, "compile_extra"),
+        (types.Function, "get_call_type"),
+    ]
+    return all(hasattr(owner, name) for owner, name in hooks)
 
 
 def _known(**options: Any) -> dict[str, Any]:

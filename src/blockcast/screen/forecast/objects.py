@@ -96,7 +96,7 @@ def _begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> N
     turn_to_scene(questions, forecaster.world, forecaster.events, action)
     options = questions.mixer.options[ESCAPE + 1 : weigh(questions, STILL, 0)]
     questions.variables[0].is_still = choose_likeliest(options, False) == 1
-    for slot in range(forecaster.world.status[0].objects):
+    for slot in range(signed(forecaster.world.status[0].objects)):
         _list_object(forecaster, slot, action)
     paint_canvas(forecaster.canvas)
 
