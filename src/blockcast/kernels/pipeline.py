@@ -26,9 +26,10 @@ if numba.config.DISABLE_JIT:
 
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
 _LIBRARY_HOOKS = "_finalized", "_linking_libraries", "_codegen", "enable_object_caching"
-# They serve closures, `with`, literals and whole-array sums, which no kernel has.
+# They serve reference counts, closures, `with`, literals and whole-array sums. No kernel has any.
 _IDLE_PASSES = {
     "FindLiterallyCalls",
+    "IRLegalization",
     "InlineClosureLikes",
     "LiteralPropagationSubPipelinePass",
     "LiteralUnroll",
