@@ -6,6 +6,7 @@ is that process's, so give one model to measure it. Run on an otherwise idle mac
 
 import argparse
 import csv
+import dataclasses
 import itertools
 import multiprocessing
 import statistics
@@ -37,7 +38,9 @@ def measure(
     runs = []
     for config in models:
         model = ScreenModel(source.frame_shape, source.num_actions, config, memory=memory)
-        runs.append(Evaluation(model, source, WINDOW, frozen=False))
+        # An evaluation reads ahead in its source, and all of them are fed from this one.
+        opening = dataclasses.replace(source, steps=iter([first]))
+        runs.append(Evaluation(model, opening, WINDOW, frozen=False))
         runs[-1].compile_kernels(first.frame)
 
     rows = []
