@@ -29,7 +29,7 @@ assert DEFAULT.mixture is not None
 _PIXELS = DEFAULT.mixture.pixels
 PARTS = {
     "default": DEFAULT,
-    "no sprite layer": changed(DEFAULT, sprites=None),
+    "no object layer": changed(DEFAULT, sprites=None),
     "no hidden layers": changed(
         DEFAULT, mixture__mixer__hidden_rate=0.0, mixture__pixels__mixer__hidden_rate=0.0
     ),
