@@ -23,10 +23,6 @@ def breakout():
     return model, learn(model, steps, 40), steps
 
 
-def avatar_of(model, state):
-    return next(thing for thing in model.objects(state) if thing.is_avatar)
-
-
 def test_after_a_hundred_steps_the_paddle_still_crosses_the_screen_both_ways():
     (model, starts, _), rng, crossed = breakout(), np.random.default_rng(0), []
     for state in starts:
