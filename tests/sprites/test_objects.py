@@ -9,9 +9,11 @@ from scipy import ndimage
 from blockcast import PRESETS, ScreenModel, SpriteModel
 from blockcast.kernels.compiled import entry_kernel
 from blockcast.legacy.variables import Variables
-from blockcast.sprites.dynamics.variables import clearance
+from blockcast.sprites.dynamics.salience import clearance
 from blockcast.sprites.seeing import foreground
 from blockcast.sprites.world import make_world
+from blockcast_agents import random_play
+from blockcast_envs import make_atari
 from tests.helpers import learn, play
 
 SHAPE = (60, 200)
@@ -76,6 +78,43 @@ def test_the_avatar_keeps_its_identity_across_lives():
         lost += identities[-2:-1] != [None] and identities[-1] is None
         assert len(set(identities) - {None}) <= 1
     assert lost > 3
+
+
+def test_an_avatar_that_a_merged_frame_shows_twice_is_followed_to_its_later_place():
+    rng, lanes, frames, actions = np.random.default_rng(0), [10], [blank()], [0]
+    for _ in range(600):
+        actions.append(int(rng.integers(2)) if 0 < lanes[-1] < 15 else int(lanes[-1] == 0))
+        lanes.append(lanes[-1] + 2 * actions[-1] - 1)
+        frames.append(blank())
+        for lane in lanes[-2 if len(lanes) > 300 and rng.random() < 0.5 else -1 :]:
+            frames[-1][20:30, 12 * lane : 12 * lane + 6] = 7
+    seen = watch(frames, actions)[-200:]
+    places = [[thing.box[0] for thing in things if thing.is_avatar] for things in seen]
+    assert places == [[12 * lane] for lane in lanes[-200:]]
+
+
+def test_actions_are_told_apart_by_the_ways_that_they_push_the_avatar():
+    env = make_atari("boxing")
+    model = SpriteModel()
+    learn(model, random_play(env, 4000))
+    pushes = model._layer.dynamics.questions.effects.pushes
+    for name, (across, down, _) in zip(env.action_names, pushes, strict=False):
+        for push, back, forth in (across, "LEFT", "RIGHT"), (down, "UP", "DOWN"):
+            assert np.sign(push) * (abs(push) >= 6) == (forth in name) - (back in name)
+
+
+def test_a_meeting_that_something_comes_of_is_more_salient_than_one_that_passes():
+    shot, diver, shark = 7, 9, 11
+    model = SpriteModel(SHAPE, 2)
+    model.reset(blank())
+    for time in range(900):
+        pixels, phase = blank(), time % 30
+        pixels[20:30, 40 + phase : 46 + phase] = diver * (phase < 25)
+        pixels[20:30, 140 - phase : 146 - phase] = shark * (phase < 12)
+        pixels[24:26, 10 * phase : 10 * phase + 8 * (phase < 12)] = shot
+        model.update(0, pixels)
+    salience = model._layer.dynamics.questions.pairs["salience"]
+    assert salience[shot, shark] > 4 * max(salience[shot, diver], 1)
 
 
 def test_runs_are_grouped_as_a_librarys_connected_components():

@@ -22,6 +22,7 @@ _SOLE, _MOST, _FEW, _ESCAPED = range(4)
 _HALF = 4 * (int(_TOTALS[-1]) + 1)
 FEATURES = 2 * _HALF  # of a context: for the suggested value, and for all others
 _EVIDENCE = np.log1p(np.arange(MOST_COUNT + 1) / 0.4).astype(np.float32)
+_CHANCE_AS_COUNT, _CHANCE_EVIDENCE = 400, np.float32(2)
 _FIRST_SLOPE = 0.2
 _BIAS_RATE, _SLOPE_RATE, _DAMPING = 0.08, 0.025, 1.0
 _MOST_PULL = np.float32(2)  # of one input on its slope
@@ -45,7 +46,7 @@ def make_count_mixer(sets: int, features: int, most_contexts: int) -> CountMixer
     return CountMixer(
         weights=np.zeros((sets, features), WEIGHT),
         sizes=record(_SIZES),
-        inputs=np.zeros((most_contexts + 1) * MOST_OPTIONS, _INPUT),
+        inputs=np.zeros((most_contexts + 2) * MOST_OPTIONS, _INPUT),
         options=np.zeros(MOST_OPTIONS, OPTION),
     )
 
@@ -96,6 +97,19 @@ def add_rating(mixer: CountMixer, option: int, hits: int, misses: int, first_fea
     feature = first_feature + (_ESCAPED + 1) * _TOTALS[np.uint64(hits + misses)] + 2 * (hits > 0)
     feature += _HALF * (option == _SUGGESTED)
     _add_input(mixer, option, feature, _EVIDENCE[np.uint64(hits)] - _EVIDENCE[np.uint64(misses)])
+
+
+@large_kernel
+def add_chance(mixer: CountMixer, option: int, chance: float, first_feature: int) -> None:
+    """Another model's probability of an option."""
+    count = np.uint64(chance * _CHANCE_AS_COUNT)
+    feature = first_feature + _TOTALS[count] + _HALF * (option == _SUGGESTED)
+    _add_input(mixer, option, feature, _EVIDENCE[count] * _CHANCE_EVIDENCE)
+
+
+@kernel
+def propose(mixer: CountMixer, value: int) -> None:
+    _option_for(mixer, value)
 
 
 @large_kernel

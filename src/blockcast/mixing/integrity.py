@@ -1,7 +1,10 @@
-"""What must hold of a loaded context table, gate, mixer or table of outcomes."""
+"""What must hold of a loaded context table, gate, mixer, forest or table of outcomes."""
+
+import numpy as np
 
 from blockcast.mixing.context_table import ContextTable
 from blockcast.mixing.count_mixer import CountMixer
+from blockcast.mixing.forest import COLUMNS, LEAF, MOST_VALUE, OTHER, TREES, Forests
 from blockcast.mixing.gate import Gate
 from blockcast.mixing.mixer import Mixer
 from blockcast.mixing.outcomes import Outcomes
@@ -44,6 +47,22 @@ def check_outcomes(outcomes: Outcomes) -> None:
     require_range(outcomes.sizes["count"], 0, MOST_COUNT, "count of rewards")
     require_weights(outcomes.weights, "weight of an outcome")
     require_range(outcomes.weights[:, -1], 0, MOST_WEIGHT, "gradients of an outcome")
+
+
+def check_forests(forests: Forests) -> None:
+    require_range(forests.sizes["samples"], 0, MOST_COUNT, "number of a forest's samples")
+    require_range(forests.sizes["classes"], 0, OTHER, "number of a forest's classes")
+    require_range(forests.values, -MOST_VALUE, MOST_VALUE, "value in a forest")
+    all_chances = forests.chances.reshape(*forests.nodes.shape, -1)
+    for count, nodes, chances in zip(
+        forests.sizes["nodes"], forests.nodes, all_chances, strict=True
+    ):
+        require(count == 0 or count >= TREES, "number of a forest's nodes")
+        children = nodes["children"][:count].astype(np.int64)
+        descends = (np.arange(count) < children) & (children + 1 < count)
+        require((children == LEAF) | descends, "children in a forest")
+        require(nodes["column"][:count] < COLUMNS, "split in a forest")
+        require_range(chances[:count], 0, 1 + 1e-5, "chance in a forest")
 
 
 def check_count_mixer(mixer: CountMixer) -> None:

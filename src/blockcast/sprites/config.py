@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from blockcast.checks import check_lengths, check_room, whole_number
+from blockcast.mixing.forest import COLUMNS
 from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
 from blockcast.sprites.scene import LONGEST_WAIT, RESTING
@@ -46,6 +47,8 @@ class ObjectConfig:
     edit: tuple[str, ...]
     any_stripe: tuple[str, ...]
     stripe: tuple[str, ...]
+    avatar_splits: tuple[str, ...]  # the variables that forests may split on
+    object_splits: tuple[str, ...]
 
     def __post_init__(self) -> None:
         _check_contexts(
@@ -59,6 +62,7 @@ class ObjectConfig:
             "any_stripe",
             "stripe",
         )
+        check_lengths(self, COLUMNS, "avatar_splits", "object_splits")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,8 @@ import numpy as np
 
 from blockcast.kernels.intrinsics import LANES
 from blockcast.mixing.count_table import MOST_COUNT as MOST_IN_SLOT
-from blockcast.mixing.integrity import check_count_mixer, check_outcomes
+from blockcast.mixing.integrity import check_count_mixer, check_forests, check_outcomes
+from blockcast.sprites.dynamics.salience import MOST_SALIENCE
 from blockcast.sprites.dynamics.step import Dynamics
 from blockcast.sprites.edits import WHOLE_SCENERY, Edits
 from blockcast.sprites.scene import AVATAR, MAX_HEIGHT, MAX_WIDTH, NO_SHAPE
@@ -31,6 +32,9 @@ def check_parts(catalogue: Catalogue, dynamics: Dynamics, world: World, started:
     require_weights(catalogue.control.kinds["bits_saved"], "control of a kind of object")
     ratings = dynamics.questions.ratings
     require(ratings["hits"].astype(np.int32) + ratings["misses"] <= MOST_IN_SLOT, "rating")
+    require_range(dynamics.questions.pairs["salience"], 0, MOST_SALIENCE, "salience of a meeting")
+    require_range(dynamics.questions.effects.sums, -MOST_COUNT, MOST_COUNT, "effect of an action")
+    check_forests(dynamics.questions.forests)
     check_count_mixer(dynamics.questions.mixer)
     check_outcomes(dynamics.outcomes.hindsight)
     check_outcomes(dynamics.outcomes.foresight)

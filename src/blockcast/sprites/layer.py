@@ -35,7 +35,7 @@ from blockcast.sprites.transition import (
 from blockcast.sprites.world import HEAD, OBJECT, SCREEN, Events, World, make_events, make_world
 from blockcast.world_model import MAX_ACTIVE_FEATURES
 
-# Stored: the tables' sizes follow from one number, and together take up to 1.3 times as much.
+# Stored: the tables' sizes follow from one number, and together take up to 1.4 times as much.
 _BYTES_A_SHAPE, _BYTES_AN_EDIT, _BYTES_A_CONTROL_CONTEXT = 1024, 1024, 4096
 
 
@@ -155,16 +155,17 @@ class ObjectLayer(Struct):
 
 def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int) -> ObjectLayer:
     world = make_world(height, width, config.max_sprites)
+    shapes = make_shapes(memory // _BYTES_A_SHAPE)
     return ObjectLayer(
         tracker=make_tracker(height, width, config.max_sprites),
         catalogue=Catalogue(
-            shapes=make_shapes(memory // _BYTES_A_SHAPE),
+            shapes=shapes,
             edits=make_edits(memory // _BYTES_AN_EDIT),
             extents=make_extents(),
             control=make_control(memory // _BYTES_A_CONTROL_CONTEXT, height),
             hidden_steps=config.hidden_steps,
         ),
-        dynamics=make_dynamics(config, world, memory),
+        dynamics=make_dynamics(config, world, shapes, memory),
         world=world,
         events=make_events(height, width, config.max_sprites),
         wide=config.wide_features,
@@ -206,7 +207,7 @@ def _describe(layer: ObjectLayer) -> int:
 
 @entry_kernel
 def _learn_last_outcome(layer: ObjectLayer, reward: float, ended: bool) -> None:
-    learn_last_outcome(layer.dynamics.outcomes, reward, ended)
+    learn_last_outcome(layer.dynamics.outcomes, layer.dynamics.questions, reward, ended)
 
 
 @entry_kernel

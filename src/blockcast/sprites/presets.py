@@ -13,17 +13,38 @@ def _moves(along: str, across: str, size: str, given: str) -> tuple[str, ...]:
         f"leader absence {size} trail_{along} stride -leader_d{along}",
         f"colour v{along} other_colour apart_x apart_y {given}",
         f"colour {along} facing other_colour apart_{across}",
-        f"kind {along} action action_age pose",
         f"colour x y action facing {given}",
         f"colour v{along} walls ahead action {given}",
-        f"colour trail_{along} action last_action {given}",
+        f"colour trail_{along} steer_x steer_y {given}",
+        f"colour v{along} steer_{along}",
         f"colour {along} trail_{along} action",
-        f"colour v{along} chase_{along}/4 chase_{across}/16 {given}",
         "colour facing pause crowd touch",
         f"colour landing_{along} next_{across}",
         f"colour landing_{along}",
     )
 
+
+_SPLITS = (
+    *("colour", "pose", "last_shape", "width", "height", "shape_age", "reshapes", "blinks"),
+    *("x", "y", "vx", "vy", "facing", "stride", "idle", "rested", "age/2"),
+    *("long_x/256", "long_x/65536"),
+    *("long_y/256", "long_y/65536", "salience"),
+    *("walls%4", "walls/4%4", "walls/16%4", "walls/64", "ahead"),
+    *("other_colour", "other_shape", "other_width", "other_vx", "other_vy", "other_stretch_age"),
+    *("to_x", "to_y", "far_x", "far_y", "apart_x", "apart_y", "touch", "kin"),
+    *("pause/2", "is_still", "since_loss", "clock%4", "push_x", "push_y", "next_dx", "next_dy"),
+)
+_AVATAR_SPLITS = (
+    *_SPLITS,
+    *("action", "action_age", "stretch_age", "push_out"),
+    *("last_push_x", "last_push_y", "last_push_out"),
+    *("since_birth/2", "tenure", "clock/8", "sibling", "next_width"),
+)
+_OBJECT_SPLITS = (
+    *_SPLITS,
+    *("chase_x/2", "chase_y/2", "absence", "avatar_shape_age", "other_dx", "other_dy"),
+    *("other_seen", "leader_dx", "leader_dy", "stretch_age", "look", "cell_age/2"),
+)
 
 OBJECTS = SpriteConfig(
     dx=_moves("x", "y", "width", ""),
@@ -34,11 +55,13 @@ OBJECTS = SpriteConfig(
         "colour next_x next_y next_dy leader_shape last_shape",
         "colour next_x next_dy",
         "shape next_dx next_dy action",
+        "kind width next_dx next_dy trigger shape_age",
         "shape last_shape shape_age",
         "colour next_x next_y next_dx facing other_dy",
         "pose contact other_colour other_seen",
         "pose pause rested",
         "pose idle",
+        "pose reshapes%256 next_dx next_dy",
         "answer next_y",
         "answer next_dx next_dy",
         "answer kind",
@@ -87,10 +110,10 @@ OBJECTS = SpriteConfig(
             "kind vx other_dx leader_dx rested/4 width absence facing",
             "colour kin y pause other_colour leader_shape crowd",
             "shape shape_age other_seen stride",
-            "colour x y vy rested age/8 shape leader",
             "colour kind leader leader_shape other_colour",
             "colour x vx",
             "kind idle shape_age",
+            "colour blinks",
             "kind age other_colour",
             "colour other_colour apart_x apart_y other_seen",
         ),
@@ -102,6 +125,7 @@ OBJECTS = SpriteConfig(
             "pose next_child next_dy -top",
             "colour next_child -y",
             "next_child sibling -sibling_y",
+            "answer next_child",
         ),
         child_x=(
             "colour next_child child_y sibling_x x",
@@ -110,6 +134,7 @@ OBJECTS = SpriteConfig(
             "pose next_child next_dx -left",
             "colour next_child facing -x",
             "next_child sibling -sibling_x",
+            "answer next_child child_y",
         ),
         child_shape=(
             "next_child child_x child_y pose",
@@ -119,6 +144,7 @@ OBJECTS = SpriteConfig(
             "next_child child_x child_y",
             "next_child pose",
             "next_child sibling_shape",
+            "answer child_y",
         ),
         edit=(
             "edit outcome colour cell_age band_age to_x to_y",
@@ -148,6 +174,8 @@ OBJECTS = SpriteConfig(
             "y colour absence/2 pause/2",
             "answer y child_kin",
         ),
+        avatar_splits=_AVATAR_SPLITS,
+        object_splits=_OBJECT_SPLITS,
     ),
     max_sprites=80,
     hidden_steps=3,

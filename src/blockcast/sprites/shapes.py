@@ -9,7 +9,9 @@ from blockcast.kernels.intrinsics import LANES, count_ones
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.scene import MAX_SHAPES, NO_SHAPE
 
-_MEAN_HEIGHT, _MEAN_AREA = 16, 160  # Stored
+# Stored.
+OFTEN_SEEN = 6  # sightings that make a shape a pose
+_MEAN_HEIGHT, _MEAN_AREA = 12, 128
 
 SHAPE = fields(
     hash=np.uint64,

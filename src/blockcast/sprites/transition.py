@@ -21,13 +21,13 @@ from blockcast.sprites.scene import (
     record_disappearance,
     set_appearance,
 )
-from blockcast.sprites.shapes import Shapes
+from blockcast.sprites.shapes import OFTEN_SEEN, Shapes
 from blockcast.sprites.stripes import colour_of_row, extent_of, paint_stripe
 from blockcast.sprites.world import AVATAR_SLOT, CELL, SCREEN, UNCHANGED, Events, World
 
 NO_ACTION = -1  # leads to an episode's first frame
 # Stored: dynamics and values were learned on the scenes that these give.
-_OFTEN_SEEN = 6  # sightings that make a shape a pose
+_STRETCH = 5  # pixels
 _LEAST_CONTROL = 0.003  # bits a step
 _AVATAR_SHARE, _CONTROLLED_SHARE = 0.5, 0.2  # of the most control that any kind has
 _CONTROL_MEMORY = 0.95  # an object keeps its role through some frames of an unusual shape
@@ -90,6 +90,7 @@ def advance_objects(world: World, events: Events, catalogue: Catalogue, action: 
                 record_disappearance(screen, thing)
             thing.hidden += 1
         thing.age += 1
+        thing.blinks = signed(thing.blinks) << 1 | (thing.hidden > 0)
         if thing.hidden <= catalogue.hidden_steps:
             objects[count] = thing
             count += 1
@@ -146,6 +147,7 @@ def _move(thing: Record, move: Record, catalogue: Catalogue) -> None:
     is_reshaped = move.shape != thing.shape
     thing.shape_age = 0 if is_reshaped else min(thing.shape_age + 1, LONGEST_WAIT)
     thing.last_shape = thing.shape if is_reshaped else thing.last_shape
+    thing.reshapes = signed(thing.reshapes) << 1 | is_reshaped
     heading = heading_of(thing)
     thing.vx, thing.vy, thing.hidden = move.dx, move.dy, 0
     thing.stride = min(thing.stride + 1, LONGEST_WAIT) * (heading_of(thing) == heading)
@@ -158,6 +160,9 @@ def _move(thing: Record, move: Record, catalogue: Catalogue) -> None:
     thing.facing = thing.facing if thing.rested else heading_of(thing)
     left, top, right, bottom = thing.x, thing.y, thing.x + thing.width, thing.y + thing.height
     _take_shape(thing, move.shape, catalogue)
+    stretched = signed(catalogue.shapes.entries[thing.usual_shape].width) + _STRETCH
+    is_stretching = right - left < stretched <= thing.width
+    thing.stretch_age = 0 if is_stretching else min(thing.stretch_age + 1, LONGEST_WAIT)
     across = (thing.x - left) * (thing.x + thing.width - right)
     thing.travelled |= across > 0 or (thing.y - top) * (thing.y + thing.height - bottom) > 0
 
@@ -169,8 +174,9 @@ def _start_life(thing: Record, birth: Record, catalogue: Catalogue, identity: in
     thing.anchor_x = birth.x + catalogue.shapes.entries[birth.shape].anchor_x
     thing.anchor_y = birth.y + catalogue.shapes.entries[birth.shape].anchor_y
     thing.vx = thing.vy = thing.age = thing.shape_age = thing.last_shape = thing.hidden = 0
-    thing.stride = thing.idle = 0
+    thing.stride = thing.idle = thing.blinks = thing.reshapes = 0
     thing.trail_x = thing.trail_y = NO_TRAIL
+    thing.stretch_age = LONGEST_WAIT
     thing.rested, thing.facing, thing.lost, thing.travelled = RESTING, heading_of(thing), 0, 0
     _take_shape(thing, birth.shape, catalogue)
 
@@ -178,7 +184,7 @@ def _start_life(thing: Record, birth: Record, catalogue: Catalogue, identity: in
 @large_kernel
 def _take_shape(thing: Record, shape: int, catalogue: Catalogue) -> None:
     entry = catalogue.shapes.entries[shape]
-    thing.shape, thing.pose = shape, shape if entry.sightings >= _OFTEN_SEEN else thing.pose
+    thing.shape, thing.pose = shape, shape if entry.sightings >= OFTEN_SEEN else thing.pose
     if entry.sightings > catalogue.shapes.entries[thing.usual_shape].sightings:
         thing.usual_shape = shape
     thing.x = thing.anchor_x - entry.anchor_x

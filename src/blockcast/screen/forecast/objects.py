@@ -28,8 +28,7 @@ from blockcast.screen.forecast.interface import Forecast
 from blockcast.screen.forecast.stripes import continue_stripes
 from blockcast.screen.frames.history import BLOCK, History
 from blockcast.sprites.dynamics.choosing import choose_likeliest
-from blockcast.sprites.dynamics.objects import NO_CHILD, assume_move, turn_to, turn_to_scene
-from blockcast.sprites.dynamics.questions import (
+from blockcast.sprites.dynamics.groups import (
     CHILD,
     CHILD_SHAPE,
     CHILD_X,
@@ -37,14 +36,20 @@ from blockcast.sprites.dynamics.questions import (
     DX,
     DY,
     EDIT,
+    NO_CHILD,
     SEEN,
     SHAPE,
     STILL,
-    Questions,
-    begin_questions,
-    weigh,
 )
+from blockcast.sprites.dynamics.objects import (
+    assume_move,
+    assume_shape,
+    turn_to,
+    turn_to_scene,
+)
+from blockcast.sprites.dynamics.questions import Questions, begin_questions
 from blockcast.sprites.dynamics.variables import lanes_of
+from blockcast.sprites.dynamics.weighing import weigh
 from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.scene import BYSTANDER, NO_SHAPE
 from blockcast.sprites.shapes import Shapes, known_shape
@@ -151,7 +156,7 @@ def _list_object(forecaster: ObjectForecaster, slot: int, action: int) -> None:
         _list_moves(forecaster, thing, body, moves)
     finish_list(body, moves, NO_SHAPE if thing.hidden else signed(thing.shape))
     assume_move(variables, signed(moves[0].dx), signed(moves[0].dy))
-    variables.next_shape = moves[0].answer
+    assume_shape(variables, forecaster.shapes, signed(moves[0].answer))
     if thing.hidden:
         add_hypothesis(child, births, 1.0, NO_SHAPE, 0, 0)
     else:

@@ -25,6 +25,7 @@ _SETTLING_STEPS = 3000  # in which the avatar is often mistaken
 WALL_REACH = 6  # pixels
 _NOT_SOLID, _MOST_FLOOR, _STRAY_SHARE = -1, 0xFFFF, 0.002
 _IDLE = 64  # steps
+_REST_UNIT, _ENOUGH_RESTS, _RARE_REST = 8, 20, 0.05
 _FLUKES = 2
 _NEARLY_ALL = 0.999
 _ENOUGH_SPELLS, _ENOUGH_STEPS, _RECOUNT = 8, 300, 16
@@ -46,6 +47,9 @@ class Habitat(Struct):
     visits: Array  # by colour, axis and strip
     floors: Array  # steps, by colour and that of the solid scenery under its middle
 
+    throngs: Array  # steps, by the number of objects that have travelled
+    rests: Array  # by colour and length: how often an object that is no avatar has idled so long
+
     def contents(self) -> Contents:
         for name in (
             "steps",
@@ -56,6 +60,8 @@ class Habitat(Struct):
             "areas",
             "visits",
             "floors",
+            "throngs",
+            "rests",
         ):
             yield name, getattr(self, name)
 
@@ -70,6 +76,8 @@ def make_habitat(world: World) -> Habitat:
         levels=np.zeros((COLOURS, _MOST_KIN), LEVEL),
         areas=np.zeros((COLOURS, _MOST_ROOT), np.uint32),
         floors=np.zeros((COLOURS, COLOURS), np.uint16),
+        rests=np.zeros((COLOURS, LONGEST_SPELL // _REST_UNIT + 1), np.uint32),
+        throngs=np.zeros(len(world.objects), np.uint32),
         visits=np.zeros((COLOURS, 2, strips), np.uint8),
     )
 
@@ -78,6 +86,7 @@ def make_habitat(world: World) -> Habitat:
 def learn_habitat(habitat: Habitat, world: World, shapes: Shapes) -> None:
     """Once the objects have moved."""
     habitat.steps[0] += 1
+    habitat.throngs[_count_travellers(world)[0]] += 1
     absence = since(world, world.status[0].avatar_seen_at, LONGEST_SPELL)
     if absence == 0 and has_avatar(world):
         census = habitat.colours[world.objects[AVATAR_SLOT].colour]
@@ -88,6 +97,8 @@ def learn_habitat(habitat: Habitat, world: World, shapes: Shapes) -> None:
         habitat.absences[absence] += 1
     for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
         if not thing.hidden:
+            if thing.role != AVATAR and thing.idle % _REST_UNIT == 0:
+                habitat.rests[thing.colour, thing.idle // _REST_UNIT] += 1
             habitat.visits[thing.colour, 0, _strip(habitat, thing.anchor_x)] = 1
             habitat.visits[thing.colour, 1, _strip(habitat, thing.anchor_y)] = 1
             floor = _solid_colour(
@@ -135,6 +146,35 @@ def is_crowded(habitat: Habitat, colour: int, count: int) -> bool:
 def covers_too_much(habitat: Habitat, world: World, shapes: Shapes, colour: int) -> bool:
     """This tells two of a character from one that is seen in two parts."""
     return bool(0 < habitat.colours[colour].most_area < _root_of_area(world, shapes, colour) - 1)
+
+
+@large_kernel
+def find_surplus(habitat: Habitat, world: World) -> int:
+    """The last traveller's slot if the game hardly ever shows so many, and otherwise SCREEN."""
+    (count, last), as_many = _count_travellers(world), 0
+    for steps in habitat.throngs[count:]:
+        as_many += steps
+    is_known = habitat.steps[0] > _SETTLING_STEPS
+    return last if is_known and as_many < _RARE * habitat.steps[0] else SCREEN
+
+
+@kernel
+def _count_travellers(world: World) -> tuple[int, int]:
+    """With the slot of the last. The avatar is not one."""
+    count, last = 0, SCREEN
+    for slot in range(SCREEN + 1, world.status[0].objects):
+        thing = world.objects[slot]
+        if thing.travelled and thing.role != AVATAR and not thing.hidden:
+            count, last = count + 1, slot
+    return count, last
+
+
+@kernel
+def has_lingered(habitat: Habitat, thing: Record) -> bool:
+    """Whether few of its colour that come to rest stay for so long."""
+    rests = habitat.rests[thing.colour]
+    length = min(max(signed(thing.idle) // _REST_UNIT, 1), len(rests) - 1)
+    return bool(rests[1] >= _ENOUGH_RESTS and rests[length] < _RARE_REST * rests[1])
 
 
 @kernel

@@ -6,32 +6,38 @@ events, and the other writes them there.
 
 from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
 from blockcast.rollouts import COHERENT_DRAW
-from blockcast.sprites.dynamics.habitat import (
-    covers_too_much,
-    find_walls,
-    is_crowded,
-    is_habitable,
-    overdue_avatar,
-    overdue_change,
-)
-from blockcast.sprites.dynamics.questions import (
+from blockcast.sprites.dynamics.answering import answer
+from blockcast.sprites.dynamics.effects import learn_effects, read_effects
+from blockcast.sprites.dynamics.groups import (
+    AVATARS,
     CHILD,
     CHILD_SHAPE,
     CHILD_X,
     CHILD_Y,
+    CROWDS,
     DX,
     DY,
-    FIRST_CONTACT_ROLE,
-    LEARN,
+    LONERS,
+    MEETINGS,
+    NO_CHILD,
     SEEN,
     SHAPE,
     STILL,
+)
+from blockcast.sprites.dynamics.habitat import (
+    find_surplus,
+    find_walls,
+)
+from blockcast.sprites.dynamics.questions import (
+    FIRST_CONTACT_ROLE,
+    LEARN,
     Questions,
     address,
-    answer,
     begin_questions,
 )
+from blockcast.sprites.dynamics.strays import is_place_taken, must_go, overdue_child
 from blockcast.sprites.dynamics.variables import (
+    TOUCHES_AVATAR,
     has_avatar,
     lanes_of,
     read_object,
@@ -41,8 +47,11 @@ from blockcast.sprites.scene import AVATAR, NO_SHAPE, is_real_move
 from blockcast.sprites.shapes import Shapes, known_shape
 from blockcast.sprites.world import AVATAR_SLOT, SCREEN, Events, World, bounded, room_for_births
 
-NO_CHILD = 0  # any other answer is a colour, plus one
 _SCREEN_ROLE = AVATAR + 1
+# Stored.
+_MOST_LONERS = 8  # of one colour
+_LEAST_SALIENCE = 8  # of a meeting that takes an object out of its crowd
+_NEAR = 2  # the most `contact` in a meeting
 
 
 @large_kernel
@@ -60,17 +69,25 @@ def settle_objects(
     is_still &= not movers == vanished == 1
     turn_to_scene(questions, world, events, action)
     questions.variables[0].is_still = answer(questions, STILL, 0, signed(is_still)) == 1
-    born, mode = 0, questions.asking[0].mode
+    asking, variables = questions.asking[0], questions.variables[0]
+    born, mode, most_salience, asking.collider = 0, asking.mode, 0, SCREEN
+    surplus = find_surplus(questions.habitat, world) if mode == COHERENT_DRAW else SCREEN
     for slot in range(world.status[0].objects):
         turn_to(questions, world, events, slot, action)
+        is_collision = asking.group == MEETINGS and not variables.regime & TOUCHES_AVATAR
+        if is_collision and variables.salience - variables.contact > most_salience:
+            asking.collider, most_salience = slot, variables.salience - variables.contact
         if slot != SCREEN:
-            _settle_move(questions, world, shapes, world.objects[slot], events.moves[slot])
-            if mode == COHERENT_DRAW and _must_go(
-                questions, world, shapes, events.moves[slot], slot
+            move = events.moves[slot]
+            _settle_move(questions, world, shapes, world.objects[slot], move)
+            if slot == surplus or (
+                mode == COHERENT_DRAW and must_go(questions, world, shapes, move, slot)
             ):
-                events.moves[slot].shape = events.moves[slot].dx = events.moves[slot].dy = 0
+                move.shape = move.dx = move.dy = 0
         if not world.objects[slot].hidden:
             born = _settle_births(questions, world, shapes, events, slot, born)
+    if mode == LEARN and has_avatar(world):
+        learn_effects(questions.effects, world, shapes, events, action)
     events.counts[0].births = born
 
 
@@ -81,6 +98,7 @@ def turn_to_scene(questions: Questions, world: World, events: Events, action: in
     variables.is_still = variables.pause > 0
     turn_to(questions, world, events, AVATAR_SLOT if has_avatar(world) else SCREEN, action)
     address(questions, _SCREEN_ROLE, 0, SCREEN)
+    questions.asking[0].group = AVATARS
 
 
 @large_kernel
@@ -88,12 +106,22 @@ def turn_to(questions: Questions, world: World, events: Events, slot: int, actio
     """Make an object the one that questions are about, and return its leader's slot."""
     variables, thing = questions.variables[0], world.objects[slot]
     read_object(variables, thing, action)
-    leader = read_surroundings(variables, world, events.moves, slot)
+    leader = read_surroundings(variables, world, questions.pairs, events.moves, slot)
     role = thing.role + FIRST_CONTACT_ROLE * (variables.contact <= 1)
     address(questions, _SCREEN_ROLE if slot == SCREEN else role, thing.colour, thing.id)
+    read_effects(variables, questions.effects)
+    is_unlike = variables.other_colour != thing.colour + 1
+    if thing.role == AVATAR:
+        questions.asking[0].group = AVATARS
+    elif variables.kin > _MOST_LONERS and variables.salience < _LEAST_SALIENCE:
+        questions.asking[0].group = CROWDS
+    elif variables.contact <= _NEAR and is_unlike and not thing.hidden:
+        questions.asking[0].group = MEETINGS
+    elif slot != SCREEN:
+        questions.asking[0].group = LONERS
     assume_move(variables, 0, 0)
     variables.next_shape = variables.sibling = variables.sibling_shape = 0
-    variables.sibling_x = variables.sibling_y = 0
+    variables.sibling_x = variables.sibling_y = variables.next_width = 0
     return leader
 
 
@@ -101,6 +129,11 @@ def turn_to(questions: Questions, world: World, events: Events, slot: int, actio
 def assume_move(variables: Record, dx: int, dy: int) -> None:
     variables.next_dx, variables.next_x = dx, variables.x + dx
     variables.next_dy, variables.next_y = dy, variables.y + dy
+
+
+@kernel
+def assume_shape(variables: Record, shapes: Shapes, shape: int) -> None:
+    variables.next_shape, variables.next_width = shape, shapes.entries[shape].width
 
 
 @kernel
@@ -123,54 +156,7 @@ def _settle_move(
         shape = answer(questions, SHAPE, signed(thing.pose), signed(move.shape))
         shape = known_shape(shapes, shape) or signed(thing.pose)
     move.shape, move.dx, move.dy = shape, dx, dy
-    variables.next_shape = shape
-
-
-@kernel
-def _must_go(questions: Questions, world: World, shapes: Shapes, move: Record, slot: int) -> bool:
-    """A stray, or one of too many. The avatar is only ever held back."""
-    thing, habitat, now = world.objects[slot], questions.habitat, questions.variables[0]
-    colour, count = signed(thing.colour), signed(questions.kin[thing.colour])
-    across = is_habitable(habitat, colour, 0, now.next_x)
-    down = is_habitable(habitat, colour, 1, now.next_y)
-    if thing.role == AVATAR:
-        move.dx, move.dy = move.dx * across, move.dy * down
-        return False
-    if move.shape == NO_SHAPE or not (across and down):
-        return True
-    if count > 1 and (
-        is_crowded(habitat, colour, count) or covers_too_much(habitat, world, shapes, colour)
-    ):
-        return _is_least_wanted(world, slot, False)
-    # Good play may keep a ball in flight for longer than any that was learned from.
-    is_overdue = thing.idle > 0 and overdue_change(habitat, world, colour) < 0
-    return is_overdue and _is_least_wanted(world, slot, True)
-
-
-@kernel
-def _is_least_wanted(world: World, slot: int, by_rest: bool) -> bool:
-    """Of its colour: one that is hidden, or else the longest at rest if asked, or the youngest."""
-    thing, idlest, most = world.objects[slot], slot, -1
-    for index in range(SCREEN + 1, world.status[0].objects):
-        other = world.objects[index]
-        idleness = signed(other.hidden) << 8 | by_rest * other.rested
-        if other.colour == thing.colour and other.role != AVATAR and idleness >= most:
-            idlest, most = index, idleness
-    return idlest == slot
-
-
-@kernel
-def _overdue_child(questions: Questions, world: World) -> int:
-    child = overdue_avatar(questions.habitat, world)
-    if child != NO_CHILD and questions.kin[child - 1] == world.populations[child - 1].count:
-        return child
-    for colour, kin in enumerate(world.populations):
-        if (
-            questions.kin[colour] == kin.count
-            and overdue_change(questions.habitat, world, colour) > 0
-        ):
-            return colour + 1
-    return NO_CHILD
+    assume_shape(variables, shapes, shape)
 
 
 @kernel
@@ -185,7 +171,7 @@ def _settle_births(
             colour = signed(shapes.entries[birth.shape].colour) + 1
         colour = answer(questions, CHILD, NO_CHILD, colour)
         if colour == NO_CHILD and parent == SCREEN and questions.asking[0].mode == COHERENT_DRAW:
-            colour = _overdue_child(questions, world)
+            colour = overdue_child(questions, world)
         variables.next_child = colour
         if colour == NO_CHILD:
             break
@@ -196,6 +182,7 @@ def _settle_births(
         birth.parent, birth.shape, birth.x, birth.y = parent, shape, x, y
         variables.sibling, variables.sibling_shape = colour, shape
         variables.sibling_x, variables.sibling_y = x, y
-        born += shape != NO_SHAPE
+        is_drawn = questions.asking[0].mode == COHERENT_DRAW
+        born += shape != NO_SHAPE and not (is_drawn and is_place_taken(world, shapes, events, born))
         questions.kin[(colour - 1) % len(questions.kin)] += 1
     return born

@@ -4,7 +4,8 @@ Stored: saved weights depend on all of this file.
 """
 
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
-from blockcast.sprites.dynamics.variables import clearance, has_avatar
+from blockcast.sprites.dynamics.salience import clearance
+from blockcast.sprites.dynamics.variables import has_avatar
 from blockcast.sprites.features.keys import add, coarse
 from blockcast.sprites.scene import AVATAR, BYSTANDER
 from blockcast.sprites.world import AVATAR_SLOT, SCREEN, Events, World

@@ -2,13 +2,16 @@
 
 One regression reads what happened in the step. But a hit with a chance of 0.4 never happens in a
 likeliest step, so a second reads only what led up to it. Their predictions are averaged.
+Each is also told what forests make of the step.
 """
 
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, named, record
-from blockcast.kernels.compiled import Array, Record, kernel, large_kernel
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.structs import Struct
+from blockcast.mixing.forest import COLUMNS, is_grown, predict_classes
+from blockcast.mixing.forest_growth import learn_sample
 from blockcast.mixing.outcomes import (
     END,
     Outcomes,
@@ -17,13 +20,22 @@ from blockcast.mixing.outcomes import (
     make_outcomes,
     predict_outcome,
 )
+from blockcast.sprites.dynamics.groups import AVATARS, COLLISION, FORESIGHT, FOREST_COUNT, HINDSIGHT
 from blockcast.sprites.dynamics.happenings import describe_events, describe_footing, describe_times
+from blockcast.sprites.dynamics.objects import assume_move, assume_shape, turn_to
 from blockcast.sprites.dynamics.omens import describe_approaches
+from blockcast.sprites.dynamics.questions import Questions
 from blockcast.sprites.dynamics.scenery import SceneryDynamics
+from blockcast.sprites.dynamics.variables import has_avatar
+from blockcast.sprites.dynamics.weighing import read_sample
 from blockcast.sprites.edits import Edits
-from blockcast.sprites.world import Events, World
+from blockcast.sprites.features.keys import add
+from blockcast.sprites.world import AVATAR_SLOT, SCREEN, Events, World
 
 _MOST_FEATURES = 512
+# Stored.
+_CHANCE = 60  # a tag of features
+_LEAST_CHANCE = 0.004
 _SIZES = fields(events=np.int64, omens=np.int64)
 
 
@@ -34,6 +46,7 @@ class OutcomeModel(Struct):
     events: Array
     omens: Array
     sizes: Array
+    samples: Array  # for each of the forests
 
     def contents(self) -> Contents:
         yield from named("hindsight", self.hindsight.contents())
@@ -43,29 +56,78 @@ class OutcomeModel(Struct):
 def make_outcome_model(memory: int) -> OutcomeModel:
     events, omens = np.zeros((2, _MOST_FEATURES), np.uint32)
     return OutcomeModel(
-        make_outcomes(memory), make_outcomes(memory // 2), events, omens, record(_SIZES)
+        make_outcomes(memory),
+        make_outcomes(memory // 2),
+        events,
+        omens,
+        record(_SIZES),
+        np.zeros((FOREST_COUNT - FORESIGHT, COLUMNS), np.int8),
     )
 
 
-@kernel
-def describe_omens(model: OutcomeModel, world: World, events: Events, action: int) -> None:
-    """Before the objects move."""
-    model.sizes[0].omens = describe_approaches(world, events, action, model.omens)
-
-
-@kernel
-def describe_step(
-    model: OutcomeModel, world: World, variables: Record, scenery: SceneryDynamics, edits: Edits
+@large_kernel
+def describe_omens(
+    model: OutcomeModel, questions: Questions, world: World, events: Events, action: int
 ) -> None:
+    """Before the objects move."""
+    _turn_to_avatar(questions, world, events, action)
+    if has_avatar(world):
+        move = events.moves[AVATAR_SLOT]
+        assume_move(questions.variables[0], signed(move.dx), signed(move.dy))
+        assume_shape(questions.variables[0], questions.shapes, signed(move.shape))
+    count = _describe_chances(model, questions, FORESIGHT, model.omens)
+    if questions.asking[0].collider != SCREEN:
+        turn_to(questions, world, events, questions.asking[0].collider, action)
+        count += _describe_chances(model, questions, COLLISION, model.omens[count:])
+    model.sizes[0].omens = count + describe_approaches(world, events, action, model.omens[count:])
+
+
+@large_kernel
+def describe_step(
+    model: OutcomeModel, questions: Questions, world: World,
+    events: Events, scenery: SceneryDynamics, edits: Edits,
+) -> None:  # fmt: skip
     """Once they have moved, and the edits that they touch are settled."""
-    events, omens = model.events, model.omens
-    model.sizes[0].events = describe_events(world, variables, scenery, edits, events)
+    variables, features, omens = questions.variables[0], model.events, model.omens
+    _turn_to_avatar(questions, world, events, signed(world.objects[SCREEN].action) - 1)
+    count = _describe_chances(model, questions, HINDSIGHT, features)
+    model.sizes[0].events = count + describe_events(
+        world, variables, scenery, edits, features[count:]
+    )
     count = describe_times(variables, omens, model.sizes[0].omens)
     model.sizes[0].omens = describe_footing(world, scenery, edits, omens, count)
 
 
+@kernel
+def _turn_to_avatar(questions: Questions, world: World, events: Events, action: int) -> None:
+    turn_to(questions, world, events, AVATAR_SLOT if has_avatar(world) else SCREEN, action)
+    questions.asking[0].group = AVATARS
+
+
 @large_kernel
-def learn_last_outcome(model: OutcomeModel, reward: float, ended: bool) -> None:
+def _describe_chances(model: OutcomeModel, questions: Questions, forest: int, out: Array) -> int:
+    """A forest's chance of each outcome, as one feature for each doubling. Counts the features."""
+    forests, sample, count = questions.forests, model.samples[forest - FORESIGHT], 0
+    read_sample(questions, sample)
+    if not is_grown(forests, forest):
+        return count
+    predict_classes(forests, forest, sample)
+    for index in range(forests.sizes[forest].classes):
+        label, level = forests.values[forest, index], _LEAST_CHANCE
+        while label and forests.prediction[0, index] >= level:
+            count = add(out, count, _CHANCE, label, signed(level / _LEAST_CHANCE), forest, 0)
+            level *= 2
+    return count
+
+
+@large_kernel
+def learn_last_outcome(
+    model: OutcomeModel, questions: Questions, reward: float, ended: bool
+) -> None:
+    label = (reward > 0) + 2 * (reward < 0) + 4 * ended
+    for forest in range(FORESIGHT, FOREST_COUNT):
+        if forest != COLLISION or questions.asking[0].collider != SCREEN:
+            learn_sample(questions.forests, forest, model.samples[forest - FORESIGHT], label)
     sizes = model.sizes[0]
     learn_outcome(model.hindsight, model.events[: sizes.events], reward, ended)
     learn_outcome(model.foresight, model.omens[: sizes.omens], reward, ended)

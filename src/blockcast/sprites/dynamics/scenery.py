@@ -8,7 +8,7 @@ as a score's, are settled after it.
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, record
-from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed
+from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import combine
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.count_table import (
@@ -18,9 +18,12 @@ from blockcast.mixing.count_table import (
     entry_of,
     find_slot,
     make_count_table,
+    prefetch_counts,
 )
 from blockcast.rollouts import COHERENT_DRAW
-from blockcast.sprites.dynamics.questions import EDIT, LEARN, ROLES, Questions, address, answer
+from blockcast.sprites.dynamics.answering import answer
+from blockcast.sprites.dynamics.groups import EDIT, NO_GROUP, TOUCHES
+from blockcast.sprites.dynamics.questions import LEARN, ROLES, Questions, address
 from blockcast.sprites.dynamics.variables import read_object
 from blockcast.sprites.edits import WHOLE_SCENERY, Edits, fits
 from blockcast.sprites.scene import AVATAR, gap
@@ -77,6 +80,10 @@ def index_edits(
 def list_candidates(dynamics: SceneryDynamics, world: World, edits: Edits) -> None:
     """Once the objects have moved. Each cell's are in the order of their numbers."""
     candidates, count = dynamics.candidates, 0
+    for row in span(0, world.cells.shape[0]):
+        for column in span(0, world.cells.shape[1]):
+            if dynamics.is_live[row, column]:
+                prefetch_counts(dynamics.index, _key(world, signed(row), signed(column)))
     for row in range(world.cells.shape[0]):
         for column in range(world.cells.shape[1]):
             if not dynamics.is_live[row, column] or count + ENTRIES > len(candidates):
@@ -132,6 +139,7 @@ def settle_edits(
         if occasion != TOUCHED:  # only the screen stands in for a toucher
             variables.action = variables.to_x = variables.to_y = variables.age = 0
         address(questions, ROLES - 1 - occasion, signed(candidate.row), edit)
+        questions.asking[0].group = TOUCHES if occasion == TOUCHED else NO_GROUP
         truth = 0
         for happened in events.edits[: counts.edits if learning else 0]:
             truth |= happened == edit

@@ -21,6 +21,7 @@ from blockcast.sprites.dynamics.outcomes import (
     settle_outcome,
 )
 from blockcast.sprites.dynamics.questions import LEARN, Questions, begin_questions, make_questions
+from blockcast.sprites.dynamics.salience import learn_salience
 from blockcast.sprites.dynamics.scenery import (
     AFTER_OUTCOME,
     QUIET,
@@ -33,6 +34,7 @@ from blockcast.sprites.dynamics.scenery import (
     settle_edits,
 )
 from blockcast.sprites.dynamics.stripes import settle_stripes
+from blockcast.sprites.shapes import Shapes
 from blockcast.sprites.transition import (
     Catalogue,
     advance_objects,
@@ -56,10 +58,10 @@ class Dynamics(Struct):
         yield from named("outcomes", self.outcomes.contents())
 
 
-def make_dynamics(config: SpriteConfig, world: World, memory: int) -> Dynamics:
+def make_dynamics(config: SpriteConfig, world: World, shapes: Shapes, memory: int) -> Dynamics:
     return Dynamics(
-        questions=make_questions(config, world, memory // 2),
-        scenery=make_scenery_dynamics(world, memory // 32),
+        questions=make_questions(config, world, shapes, memory // 4),
+        scenery=make_scenery_dynamics(world, memory // 64),
         live_rows=np.zeros(len(world.rows), np.uint32),
         outcomes=make_outcome_model(memory // 8),
         outcome=record(STEP),
@@ -85,18 +87,21 @@ def take_step(
     variables, outcome = questions.variables[0], dynamics.outcome[0]
     questions.asking[0].mode = mode
     settle_objects(questions, world, catalogue.shapes, events, action)
-    describe_omens(dynamics.outcomes, world, events, action)
+    describe_omens(dynamics.outcomes, questions, world, events, action)
+    has_outcome = outcome.reward != 0 or outcome.terminated  # which only learning knows yet
+    if mode == LEARN:
+        learn_salience(questions.pairs, world, catalogue.shapes, events, has_outcome)
     advance_objects(world, events, catalogue, action)
     begin_questions(questions, world)
     if mode == LEARN:
         learn_habitat(questions.habitat, world, catalogue.shapes)
-        index_edits(scenery, world, edits, events, outcome.reward != 0 or outcome.terminated)
+        index_edits(scenery, world, edits, events, has_outcome)
     list_candidates(scenery, world, edits)
     settle_edits(scenery, questions, world, edits, events, TOUCHED, action)
 
-    describe_step(dynamics.outcomes, world, variables, scenery, edits)
+    describe_step(dynamics.outcomes, questions, world, events, scenery, edits)
     if mode == LEARN:
-        learn_last_outcome(dynamics.outcomes, outcome.reward, outcome.terminated)
+        learn_last_outcome(dynamics.outcomes, questions, outcome.reward, outcome.terminated)
     else:
         generator = questions.generator[: 0 if mode == LIKELIEST_STEP else 1]
         settle_outcome(outcome, dynamics.outcomes, generator)

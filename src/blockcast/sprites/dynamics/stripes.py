@@ -1,15 +1,9 @@
 """Which rows of scenery change colour in a step. They are settled first, from the top down."""
 
 from blockcast.kernels.compiled import Array, large_kernel, signed
-from blockcast.sprites.dynamics.questions import (
-    ANY_STRIPE,
-    LEARN,
-    STRIPE,
-    STRIPE_ROLE,
-    Questions,
-    address,
-    answer,
-)
+from blockcast.sprites.dynamics.answering import answer
+from blockcast.sprites.dynamics.groups import ANY_STRIPE, STRIPE
+from blockcast.sprites.dynamics.questions import LEARN, STRIPE_ROLE, Questions, address
 from blockcast.sprites.dynamics.variables import read_scene
 from blockcast.sprites.stripes import colour_of_row
 from blockcast.sprites.world import COLOURS, UNCHANGED, Events, World, since

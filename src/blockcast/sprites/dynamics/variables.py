@@ -3,8 +3,9 @@
 import numpy as np
 
 from blockcast.kernels.arrays import fields
-from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import combine
+from blockcast.sprites.dynamics.salience import MOST_SALIENCE, clearance, gap_ahead
 from blockcast.sprites.features.keys import coarse
 from blockcast.sprites.scene import (
     AVATAR,
@@ -17,15 +18,17 @@ from blockcast.sprites.scene import (
 from blockcast.sprites.world import AVATAR_SLOT, SCREEN, World, since
 
 # Stored: contexts hash these values.
-_HIDDEN_BIT = 24  # a hidden object has a colour, kind and shape of its own
+_HIDDEN_BIT = 24  # the avatar and hidden objects have colours, kinds and shapes of their own
 _TWO_MOVES = 0xFFFF
 _CLOSE = 12  # pixels within which the avatar matters more than a nearer object
+_AVATAR_SALIENCE = _CLOSE + 3 * MOST_SALIENCE // 2  # the most that it can seem nearer by
 _FAR = 48  # beyond which another object does not matter at all
 _LEADER_SLOTS = 16  # how far back in the scene a leader may be
 _LONG_WAIT = 255
 _OVERLAP = -1  # pixels of clearance
 _LANE = 8  # rows
 _WALL_GAP = 2  # pixels from a box to where walls are felt
+TOUCHES_AVATAR = 1  # a bit of `regime`
 UNKNOWN = 1 << 10  # in place of a move that is not decided yet
 
 RATED = (
@@ -55,33 +58,39 @@ _NAMES = (
     "avatar_y",
     # Of the object. Bystanders see no actions.
     *("action", "last_action", "earlier_action", "action_age"),
+    *("push_x", "push_y", "push_out"),  # what the action tends to do: see `effects.py`
+    *("last_push_x", "last_push_y", "last_push_out"),
+    *("steer_x", "steer_y", "trigger"),  # the signs of both
     *("colour", "kind", "shape", "last_shape", "pose"),
     *("x", "y", "left", "top", "vx", "vy", "facing", "width", "height"),
     "idle",  # steps since it moved by more than a pixel
+    "stretch_age",  # steps since it grew much wider than usual, as in a punch or a shot
     "stride",  # steps since its heading changed
     *("trail_x", "trail_y", "long_x", "long_y"),  # the last two moves, and the last four
     *("shape_age", "rested", "age"),
+    *("blinks", "reshapes"),  # a bit for each of the last steps: it was hidden, or changed shape
     *("kin", "elder_kin"),  # how many objects have its colour, and how many of them come earlier
     "ahead",  # the scenery's colours where it is heading
     "walls",  # how much other scenery lies along each side
     *("chase_x", "chase_y"),  # the way to the avatar
     # Of the neighbour that matters most, and the way to it.
     *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
+    *("far_x", "far_y", "salience"),  # the sizes of `to_x` and `to_y`, and see `salience.py`
     *("contact", "side", "apart_x", "apart_y"),  # how close they come, if this one keeps going
     "regime",  # three bits: it touches the avatar, something does, and `is_still`
-    *("other_vx", "other_vy", "other_width"),
+    *("other_vx", "other_vy", "other_width", "other_stretch_age"),
     *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
     # The leader is an earlier object that has moved as this one has.
     *("leader", "leader_shape", "leader_dx", "leader_dy"),
     "crowd",  # whether the last moving bystander kept going, stopped or vanished
     # The answers so far.
-    *("next_dx", "next_dy", "next_x", "next_y", "next_shape"),
+    *("next_dx", "next_dy", "next_x", "next_y", "next_shape", "next_width"),
     *("next_child", "child_x", "child_y"),
     *("sibling", "sibling_x", "sibling_y", "sibling_shape"),  # the last birth in this step
     "lanes",  # the bands of rows that hold an object of the child's colour
     # Of a row of scenery, besides its `y` and `colour`. Each bit of two is for one row.
     *("row_age", "edges_above", "changes_above", "last_stripe"),
-    # Of each answer in turn: see `questions.py`.
+    # Of each answer in turn: see `contexts.py`.
     *RATED,
     # Of an edit. Its toucher is described as an object is.
     *("edit", "look", "outcome", "cell_age", "band_age", "cell_edit", "last_edit", "edit_before"),
@@ -130,7 +139,8 @@ def has_avatar(world: World) -> bool:
 
 @large_kernel
 def read_object(variables: Record, thing: Record, action: int) -> None:
-    hidden = signed(thing.hidden) << _HIDDEN_BIT
+    hidden = (2 * signed(thing.hidden) + (thing.role == AVATAR)) << _HIDDEN_BIT
+    variables.blinks, variables.reshapes = thing.blinks, thing.reshapes
     variables.action = 0 if thing.role == BYSTANDER else action + 1
     variables.last_action, variables.earlier_action = thing.action, thing.earlier_action
     variables.colour, variables.kind = hidden + thing.colour, hidden + thing.kind
@@ -138,7 +148,7 @@ def read_object(variables: Record, thing: Record, action: int) -> None:
     variables.last_shape, variables.facing = thing.last_shape, thing.facing
     variables.x, variables.y = thing.anchor_x, thing.anchor_y
     variables.width, variables.height = thing.width, thing.height
-    variables.stride = thing.stride
+    variables.stride, variables.stretch_age = thing.stride, thing.stretch_age
     variables.action_age = (thing.action_age + 1) * (variables.action == thing.action)
     variables.idle = thing.idle
     variables.left, variables.top = thing.x, thing.y
@@ -150,10 +160,15 @@ def read_object(variables: Record, thing: Record, action: int) -> None:
 
 
 @large_kernel
-def read_surroundings(variables: Record, world: World, moves: Array, slot: int) -> int:
+def read_surroundings(
+    variables: Record, world: World, pairs: Array, moves: Array, slot: int
+) -> int:
     """The moves of the earlier slots must be set. Returns the leader's slot."""
     scene, thing = world.objects[: world.status[0].objects], world.objects[slot]
-    neighbour, leader, crowd = _find_others(scene, moves, slot)
+    neighbour, (leader, crowd) = (
+        _find_neighbour(scene, pairs, slot),
+        _find_leader(scene, moves, slot),
+    )
     other, near = scene[neighbour], neighbour != SCREEN
     variables.walls = _feel_walls(thing, world.scenery) if slot != SCREEN else 0
     variables.chase_x = (variables.absence == 0) * (variables.avatar_x - thing.anchor_x)
@@ -163,12 +178,17 @@ def read_surroundings(variables: Record, world: World, moves: Array, slot: int) 
     has_moved = neighbour < slot and moves[neighbour].shape != NO_SHAPE
     dx, dy = (moves[neighbour].dx, moves[neighbour].dy) if has_moved else (other.vx, other.vy)
     variables.other_vx, variables.other_vy = near * dx, near * dy
-    variables.other_width = near * other.width
+    variables.other_width, variables.other_stretch_age = (
+        near * other.width,
+        near * other.stretch_age,
+    )
     variables.to_x = near * (other.anchor_x + has_moved * dx - thing.anchor_x)
     variables.to_y = near * (other.anchor_y + has_moved * dy - thing.anchor_y)
     apart_x = clearance(other.x + dx - thing.x, -thing.vx, thing.width, other.width)
     apart_y = clearance(other.y + dy - thing.y, -thing.vy, thing.height, other.height)
     variables.apart_x, variables.apart_y = near * coarse(apart_x), near * coarse(apart_y)
+    variables.far_x, variables.far_y = abs(variables.to_x), abs(variables.to_y)
+    variables.salience = near * pairs[thing.colour, other.colour].salience
     variables.rough_x, variables.rough_y = variables.to_x >> 2, variables.to_y >> 2
     apart = max(apart_x, apart_y)
     variables.contact = (apart >= 0) + (apart >= 3) + (apart >= 8) if near else UNKNOWN
@@ -194,12 +214,6 @@ def read_surroundings(variables: Record, world: World, moves: Array, slot: int) 
 
 
 @kernel
-def clearance(start: int, move: int, size: int, other_size: int) -> int:
-    """Along one axis, the least space between a box and another that moves. An overlap is < 0."""
-    return signed(max(start + min(move, 0) - size, -start - max(move, 0) - other_size))
-
-
-@kernel
 def lanes_of(world: World, colour: int) -> int:
     lanes = 0
     for thing in world.objects[SCREEN + 1 : world.status[0].objects]:
@@ -208,41 +222,46 @@ def lanes_of(world: World, colour: int) -> int:
 
 
 @kernel
-def _find_others(scene: Array, moves: Array, slot: int) -> tuple[int, int, int]:
-    thing, neighbour, nearest, leader, closest, crowd = (
-        scene[slot],
-        SCREEN,
-        _FAR,
-        SCREEN,
-        1 << 20,
-        0,
-    )
-    for index in range(SCREEN + 1, len(scene) if slot != SCREEN else 0):
+def _find_neighbour(scene: Array, pairs: Array, slot: int) -> int:
+    thing, neighbour, nearest = scene[slot], SCREEN, _FAR
+    known = pairs[thing.colour]
+    for index in span(SCREEN + 1, len(scene) if slot != SCREEN else 0):
         other = scene[index]
-        distance = gap(thing, other)
-        unlike = (other.trail_x ^ thing.trail_x | other.trail_y ^ thing.trail_y) & _TWO_MOVES
-        if slot - _LEADER_SLOTS <= index < slot:
-            if not unlike and other.hidden == thing.hidden and distance <= closest:
-                leader, closest = index, distance
-            if other.role == BYSTANDER and not other.rested and not other.hidden:
-                move = moves[index]
-                crowd = 1 if move.dx or move.dy else 2 if move.shape != NO_SHAPE else 3
-        if index != slot and not other.hidden:
+        distance = gap_ahead(thing, other)
+        if distance - _AVATAR_SALIENCE >= nearest or signed(index) == slot or other.hidden:
+            continue
+        if other.role == AVATAR and distance <= _CLOSE:
+            distance = -MOST_SALIENCE // 2 - signed(known[other.colour].salience)
+        else:
             # What moves along with an object is seldom what changes its course.
-            distance = min(distance, _gap_ahead(thing, other))
-            distance += _CLOSE * (not unlike and other.colour == thing.colour)
-            distance = -1 if other.role == AVATAR and distance <= _CLOSE else distance
-            if distance < nearest:
-                neighbour, nearest = index, distance
-    return neighbour, leader, crowd
+            distance += _CLOSE * (other.colour == thing.colour and _move_alike(thing, other))
+            distance -= signed(known[other.colour].salience)
+        if distance < nearest:
+            neighbour, nearest = signed(index), distance
+    return neighbour
 
 
 @kernel
-def _gap_ahead(thing: Record, other: Record) -> int:
-    """Between the two over the next step, if both keep going."""
-    across = clearance(other.x - thing.x, other.vx - thing.vx, thing.width, other.width)
-    down = clearance(other.y - thing.y, other.vy - thing.vy, thing.height, other.height)
-    return max(across, 0) + max(down, 0)
+def _find_leader(scene: Array, moves: Array, slot: int) -> tuple[int, int]:
+    """Its slot, and `crowd`."""
+    thing, leader, closest, crowd = scene[slot], SCREEN, 1 << 20, 0
+    for index in span(max(slot - _LEADER_SLOTS, SCREEN + 1), slot):
+        other = scene[index]
+        if (
+            _move_alike(thing, other)
+            and other.hidden == thing.hidden
+            and gap(thing, other) <= closest
+        ):
+            leader, closest = signed(index), gap(thing, other)
+        if other.role == BYSTANDER and not other.rested and not other.hidden:
+            move = moves[index]
+            crowd = 1 if move.dx or move.dy else 2 if move.shape != NO_SHAPE else 3
+    return leader, crowd
+
+
+@kernel
+def _move_alike(thing: Record, other: Record) -> bool:
+    return not (other.trail_x ^ thing.trail_x | other.trail_y ^ thing.trail_y) & _TWO_MOVES
 
 
 @kernel

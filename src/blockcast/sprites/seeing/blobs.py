@@ -17,6 +17,7 @@ from blockcast.sprites.seeing.foreground import NONE, Foreground, find_root, gro
 MOST_BLOBS = 256
 _GAP = 3  # pixels that may lie between the runs of a piece
 _ATTACHED = 0.7  # the share of its sightings in which a part touches the other colour
+_INSEPARABLE = 0.95  # likewise, if both colours have objects of their own
 _OWN_MOVES = 500  # that show a colour to have objects of its own
 _LARGE = 48  # pixels. Large and small pieces of a colour are judged apart
 _KINDS, _HUES = 1 << 10, 64
@@ -137,9 +138,8 @@ def _join_parts(blobs: Blobs, moves: Array, learning: bool) -> None:
                 piece.touches |= other.colours
                 other.touches |= piece.colours
                 are_apart = min(moves[piece.colour, -1], moves[other.colour, -1]) >= _OWN_MOVES
-                if not are_apart and (
-                    _is_part(blobs, piece, other) or _is_part(blobs, other, piece)
-                ):
+                share = _INSEPARABLE if are_apart else _ATTACHED
+                if _is_part(blobs, piece, other, share) or _is_part(blobs, other, piece, share):
                     join(pieces, index, later)
     for index, piece in enumerate(pieces):
         if learning and piece.width:
@@ -156,9 +156,9 @@ def _join_parts(blobs: Blobs, moves: Array, learning: bool) -> None:
 
 
 @kernel
-def _is_part(blobs: Blobs, piece: Record, other: Record) -> bool:
+def _is_part(blobs: Blobs, piece: Record, other: Record, share: float) -> bool:
     counts = blobs.touchings[piece.kind % _KINDS]
-    return bool(signed(counts[hue_of(other.colour)]) > _ATTACHED * (counts[_HUES] + 2.0))
+    return bool(signed(counts[hue_of(other.colour)]) > share * (counts[_HUES] + 2.0))
 
 
 @kernel

@@ -4,23 +4,42 @@ from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, sign
 from blockcast.sprites.scene import AVATAR, MAX_HEIGHT, MAX_WIDTH
 from blockcast.sprites.seeing.blobs import absorb
 from blockcast.sprites.seeing.foreground import NONE
+from blockcast.sprites.seeing.steering import steering_cost
 from blockcast.sprites.shapes import Shapes
-from blockcast.sprites.world import SCREEN
+from blockcast.sprites.world import AVATAR_SLOT, SCREEN
 
 # Stored: dynamics and values were learned on the tracks that these give.
 _LONGEST_MOVE = 32  # in a step, along each axis
-_WORST_MATCH = 32
+_WORST_MATCH, _WORST_FIRST_PICK = 32, 12
 _RECOLOURED, _RESHAPED, _REAPPEARED = 16, 2, 3  # costs, beside pixels of distance
 _SLACK = 4  # pixels by which an object in fragments may be larger than its pose
 
 
 @large_kernel
+def match_avatar(
+    shapes: Shapes, steering: Array, scene: Array, blobs: Array, partners: Array, action: int
+) -> None:
+    """It has the first pick, of blobs that are about its size and where the action would put it."""
+    if len(scene) <= AVATAR_SLOT or scene[AVATAR_SLOT].role != AVATAR:
+        return
+    avatar, least = scene[AVATAR_SLOT], _WORST_FIRST_PICK
+    for index, blob in enumerate(blobs):
+        if blob.width and blob.colour == avatar.colour:
+            dx, dy = _move_to(avatar, blob)
+            cost = steering_cost(steering, avatar, action, dx, dy)
+            cost += _area_cost(signed(shapes.entries[avatar.usual_shape].area), blob.area)
+            if cost < least:
+                partners[AVATAR_SLOT], least = index, cost
+    if partners[AVATAR_SLOT] != NONE:
+        blobs[partners[AVATAR_SLOT]].partner = AVATAR_SLOT
+
+
+@large_kernel
 def match_blobs(shapes: Shapes, scene: Array, blobs: Array, partners: Array, floors: Array) -> None:
-    """Set each blob's partner, and each slot's. Close pairs go first.
+    """Set the partners of the blobs and slots that have none. Close pairs go first.
 
     `floors` is scratch space, for each blob.
     """
-    partners[:] = NONE
     floors[:] = 0  # no free object costs less, so earlier rounds need not look
     limit = 1
     while limit <= _WORST_MATCH:
@@ -41,8 +60,7 @@ def match_blobs(shapes: Shapes, scene: Array, blobs: Array, partners: Array, flo
 
 @kernel
 def _match_cost(shapes: Shapes, thing: Record, blob: Record) -> int:
-    wider, taller = blob.width - signed(thing.width), blob.height - signed(thing.height)
-    dx, dy = _shift(blob.x - thing.x, wider), _shift(blob.y - thing.y, taller)
+    dx, dy = _move_to(thing, blob)
     if max(abs(dx), abs(dy)) > _LONGEST_MOVE:
         return _WORST_MATCH
     shape = shapes.entries[thing.shape]
@@ -59,6 +77,12 @@ def _match_cost(shapes: Shapes, thing: Record, blob: Record) -> int:
 
 
 @kernel
+def _move_to(thing: Record, blob: Record) -> tuple[int, int]:
+    wider, taller = blob.width - signed(thing.width), blob.height - signed(thing.height)
+    return _shift(blob.x - thing.x, wider), _shift(blob.y - thing.y, taller)
+
+
+@kernel
 def _shift(corner: int, growth: int) -> int:
     """How far both edges have moved: a stretched arm is no move."""
     return signed(min(max(0, min(corner, corner + growth)), max(corner, corner + growth)))
@@ -70,22 +94,39 @@ def _area_cost(one: int, other: int) -> int:
 
 
 @large_kernel
-def gather_fragments(shapes: Shapes, scene: Array, blobs: Array) -> bool:
+def gather_fragments(shapes: Shapes, scene: Array, blobs: Array, partners: Array) -> bool:
     """Give each object the stray blobs that fit its outline, as when something cuts across it."""
     found = False
     for part in blobs:
+        if part.partner > AVATAR_SLOT and _is_part_of_avatar(shapes, scene, blobs, partners, part):
+            absorb(blobs[partners[AVATAR_SLOT]], part)
+            partners[part.partner] = NONE
+            part.root, part.partner, found = partners[AVATAR_SLOT], NONE, True
         for index, whole in enumerate(blobs[: len(blobs) if part.partner == NONE else 0]):
             is_alike = part.width and whole.partner != NONE and whole.colours & part.colours
-            if is_alike and _fits_outline(shapes, scene[whole.partner], whole, part):
+            if is_alike and _fits_outline(shapes, scene[whole.partner], whole, part, _SLACK):
                 absorb(whole, part)
                 part.root, found = index, True
     return found
 
 
 @kernel
-def _fits_outline(shapes: Shapes, thing: Record, whole: Record, part: Record) -> bool:
+def _is_part_of_avatar(
+    shapes: Shapes, scene: Array, blobs: Array, partners: Array, part: Record
+) -> bool:
+    """A fragment that became an object of its own gives itself away by moving along."""
+    avatar, other = scene[AVATAR_SLOT], scene[part.partner]
+    if avatar.role != AVATAR or partners[AVATAR_SLOT] == NONE or other.colour != avatar.colour:
+        return False
+    moves_along = other.vx == avatar.vx and other.vy == avatar.vy and other.age > 0
+    whole = blobs[partners[AVATAR_SLOT]]
+    return bool(moves_along and _fits_outline(shapes, avatar, whole, part, 2 * _SLACK))
+
+
+@kernel
+def _fits_outline(shapes: Shapes, thing: Record, whole: Record, part: Record, slack: int) -> bool:
     pose, usual = shapes.entries[thing.pose], shapes.entries[thing.usual_shape]
     width = max(whole.x + whole.width, part.x + part.width) - min(whole.x, part.x)
     height = max(whole.y + whole.height, part.y + part.height) - min(whole.y, part.y)
     wide, tall = max(pose.width, usual.width), max(pose.height, usual.height)
-    return bool(width <= min(wide + _SLACK, MAX_WIDTH) and height <= min(tall + _SLACK, MAX_HEIGHT))
+    return bool(width <= min(wide + slack, MAX_WIDTH) and height <= min(tall + slack, MAX_HEIGHT))

@@ -8,7 +8,7 @@ from blockcast.kernels.hashing import bucket, combine
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.control import learn_control
 from blockcast.sprites.edits import WHOLE_SCENERY
-from blockcast.sprites.scene import NO_SHAPE, gap, set_appearance
+from blockcast.sprites.scene import AVATAR, NO_SHAPE, RESTING, gap, set_appearance
 from blockcast.sprites.seeing.anchors import learn_anchor
 from blockcast.sprites.seeing.blobs import MOST_BLOBS, Blobs, draw_blobs, find_blobs, make_blobs
 from blockcast.sprites.seeing.changes import Changes, copy_frame, find_edits, make_changes
@@ -20,11 +20,12 @@ from blockcast.sprites.seeing.foreground import (
     learn_stays,
     make_foreground,
 )
-from blockcast.sprites.seeing.matching import gather_fragments, match_blobs
+from blockcast.sprites.seeing.matching import gather_fragments, match_avatar, match_blobs
 from blockcast.sprites.seeing.parting import part_blobs
+from blockcast.sprites.seeing.steering import learn_steering, make_steering
 from blockcast.sprites.shapes import Shapes, add_shape, find_shape
 from blockcast.sprites.transition import NO_ACTION, Catalogue
-from blockcast.sprites.world import SCREEN, Events, World, bounded, room_for_births
+from blockcast.sprites.world import AVATAR_SLOT, SCREEN, Events, World, bounded, room_for_births
 
 # What tracking may change: nothing; the tables of shapes and edits; or its statistics too.
 FROZEN, ADDING, LEARNING = range(3)
@@ -41,6 +42,7 @@ class Tracker(Struct):
     changes: Changes
     steps: Array  # one number: those learned from
     lineages: Array  # hashed counts of births: by kind, and by kind and the colour beside it
+    steering: Array
     # Scratch space.
     partners: Array  # by slot
     floors: Array
@@ -48,7 +50,7 @@ class Tracker(Struct):
     def contents(self) -> Contents:
         yield from named("foreground", self.foreground.contents())
         yield from named("blobs", self.blobs.contents())
-        yield from (("steps", self.steps), ("lineages", self.lineages))
+        yield from (("steps", self.steps), ("lineages", self.lineages), ("steering", self.steering))
 
 
 def make_tracker(height: int, width: int, max_objects: int) -> Tracker:
@@ -58,6 +60,7 @@ def make_tracker(height: int, width: int, max_objects: int) -> Tracker:
         changes=make_changes(),
         steps=np.zeros(1, np.uint64),
         lineages=np.zeros(_LINEAGES, np.uint32),
+        steering=make_steering(),
         partners=np.zeros(max_objects, np.int64),
         floors=np.zeros(MOST_BLOBS, np.int64),
     )
@@ -78,8 +81,10 @@ def track(
     find_blobs(tracker.blobs, foreground, catalogue.control.moves, mode == LEARNING)
     scene = world.objects[: world.status[0].objects]
     blobs = tracker.blobs.entries[: tracker.blobs.sizes[0].count]
+    tracker.partners[:] = NONE
+    match_avatar(shapes, tracker.steering, scene, blobs, tracker.partners, action)
     match_blobs(shapes, scene, blobs, tracker.partners, tracker.floors)
-    if gather_fragments(shapes, scene, blobs):
+    if gather_fragments(shapes, scene, blobs, tracker.partners):
         draw_blobs(tracker.blobs, foreground)
     if part_blobs(shapes, scene, tracker.blobs, foreground, tracker.partners):
         draw_blobs(tracker.blobs, foreground)
@@ -88,6 +93,8 @@ def track(
         if mode == LEARNING and events.moves[slot].shape != NO_SHAPE and not scene[slot].hidden:
             learn_control(catalogue.control, scene[slot], events.moves[slot], action)
     _find_births(tracker, world, shapes, events, mode)
+    if mode == LEARNING and _is_avatar_plain(scene, shapes, events):
+        learn_steering(tracker.steering, scene[AVATAR_SLOT], action, events.moves[AVATAR_SLOT])
     for run in foreground.runs[: foreground.row_starts[-1]]:
         run.is_object = run.is_object != 0 and tracker.blobs.entries[run.group].width != 0
     adding = mode != FROZEN and action != NO_ACTION
@@ -95,6 +102,18 @@ def track(
     if not is_readable:
         copy_frame(events.whole_scenery, foreground.frame)
         events.edits[0], events.counts[0].edits = WHOLE_SCENERY, 1
+
+
+@kernel
+def _is_avatar_plain(scene: Array, shapes: Shapes, events: Events) -> bool:
+    """Whether it is under way, and no newcomer could be mistaken for it."""
+    if len(scene) <= AVATAR_SLOT or scene[AVATAR_SLOT].role != AVATAR:
+        return False
+    avatar = scene[AVATAR_SLOT]
+    for birth in events.births[: events.counts[0].births]:
+        if shapes.entries[birth.shape].colour == avatar.colour:
+            return False
+    return bool(events.moves[AVATAR_SLOT].shape != NO_SHAPE and avatar.rested < RESTING)
 
 
 @kernel

@@ -1,0 +1,79 @@
+"""What each action tends to do to the avatar, so that actions which are alike share their lessons.
+
+A joystick's actions combine a way across, a way down and a button. Nothing here is told which.
+"""
+
+import numpy as np
+
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.structs import Struct
+from blockcast.sprites.scene import NO_SHAPE, RESTING
+from blockcast.sprites.shapes import Shapes
+from blockcast.sprites.world import AVATAR_SLOT, Events, World
+
+# Stored.
+_ACTIONS = 64  # any more share rows
+_ACROSS, _DOWN, _REACH, _TRIALS = range(4)
+_CHILD_REACH = 8  # pixels of growth that a shot is worth
+_PRIOR_TRIALS, _RECOUNT = 20, 64
+_STRONGEST, _DEFINITE = 16, 6  # pushes
+
+
+class Effects(Struct):
+    sums: Array  # by action, and then over all
+    pushes: Array  # by action: how far its means are from the mean action's, up to `_STRONGEST`
+
+
+def make_effects() -> Effects:
+    return Effects(np.zeros((_ACTIONS + 1, _TRIALS + 1)), np.zeros((_ACTIONS, _TRIALS), np.int32))
+
+
+@large_kernel
+def learn_effects(
+    effects: Effects, world: World, shapes: Shapes, events: Events, action: int
+) -> None:
+    """Before the objects move. The world must have an avatar."""
+    avatar, move, sums = world.objects[AVATAR_SLOT], events.moves[AVATAR_SLOT], effects.sums
+    if move.shape == NO_SHAPE or avatar.rested >= RESTING:
+        return
+    reach = signed(shapes.entries[move.shape].width) - shapes.entries[avatar.usual_shape].width
+    for birth in events.births[: events.counts[0].births]:
+        reach += _CHILD_REACH * (birth.parent == AVATAR_SLOT)
+    for row in (action % _ACTIONS, _ACTIONS):
+        for column, amount in enumerate((signed(move.dx), signed(move.dy), reach, 1)):
+            sums[row, column] += amount
+    for column in range(_TRIALS if sums[_ACTIONS, _TRIALS] % _RECOUNT == 0 else 0):
+        most = 1.0 / _STRONGEST
+        for row in range(_ACTIONS):
+            most = max(most, abs(_lead(sums, row, column)))
+        for row in range(_ACTIONS):
+            effects.pushes[row, column] = round(_STRONGEST * _lead(sums, row, column) / most)
+
+
+@kernel
+def read_effects(variables: Record, effects: Effects) -> None:
+    """Of the actions that the variables hold."""
+    now, last = variables.action, variables.last_action
+    variables.push_x, variables.push_y, variables.push_out = _pushes(effects, now)
+    variables.last_push_x, variables.last_push_y, variables.last_push_out = _pushes(effects, last)
+    variables.steer_x = _way(variables.push_x) + 3 * _way(variables.last_push_x)
+    variables.steer_y = _way(variables.push_y) + 3 * _way(variables.last_push_y)
+    variables.trigger = (variables.push_out > 0) + 2 * (variables.last_push_out > 0)
+
+
+@kernel
+def _lead(sums: Array, row: int, column: int) -> float:
+    expected = sums[row, _TRIALS] * sums[_ACTIONS, column] / sums[_ACTIONS, _TRIALS]
+    return float((sums[row, column] - expected) / (sums[row, _TRIALS] + _PRIOR_TRIALS))
+
+
+@kernel
+def _pushes(effects: Effects, action: int) -> tuple[int, int, int]:
+    """The action is one more than its number, or 0 for none."""
+    pushes, acts = effects.pushes[(action - 1) % _ACTIONS], signed(action != 0)
+    return acts * pushes[_ACROSS], acts * pushes[_DOWN], acts * pushes[_REACH]
+
+
+@kernel
+def _way(push: int) -> int:
+    return (push >= _DEFINITE) - (push <= -_DEFINITE)

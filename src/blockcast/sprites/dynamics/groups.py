@@ -1,0 +1,27 @@
+"""The questions of a step, and the groups of objects that have forests for them.
+
+Stored: all of this file.
+"""
+
+import numpy as np
+
+# A child is an object that appears, beside its parent or anywhere.
+SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE = range(8)
+EDIT, ANY_STRIPE, STRIPE, STILL = range(8, 12)
+NO_CHILD = 0  # any other answer is a colour, plus one
+# Any object but the avatar is about to meet one of another colour, or has few of its own colour, or
+# has many. A touch is of an edit.
+NO_GROUP, AVATARS, MEETINGS, LONERS, CROWDS, TOUCHES = range(6)
+
+NO_FOREST = -1
+_ASKED = (
+    *((AVATARS, question) for question in (SEEN, DX, DY, SHAPE, CHILD, STILL)),
+    *((group, question) for group in (MEETINGS, LONERS, CROWDS) for question in (SEEN, DX, DY)),
+    (LONERS, CHILD),
+    (TOUCHES, EDIT),
+)
+# These predict the reward and the end: from the avatar before and after a step, and from a meeting.
+FORESIGHT, HINDSIGHT, COLLISION, FOREST_COUNT = range(len(_ASKED), len(_ASKED) + 4)
+FORESTS = np.full((TOUCHES + 1, STILL + 1), NO_FOREST)
+FORESTS[tuple(np.transpose(_ASKED))] = range(len(_ASKED))
+FORESTS[[MEETINGS, CROWDS], CHILD] = FORESTS[LONERS, CHILD]

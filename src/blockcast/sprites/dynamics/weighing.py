@@ -1,0 +1,212 @@
+"""The probabilities of a question's answers, from its contexts and its forest."""
+
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
+from blockcast.kernels.intrinsics import prefetch
+from blockcast.mixing.count_mixer import (
+    ESCAPE,
+    FEATURES,
+    add_chance,
+    add_counts,
+    add_rating,
+    begin_mixing,
+    finish_mixing,
+    option_of,
+    propose,
+    suggest,
+    train,
+)
+from blockcast.mixing.count_table import (
+    MOST_COUNT,
+    NO_SLOT,
+    count_value,
+    entry_of,
+    find_slot,
+    prefetch_counts,
+    total_of,
+)
+from blockcast.mixing.forest import (
+    class_of,
+    is_grown,
+    predict_classes,
+)
+from blockcast.mixing.forest_growth import learn_sample
+from blockcast.sprites.dynamics.groups import (
+    AVATARS,
+    CHILD,
+    EDIT,
+    FOREST_COUNT,
+    FORESTS,
+    NO_FOREST,
+    SHAPE,
+)
+from blockcast.sprites.dynamics.questions import (
+    Questions,
+    base_of,
+    key_of,
+    place_of_rating,
+    rating_of,
+)
+from blockcast.sprites.shapes import known_shape
+
+# Stored.
+_SETTLERS = 2
+_SETTLED, _SURE = (48, 0.997), (512, 0.9997)  # the least total, and share of it
+_SURE_FOREST, _SURE_OF_BIRTHS = 0.993, 0.9995  # births are rare in any one step
+_LEAST_PROPOSED = 0.02  # the chance of an answer that a forest puts forward
+_LEARN_BELOW = 0.995
+
+
+@large_kernel
+def weigh(questions: Questions, question: int, usual: int) -> int:
+    """Fill in the mixer's options, and count them."""
+    first, end = questions.first_contexts[question], questions.first_contexts[question + 1]
+    asking, mixer, keys = questions.asking[0], questions.mixer, questions.keys
+    asking.is_settled = first < end and _settle(questions, question, first, end)
+    forest = asking.forest = NO_FOREST if asking.is_settled else FORESTS[asking.group, question]
+    if forest != NO_FOREST:
+        read_sample(questions, questions.forests.sample)
+    has_forest = forest != NO_FOREST and is_grown(questions.forests, forest)
+    if has_forest:
+        predict_classes(questions.forests, forest, questions.forests.sample)
+        asking.is_settled = first < end and _settle_by_forest(questions, question, forest)
+    if asking.is_settled:
+        return ESCAPE + 2
+    for context in range(first + _SETTLERS, end):
+        keys[context] = key_of(questions, context)
+        prefetch_counts(questions.table, keys[context])
+    begin_mixing(mixer, asking.role, asking.colour)
+    suggest(mixer, usual, FEATURES * (len(keys) + FOREST_COUNT) + question)
+    for context in range(first, end):
+        if not questions.contexts[context].rates:
+            base = base_of(questions, context)
+            add_counts(mixer, questions.table, keys[context], base, FEATURES * context)
+    if has_forest:
+        _add_forest(questions, question, forest)
+    for context in range(first, end):
+        if questions.contexts[context].rates:
+            _add_ratings(questions, context)
+    return finish_mixing(mixer)
+
+
+@kernel
+def learn_answer(questions: Questions, question: int, truth: int, count: int) -> None:
+    first, end = questions.first_contexts[question], questions.first_contexts[question + 1]
+    mixer, keys, is_settled = questions.mixer, questions.keys, questions.asking[0].is_settled
+    if not is_settled:
+        option = option_of(mixer, truth)
+        if mixer.options[option].probability < _LEARN_BELOW:
+            train(mixer, option)
+    forest = questions.asking[0].forest
+    if forest != NO_FOREST:
+        learn_sample(
+            questions.forests, forest, questions.forests.sample, _label(questions, question, truth)
+        )
+    is_routine = is_settled and mixer.options[ESCAPE + 1].value == truth
+    for context in range(first, end):
+        if questions.contexts[context].rates:
+            _count_rating(rating_of(questions, context, truth), True)
+            for other in mixer.options[ESCAPE + 1 : count]:
+                if other.value != truth:
+                    _count_rating(rating_of(questions, context, signed(other.value)), False)
+        elif context < first + _SETTLERS or not is_routine:
+            key = (
+                keys[context]
+                if context < first + _SETTLERS or not is_settled
+                else key_of(questions, context)
+            )
+            count_value(questions.table, key, truth - base_of(questions, context))
+
+
+@large_kernel
+def read_sample(questions: Questions, sample: Array) -> None:
+    """The low byte of each variable that the subject's forests split on."""
+    is_avatar = questions.asking[0].group == AVATARS
+    sample[:] = 0
+    for column, term in enumerate(
+        questions.avatar_splits if is_avatar else questions.object_splits
+    ):
+        sample[column] = questions.values[term.variable] >> term.shift & term.mask
+
+
+@kernel
+def _settle(questions: Questions, question: int, first: int, end: int) -> bool:
+    """One of the first two contexts decides alone if it hardly errs, unless the last rates it 0."""
+    table, option = questions.table, questions.mixer.options[ESCAPE + 1]
+    for context in range(first, min(first + _SETTLERS, end)):
+        questions.keys[context] = key_of(questions, context)
+        prefetch_counts(table, questions.keys[context])
+    for context in range(first, min(first + _SETTLERS, end)):
+        slot = find_slot(table, questions.keys[context])
+        if slot == NO_SLOT:
+            continue
+        (value, count), total = entry_of(table, slot, 0), total_of(table, slot)
+        # The second is so general that a rare event would be lost in it. Most rare edits are noise.
+        least, share = _SURE if context > first and question != EDIT else _SETTLED
+        if total >= least and count >= share * total:
+            option.value = value + base_of(questions, context)
+            option.probability = count / (total + 0.2)
+            is_rated = questions.contexts[end - 1].rates
+            return bool(not is_rated or rating_of(questions, end - 1, signed(option.value)).hits)
+    return False
+
+
+@kernel
+def _settle_by_forest(questions: Questions, question: int, forest: int) -> bool:
+    """A sure forest decides alone, unless the first context has seen otherwise since it grew."""
+    forests, option, likeliest = questions.forests, questions.mixer.options[ESCAPE + 1], 0
+    chances, first = forests.prediction[0], questions.first_contexts[question]
+    for index in range(forests.sizes[forest].classes):
+        likeliest = index if chances[index] > chances[likeliest] else likeliest
+    if question == SHAPE or chances[likeliest] < (
+        _SURE_OF_BIRTHS if question == CHILD else _SURE_FOREST
+    ):
+        return False
+    option.value, option.probability = (
+        forests.values[forest, likeliest],
+        min(chances[likeliest], _SURE_OF_BIRTHS),
+    )
+    slot = find_slot(questions.table, questions.keys[first])
+    if slot == NO_SLOT:
+        return True
+    return bool(entry_of(questions.table, slot, 0)[0] + base_of(questions, first) == option.value)
+
+
+@large_kernel
+def _add_forest(questions: Questions, question: int, forest: int) -> None:
+    forests, mixer = questions.forests, questions.mixer
+    chances = forests.prediction[0]
+    for index in range(forests.sizes[forest].classes * (question != SHAPE)):
+        if chances[index] >= _LEAST_PROPOSED:
+            propose(mixer, signed(forests.values[forest, index]))
+    for option in range(ESCAPE + 1, mixer.sizes[0].options):
+        label = _label(questions, question, signed(mixer.options[option].value))
+        chance = chances[class_of(forests, forest, label)]
+        add_chance(mixer, option, chance, FEATURES * (len(questions.keys) + forest))
+
+
+@kernel
+def _label(questions: Questions, question: int, value: int) -> int:
+    """There are too many shapes for a forest, which predicts their widths."""
+    if question != SHAPE:
+        return value
+    return signed(questions.shapes.entries[known_shape(questions.shapes, value)].width)
+
+
+@large_kernel
+def _add_ratings(questions: Questions, context: int) -> None:
+    mixer, places = questions.mixer, questions.places
+    for option in span(ESCAPE + 1, mixer.sizes[0].options):
+        places[option] = place_of_rating(questions, context, signed(mixer.options[option].value))
+        prefetch(questions.ratings, places[option])
+    for option in range(ESCAPE + 1, mixer.sizes[0].options):
+        rating = questions.ratings[places[option]]
+        add_rating(mixer, option, signed(rating.hits), signed(rating.misses), FEATURES * context)
+
+
+@kernel
+def _count_rating(rating: Record, is_hit: bool) -> None:
+    if rating.hits + rating.misses >= MOST_COUNT:
+        rating.hits -= rating.hits // 2
+        rating.misses -= rating.misses // 2
+    rating.hits += is_hit
+    rating.misses += not is_hit
