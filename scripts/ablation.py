@@ -27,6 +27,7 @@ def changed(config: Any, **changes: Any) -> Any:
 DEFAULT, PAPER = PRESETS["default"], PRESETS["paper"]
 assert DEFAULT.mixture is not None
 _PIXELS = DEFAULT.mixture.pixels
+_FOUR = ("forecast", "previous", "position", "action")
 PARTS = {
     "default": DEFAULT,
     "no object layer": changed(DEFAULT, sprites=None),
@@ -34,12 +35,20 @@ PARTS = {
         DEFAULT, mixture__mixer__hidden_rate=0.0, mixture__pixels__mixer__hidden_rate=0.0
     ),
     "0 skips": changed(DEFAULT, tree__skips=0),
+    "skips over the forecast": changed(
+        DEFAULT, variables=("forecast", *DEFAULT.variables), tree__skip_spans=((0, 1), (0, 5))
+    ),
+    "any skip of four variables": changed(DEFAULT, variables=_FOUR, tree__skip_spans=None),
+    "no skip of four variables": changed(DEFAULT, variables=_FOUR, tree__skips=0),
     "tree of one variable": changed(DEFAULT, tree__skips=0, variables=("previous",)),
     "only the gate's block contexts": changed(
         DEFAULT, mixture__contexts=DEFAULT.mixture.contexts[:2]
     ),
     "only the gate's pixel contexts": changed(
         DEFAULT, mixture__pixels__contexts=_PIXELS.contexts[: _PIXELS.gate.contexts]
+    ),
+    "no colour-blind contexts": changed(
+        DEFAULT, mixture__pixels__contexts=tuple(c for c in _PIXELS.contexts if not c.like)
     ),
     "no gates": changed(
         DEFAULT,

@@ -96,3 +96,33 @@ class PerfectCorridorModel:
         return SimpleNamespace(
             actions=actions, reward_signs=rewards, end_chances=ends, values=values
         )
+
+
+class ScrollingWorld:
+    """A looped, random landscape between two panels. Across, its lower part moves twice as fast."""
+
+    SPEEDS = (0, 1, 3)  # by action
+
+    def __init__(self, axis):
+        cells = np.random.default_rng(0).integers(1, 4, (45, 32), np.uint8)
+        self.land, self.is_down, self.position = cells.repeat(2, 0).repeat(2, 1), axis == 1, 0
+
+    def frame(self, shift=0):
+        frame, position = np.zeros((64, 64), np.uint8), self.position + shift
+        if self.is_down:
+            frame[8:56] = np.roll(self.land, position, 0)[:48]
+        else:
+            frame[8:30] = np.roll(self.land, position, 0).T[:22, :64]
+            frame[30:56] = np.roll(self.land, 2 * position, 0).T[22:48, :64]
+        return frame
+
+    def step(self, action):
+        self.position += self.SPEEDS[action]
+        return self.frame()
+
+    def teach(self, model, steps):
+        """A model with one action is not told the speeds."""
+        model.reset(self.frame())
+        for action in np.random.default_rng(0).integers(len(self.SPEEDS), size=steps):
+            model.update(action % model.num_actions, self.step(action))
+        return model

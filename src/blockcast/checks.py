@@ -25,6 +25,8 @@ def scalar(value: Any) -> Any:
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
     """`value` as an int. Numpy integers pass; floats and bools do not."""
+    if type(value) is int and most is not None and least <= value <= most:  # every step asks
+        return value
     value = scalar(value)
     try:
         number = operator.index(value)

@@ -114,6 +114,8 @@ def check_plans(plans: ArrayLike, num_actions: int, least: int = 0) -> NDArray[n
 
 def check_outcome(reward: Any, terminated: Any) -> tuple[float, bool]:
     """A reward that is missing (NaN) or infinite would spoil all predictions, so counts as 0."""
+    if type(reward) is float and type(terminated) is bool:  # every step asks
+        return reward if math.isfinite(reward) else 0.0, terminated
     number, terminated = real_number("reward", reward), scalar(terminated)
     if not np.isscalar(terminated) or terminated not in (0, 1):
         raise TypeError(f"terminated must be True or False, not {terminated!r}")

@@ -81,6 +81,34 @@ def add_scaled_taps(
 
 
 @intrinsic
+def add_matching_taps(
+    typing_context: Any, sums: Any, first: Any, pixels: Any, origin: Any,
+    offsets: Any, scales: Any, start: Any, stop: Any, like: Any,
+) -> Any:  # fmt: skip
+    """Likewise: sums[first + x] += scales[tap] if that pixel equals pixels[like + x]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        sums, first, pixels, origin, offsets, scales, start, stop, like = _data(
+            context, builder, signature, arguments
+        )
+        target, wanted = (
+            builder.gep(sums, [first]),
+            _load_lanes(builder, builder.gep(pixels, [like]), 8),
+        )
+        total = cgutils.alloca_once_value(builder, _load_lanes(builder, target, 32))
+        with cgutils.for_range(builder, stop, start) as loop:
+            offset = builder.add(origin, builder.load(builder.gep(offsets, [loop.index])))
+            window = _load_lanes(builder, builder.gep(pixels, [offset]), 8)
+            scale = _spread(builder, builder.load(builder.gep(scales, [loop.index])))
+            old, equal = builder.load(total), builder.icmp_unsigned("==", window, wanted)
+            builder.store(builder.select(equal, builder.add(old, scale), old), total)
+        _store_lanes(builder, builder.load(total), target)
+
+    index = types.intp
+    return types.void(sums, index, pixels, index, offsets, scales, index, index, index), generate
+
+
+@intrinsic
 def add_where_equal(
     typing_context: Any, sums: Any, first: Any, pixels: Any, origin: Any, colour: Any, amount: Any
 ) -> Any:
@@ -110,6 +138,18 @@ def differing_lanes(typing_context: Any, left: Any, i: Any, right: Any, j: Any) 
         return builder.zext(mask, ir.IntType(64))
 
     return types.int64(left, types.intp, right, types.intp), generate
+
+
+@intrinsic
+def word_at(typing_context: Any, pixels: Any, origin: Any) -> Any:
+    """The 8 bytes from pixels[origin] on, with the first in the low bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pixels, origin = _data(context, builder, signature, arguments)
+        pointer = builder.bitcast(builder.gep(pixels, [origin]), ir.IntType(64).as_pointer())
+        return builder.load(pointer, align=1)
+
+    return types.uint64(pixels, types.intp), generate
 
 
 @intrinsic

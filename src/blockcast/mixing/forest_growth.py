@@ -111,7 +111,7 @@ def _choose_split(forests: Forests, forest: int, members: Array, node: Record, l
     tallies, passed, commonest = forests.tallies, forests.passed, 0
     for index in range(CLASSES):
         commonest = index if tallies[index] > tallies[commonest] else commonest
-    if tallies[commonest] == len(members):
+    if tallies[commonest] == len(members) or len(members) < 2 * _LEAST_IN_LEAF:
         return False
     thresholds, gains, totals = forests.thresholds, forests.gains, forests.totals
     for attempt in span(0, ROUNDS):

@@ -86,12 +86,23 @@ _MORE_PIXEL_CONTEXTS = (
     PixelContext(windows=(("now", 0, 0, -15, -1), ("now", -1, -1, -12, 0))),
     # Animation and flicker.
     PixelContext(extends=4, variable="clock%8"),
-    # Things that rise or fall, and things that follow the estimated motion.
-    PixelContext(windows=(("now", -2, -1, 0, 0), _WEST, ("previous", -8, 8, 0, 0))),
+    # Things that follow the estimated motion.
     PixelContext(extends=3, windows=(("moved", -2, 2, -3, 3),)),
     # What the sprite layer expects.
     PixelContext(windows=(_WEST, _NORTH_THREE, ("forecast", -1, 1, -1, 1))),
     PixelContext(extends=3, windows=(("forecast", -2, 2, -4, 4),)),
+    # Narrow views, which survive where sprites overlap.
+    PixelContext(windows=(("now", 0, 0, -3, -1), ("now", -4, -1, -2, 2))),
+    PixelContext(windows=(_WEST, ("now", -15, -1, 0, 0))),
+    PixelContext(windows=(("now", -10, -1, 0, 1),)),
+    # Outlines, which hold on any background and in any palette.
+    PixelContext(like=(0, -1), windows=(("now", 0, 0, -15, -2), ("now", -8, -1, -8, 8))),
+    PixelContext(
+        like=(0, -1),
+        windows=(("now", 0, 0, -8, -2), ("now", -5, -1, -6, 6), ("previous", -4, 6, -6, 6)),
+    ),
+    PixelContext(like=(-1, 0), windows=(("now", 0, 0, -6, -1), ("now", -6, -1, -5, 5))),
+    PixelContext(like=(-1, 0), windows=(("now", 0, 0, -8, -1), ("now", -12, -1, -7, 7))),
 )
 _COPIES = (("guess", 0, 0), ("moved", 0, 0), ("previous", 0, 0))
 

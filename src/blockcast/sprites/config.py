@@ -47,8 +47,11 @@ class ObjectConfig:
     edit: tuple[str, ...]
     any_stripe: tuple[str, ...]
     stripe: tuple[str, ...]
+    shift: tuple[str, ...]
+    line: tuple[str, ...]
     avatar_splits: tuple[str, ...]  # the variables that forests may split on
     object_splits: tuple[str, ...]
+    scroll_splits: tuple[str, ...]
 
     def __post_init__(self) -> None:
         _check_contexts(
@@ -61,8 +64,10 @@ class ObjectConfig:
             "edit",
             "any_stripe",
             "stripe",
+            "shift",
+            "line",
         )
-        check_lengths(self, COLUMNS, "avatar_splits", "object_splits")
+        check_lengths(self, COLUMNS, "avatar_splits", "object_splits", "scroll_splits")
 
 
 @dataclass(frozen=True, kw_only=True)

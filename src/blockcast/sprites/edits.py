@@ -14,12 +14,10 @@ from blockcast.kernels.structs import Struct
 NO_EDIT = 0
 NEVER_OVERDUE = 0xFFFF
 WHOLE_SCENERY = 1  # stands for the changes that the table cannot hold, and no dream draws it
-MAX_EDITS = 120_000  # Stored
+MAX_EDITS = 100_000  # Stored
 # Stored.
 _MEAN_AREA = 64
-_LARGE = (
-    512  # pixels. Scrolling makes large edits that never recur, so they wait for a second sight
-)
+_LARGE = 512  # pixels. Such edits seldom recur, so they wait for a second sight
 
 BOX = fields(x=np.int16, y=np.int16, width=np.int16, height=np.int16)
 EDIT = fields(
@@ -43,7 +41,7 @@ class Edits(Struct):
     entries: Array
     before: Array
     after: Array
-    glimpsed: Array  # the hashes of large edits seen once
+    glimpsed: Array  # the hashes of large or doubtful edits seen once
 
     def contents(self) -> Contents:
         yield "sizes", self.sizes
@@ -67,7 +65,9 @@ def make_edits(capacity: int) -> Edits:
 
 
 @large_kernel
-def find_edit(edits: Edits, box: Record, before: Array, after: Array, adding: bool) -> int:
+def find_edit(
+    edits: Edits, box: Record, before: Array, after: Array, adding: bool, is_doubtful: bool
+) -> int:
     """The edit that turns one scenery into the other within a box, or else NO_EDIT."""
     look = combine(box.width, box.height)
     for y in range(box.y, box.y + box.height):
@@ -83,7 +83,7 @@ def find_edit(edits: Edits, box: Record, before: Array, after: Array, adding: bo
     if edit != NO_EDIT or not (adding and has_room):
         return edit
     place = bucket(whole, len(edits.glimpsed))
-    if area > _LARGE and edits.glimpsed[place] != np.uint32(whole):
+    if (is_doubtful or area > _LARGE) and edits.glimpsed[place] != np.uint32(whole):
         edits.glimpsed[place] = whole
         return NO_EDIT
     edit, entry = signed(sizes.edits), edits.entries[sizes.edits]

@@ -5,10 +5,12 @@ import numpy as np
 from blockcast.kernels.intrinsics import LANES
 from blockcast.mixing.count_table import MOST_COUNT as MOST_IN_SLOT
 from blockcast.mixing.integrity import check_count_mixer, check_forests, check_outcomes
+from blockcast.sprites.camera import ACROSS, DOWN, LEAST_LINES, MOST_BANDS, Camera
 from blockcast.sprites.dynamics.salience import MOST_SALIENCE
 from blockcast.sprites.dynamics.step import Dynamics
 from blockcast.sprites.edits import WHOLE_SCENERY, Edits
 from blockcast.sprites.scene import AVATAR, MAX_HEIGHT, MAX_WIDTH, NO_SHAPE
+from blockcast.sprites.seeing.tracker import Tracker
 from blockcast.sprites.shapes import Shapes
 from blockcast.sprites.transition import Catalogue
 from blockcast.sprites.world import SCREEN, World
@@ -24,9 +26,12 @@ from blockcast.storage.integrity import (
 _FURTHEST_OUT = 256  # pixels past the screen: a move and a shape
 
 
-def check_parts(catalogue: Catalogue, dynamics: Dynamics, world: World, started: bool) -> None:
+def check_parts(
+    tracker: Tracker, catalogue: Catalogue, dynamics: Dynamics, world: World, started: bool
+) -> None:
     _check_shapes(catalogue.shapes)
     _check_edits(catalogue.edits, *world.scenery.shape)
+    _check_camera(catalogue.camera, *world.scenery.shape)
     _check_world(world, catalogue.shapes, started)
     require_range(catalogue.control.kinds["trials"], 0, MOST_COUNT, "trials of a kind of object")
     require_weights(catalogue.control.kinds["bits_saved"], "control of a kind of object")
@@ -34,6 +39,10 @@ def check_parts(catalogue: Catalogue, dynamics: Dynamics, world: World, started:
     require(ratings["hits"].astype(np.int32) + ratings["misses"] <= MOST_IN_SLOT, "rating")
     require_range(dynamics.questions.pairs["salience"], 0, MOST_SALIENCE, "salience of a meeting")
     require_range(dynamics.questions.effects.sums, -MOST_COUNT, MOST_COUNT, "effect of an action")
+    require_range(dynamics.questions.sightings, 0, MOST_COUNT, "sightings of a kind of object")
+    require_range(tracker.foreground.looks, 0, MOST_COUNT, "looks of the tracker")
+    require_range(tracker.survey.rows["right"], 0, world.scenery.shape[1], "end of a scrolling row")
+    require_range(tracker.foreground.scrolls, 0, 1, "mark of a scrolling row")
     check_forests(dynamics.questions.forests)
     check_count_mixer(dynamics.questions.mixer)
     check_outcomes(dynamics.outcomes.hindsight)
@@ -72,6 +81,20 @@ def _check_edits(edits: Edits, height: int, width: int) -> None:
         require((entries[start] >= 0) & (entries[length] > 0) & (ends <= most), "box of an edit")
     ends = entries["first_pixel"] + entries["width"].astype(np.int64) * entries["height"]
     require(ends <= sizes["pixels"], "pixels of an edit")
+
+
+def _check_camera(camera: Camera, height: int, width: int) -> None:
+    require_range(camera.count, 0, MOST_BANDS, "number of scrolling bands")
+    bands = camera.bands[: camera.count[0]]
+    require_range(bands["axis"], ACROSS, DOWN, "axis of a scrolling band")
+    for start, stop, most, axis in (
+        ("left", "right", width, ACROSS),
+        ("top", "bottom", height, DOWN),
+    ):
+        least = np.where(bands["axis"] == axis, LEAST_LINES, 1)
+        sizes = bands[stop].astype(np.int64) - bands[start]
+        require((bands[start] >= 0) & (sizes >= least) & (bands[stop] <= most), "scrolling band")
+    require_range(camera.lines["length"], 0, max(height, width), "length of a line")
 
 
 def _check_world(world: World, shapes: Shapes, started: bool) -> None:

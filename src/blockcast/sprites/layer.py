@@ -11,22 +11,38 @@ from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel
 from blockcast.kernels.structs import Struct
 from blockcast.ownership import GrowingTable
 from blockcast.rollouts import LIKELIEST_STEP, Stepper
+from blockcast.sprites.camera import make_camera
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.control import make_control
 from blockcast.sprites.dynamics.outcomes import learn_last_outcome
 from blockcast.sprites.dynamics.questions import LEARN
-from blockcast.sprites.dynamics.step import Dynamics, make_dynamics, step_stripes, take_step
+from blockcast.sprites.dynamics.step import (
+    Dynamics,
+    make_dynamics,
+    step_camera,
+    step_stripes,
+    take_step,
+)
 from blockcast.sprites.edits import make_edits
 from blockcast.sprites.features.basic import describe
 from blockcast.sprites.integrity import check_parts
 from blockcast.sprites.scene import AVATAR
 from blockcast.sprites.seeing.stripes import find_stripes
-from blockcast.sprites.seeing.tracker import ADDING, FROZEN, LEARNING, Tracker, make_tracker, track
+from blockcast.sprites.seeing.tracker import (
+    ADDING,
+    FROZEN,
+    LEARNING,
+    Tracker,
+    make_tracker,
+    track,
+    track_camera,
+)
 from blockcast.sprites.shapes import make_shapes, paint_objects
 from blockcast.sprites.stripes import make_extents
 from blockcast.sprites.transition import (
     NO_ACTION,
     Catalogue,
+    advance_camera,
     advance_objects,
     advance_scenery,
     advance_stripes,
@@ -37,6 +53,7 @@ from blockcast.world_model import MAX_ACTIVE_FEATURES
 
 # Stored: the tables' sizes follow from one number, and together take up to 1.4 times as much.
 _BYTES_A_SHAPE, _BYTES_AN_EDIT, _BYTES_A_CONTROL_CONTEXT = 1024, 1024, 4096
+_LINES_SHARE = 128
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +87,7 @@ class ObjectLayer(Struct):
         yield from named("objects/shapes", self.catalogue.shapes.contents())
         yield from named("objects/edits", self.catalogue.edits.contents())
         yield "objects/extents", self.catalogue.extents
+        yield from named("objects/camera", self.catalogue.camera.contents())
         yield from named("objects/control", self.catalogue.control.contents())
         yield from named("objects/tracker", self.tracker.contents())
         yield from named("objects/dynamics", self.dynamics.contents())
@@ -77,7 +95,7 @@ class ObjectLayer(Struct):
         yield "objects/scenery", self.world.scenery_buffer
 
     def check_loaded(self, started: bool) -> None:
-        check_parts(self.catalogue, self.dynamics, self.world, started)
+        check_parts(self.tracker, self.catalogue, self.dynamics, self.world, started)
 
     def observe(self, action: int, frame: Array, *, adds_shapes: bool) -> None:
         self.tracker.foreground.frame[:] = frame
@@ -85,7 +103,7 @@ class ObjectLayer(Struct):
 
     def update(self, action: int, frame: Array, reward: float, ended: bool) -> None:
         self.tracker.foreground.frame[:] = frame
-        self.dynamics.outcome["reward"], self.dynamics.outcome["terminated"] = reward, ended
+        _note_outcome(self.dynamics, reward, ended)
         see(self, action, LEARNING)
         step(self, action, LEARN)
 
@@ -96,7 +114,7 @@ class ObjectLayer(Struct):
 
     def resume(self, frame: Array) -> None:
         """Real play goes on from the state that was unpacked, which shows this frame."""
-        self.tracker.foreground.last_frame[: frame.size] = frame.ravel()
+        self.last_frame[:] = frame
 
     def with_own_episode(self) -> Self:
         """A layer that shares all that is learned, and follows other frames."""
@@ -120,6 +138,11 @@ class ObjectLayer(Struct):
     def frame(self) -> Array:
         """The one that `follower` reads."""
         return self.tracker.foreground.frame
+
+    @property
+    def last_frame(self) -> Array:
+        """The one before it."""
+        return self.tracker.foreground.last_frame[: self.frame.size].reshape(self.frame.shape)
 
     def follower(self) -> Callback:
         """It takes an action and 0, and advances to `frame` without learning."""
@@ -162,6 +185,7 @@ def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int
             shapes=shapes,
             edits=make_edits(memory // _BYTES_AN_EDIT),
             extents=make_extents(),
+            camera=make_camera(height, width, memory // _LINES_SHARE),
             control=make_control(memory // _BYTES_A_CONTROL_CONTEXT, height),
             hidden_steps=config.hidden_steps,
         ),
@@ -178,6 +202,11 @@ def see(layer: ObjectLayer, action: int, mode: int) -> None:
     """Find the events that lead to the tracker's frame. Apply them, unless they will be learned."""
     if action == NO_ACTION:
         begin_episode(layer.world)
+    track_camera(layer.tracker, layer.world, layer.catalogue, layer.events, action, mode)
+    if mode == LEARNING:
+        step_camera(layer.dynamics, layer.world, layer.catalogue, layer.events, action, LEARN)
+    else:
+        advance_camera(layer.world, layer.events, layer.catalogue)
     extents, frame = layer.catalogue.extents, layer.tracker.foreground.frame
     find_stripes(frame, layer.world, extents, layer.events, mode != FROZEN and action != NO_ACTION)
     if mode == LEARNING:
@@ -193,8 +222,14 @@ def see(layer: ObjectLayer, action: int, mode: int) -> None:
 @hot_kernel
 def step(layer: ObjectLayer, action: int, mode: int) -> None:
     if mode != LEARN:  # or else the tracker has needed them already
+        step_camera(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
         step_stripes(layer.dynamics, layer.world, layer.catalogue, layer.events, mode)
     take_step(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
+
+
+@hot_kernel
+def _note_outcome(dynamics: Dynamics, reward: float, ended: bool) -> None:
+    dynamics.outcome[0].reward, dynamics.outcome[0].terminated = reward, ended
 
 
 @hot_kernel

@@ -12,6 +12,7 @@ from blockcast.sprites.scene import MAX_SHAPES, NO_SHAPE
 # Stored.
 OFTEN_SEEN = 6  # sightings that make a shape a pose
 _MEAN_HEIGHT, _MEAN_AREA = 12, 128
+_CHOOSY_PAST = 0.5  # of the table. Then a shape must be seen twice, since most never recur
 
 SHAPE = fields(
     hash=np.uint64,
@@ -37,10 +38,11 @@ class Shapes(Struct):
     entries: Array
     rows: Array  # a bit for each pixel that the shape has
     pixels: Array  # the colours of each shape's whole box
+    glimpsed: Array  # the hashes of shapes that were turned away
 
     def contents(self) -> Contents:
         yield "sizes", self.sizes
-        yield "chains", self.chains
+        yield from (("chains", self.chains), ("glimpsed", self.glimpsed))
         yield "entries", used_part(self.entries, self.sizes["shapes"][0])
         yield "rows", used_part(self.rows, self.sizes["rows"][0])
         yield "pixels", used_part(self.pixels.view(np.uint32), -(-self.sizes["pixels"][0] // 4))
@@ -54,6 +56,7 @@ def make_shapes(capacity: int) -> Shapes:
         entries=np.zeros(capacity, SHAPE),
         rows=np.zeros(capacity * _MEAN_HEIGHT, np.int64),
         pixels=np.zeros(capacity * _MEAN_AREA, np.uint8),
+        glimpsed=np.zeros(capacity, np.uint32),
     )
 
 
@@ -73,7 +76,7 @@ def find_shape(shapes: Shapes, shape_hash: Hash) -> int:
 
 @large_kernel
 def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
-    """The new shape's number, or NO_SHAPE if the table is full. Its anchor is its middle."""
+    """The new shape's number, or NO_SHAPE if it has no room. Its anchor is its middle."""
     sizes, width, height = shapes.sizes[0], signed(blob.width), signed(blob.height)
     if (
         sizes.shapes == len(shapes.entries)
@@ -83,6 +86,14 @@ def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
         sizes.filled = 1
         return NO_SHAPE
     shape, home = signed(sizes.shapes), bucket(blob.hash, len(shapes.chains))
+    share = max(
+        shape / len(shapes.entries),
+        sizes.rows / len(shapes.rows),
+        sizes.pixels / len(shapes.pixels),
+    )
+    if share > _CHOOSY_PAST and shapes.glimpsed[home] != np.uint32(blob.hash):
+        shapes.glimpsed[home] = blob.hash
+        return NO_SHAPE
     entry = shapes.entries[shape]
     entry.hash, entry.colours, entry.colour = blob.hash, blob.colours, blob.colour
     entry.width, entry.height, entry.area = width, height, blob.area

@@ -3,8 +3,10 @@
 import numpy as np
 
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
-from blockcast.kernels.hashing import GOLDEN, scramble
+from blockcast.kernels.hashing import GOLDEN, combine, scramble
+from blockcast.kernels.intrinsics import word_at
 from blockcast.kernels.structs import Struct
+from blockcast.sprites.camera import DOWN, Camera, scroll_band
 from blockcast.sprites.control import Control, control_of, is_astray, most_control
 from blockcast.sprites.edits import NO_EDIT, WHOLE_SCENERY, Edits, paint_edit
 from blockcast.sprites.scene import (
@@ -31,6 +33,7 @@ _STRETCH = 5  # pixels
 _LEAST_CONTROL = 0.003  # bits a step
 _AVATAR_SHARE, _CONTROLLED_SHARE = 0.5, 0.2  # of the most control that any kind has
 _CONTROL_MEMORY = 0.95  # an object keeps its role through some frames of an unusual shape
+_LONG_RUN = 12  # lines
 _INCUMBENCY, _OUT_OF_PLACE = 2.0, 0.1
 _LONGEST_SPELL, _LONGEST_IDLE = 0xFFFF, 255
 
@@ -41,6 +44,7 @@ class Catalogue(Struct):
     shapes: Shapes
     edits: Edits
     extents: Array  # of stripes
+    camera: Camera
     control: Control
     hidden_steps: int  # for which an unseen object is kept, in case it flickers
 
@@ -58,8 +62,49 @@ def begin_episode(world: World) -> None:
 
 
 @large_kernel
-def advance_stripes(world: World, events: Events, catalogue: Catalogue) -> None:
+def advance_camera(world: World, events: Events, catalogue: Catalogue) -> None:
     """The first part of a step."""
+    camera, width = catalogue.camera, world.scenery.shape[1]
+    scroll_scenery(camera, events, world.flat_scenery, width)
+    for index, band in enumerate(camera.bands[: camera.count[0]]):
+        scroll, shift = world.scrolls[index], events.shifts[index]
+        keeps_on = (scroll.shifts & 255 != 0) == (shift != 0)
+        scroll.age = min(scroll.age + 1, _LONGEST_IDLE) * keeps_on
+        scroll.shifts, scroll.position = scroll.shifts << 8 | shift & 255, scroll.position + shift
+        for line in events.lines[index, : abs(shift)]:
+            pass_line(scroll, line)
+        if shift:
+            note_changes(world, 0, band.top, width, band.bottom - band.top, NO_EDIT)
+
+
+@kernel
+def pass_line(scroll: Record, line: int) -> None:
+    if line != scroll.line:
+        # Long runs count as alike, since shifts along them are hard to see.
+        run = combine(scroll.line, min(scroll.distance, _LONG_RUN))
+        scroll.landmark = scroll.landmark << 8 | signed(run) & 255
+        scroll.line, scroll.distance = line, 0
+    scroll.distance = min(scroll.distance + 1, _LONGEST_SPELL)
+
+
+@large_kernel
+def scroll_scenery(camera: Camera, events: Events, pixels: Array, width: int) -> None:
+    """Also make the screen's move that of the tallest band on each axis."""
+    move, tallest = events.moves[SCREEN], 0
+    move.dx = move.dy = 0
+    for index, band in enumerate(camera.bands[: camera.count[0]]):
+        shift = events.shifts[index]
+        if shift:
+            scroll_band(camera, band, shift, events.lines[index], pixels, width)
+        if band.axis == DOWN:
+            move.dy = shift
+        elif band.bottom - band.top >= tallest:
+            move.dx, tallest = shift, band.bottom - band.top
+
+
+@large_kernel
+def advance_stripes(world: World, events: Events, catalogue: Catalogue) -> None:
+    """Follows `advance_camera`."""
     scenery, is_stale = world.scenery, False
     for y, new in enumerate(events.stripes):
         if new != UNCHANGED:
@@ -130,12 +175,10 @@ def note_changes(world: World, left: int, top: int, width: int, height: int, edi
     scenery, now = world.scenery, world.objects[SCREEN].age
     for row in range(top // CELL, (top + height - 1) // CELL + 1):
         for column in range(left // CELL, (left + width - 1) // CELL + 1):
-            content = GOLDEN
+            content, beyond = GOLDEN, np.uint64(8 * max(column * CELL + CELL - scenery.shape[1], 0))
             for y in span(row * CELL, min(row * CELL + CELL, scenery.shape[0])):
-                word = np.uint64(0)
-                for x in span(column * CELL, min(column * CELL + CELL, scenery.shape[1])):
-                    word = word << np.uint64(8) | np.uint64(scenery[y, x])
-                content = scramble(content + word)
+                word = word_at(world.flat_scenery, signed(y) * scenery.shape[1] + column * CELL)
+                content = scramble(content + (word << beyond))
             cell = world.cells[row, column]
             if cell.content != np.uint32(content):
                 cell.content, cell.changed_at, cell.last_edit = content, now, edit

@@ -10,11 +10,12 @@ from blockcast.kernels.arrays import fields, record
 from blockcast.kernels.compiled import Array, kernel, signed
 from blockcast.kernels.intrinsics import LANES
 from blockcast.kernels.structs import Struct
+from blockcast.sprites.camera import MOST_BANDS, MOST_SHIFT
 
 # Stored: these sizes and layouts.
 CELL = 8  # the scenery's changes are timed and looked up by squares of this many pixels a side
 MOST_EDITS = 48  # in one step
-SCREEN = 0  # the first slot of a scene, whose x and y are left for a camera
+SCREEN = 0  # the first slot of a scene, whose move is the camera's
 AVATAR_SLOT = 1
 COLOURS = 256
 UNCHANGED = -1  # in place of a stripe's new colour
@@ -73,7 +74,17 @@ STATUS = fields(
 # Of the objects of one colour, hidden ones too. The last two tell of the step just taken.
 POPULATION = fields(changed_at=np.uint32, count=np.uint8, last_count=np.uint8, last_spell=np.uint16)
 CELL_STATE = fields(content=np.uint32, changed_at=np.uint32, last_edit=np.uint32)
-HEAD = STATUS.itemsize + COLOURS * POPULATION.itemsize  # bytes before the objects
+# Of a band of the camera. Its place in the game's world is a landmark and the distance past it.
+SCROLL = fields(
+    shifts=np.int64,  # a byte for each of the last
+    landmark=np.int64,  # a byte for each of the last runs of one line
+    distance=np.int32,  # the length of the present run
+    line=np.int32,  # which it is of
+    position=np.int32,  # the sum of all shifts
+    age=np.int32,  # steps since it started or stopped
+)
+_SCROLLS_AT = STATUS.itemsize + COLOURS * POPULATION.itemsize
+HEAD = _SCROLLS_AT + MOST_BANDS * SCROLL.itemsize  # bytes before the objects
 
 MOVE = fields(shape=np.int32, dx=np.int32, dy=np.int32)  # NO_SHAPE if it is not seen
 BIRTH = fields(parent=np.int32, shape=np.int32, x=np.int32, y=np.int32)
@@ -86,6 +97,7 @@ class World(Struct):
     objects_buffer: Array
     status: Array
     populations: Array  # by colour
+    scrolls: Array  # by band of the camera
     objects: Array
     scenery_buffer: Array
     scenery: Array  # the frame without its objects
@@ -100,6 +112,9 @@ class World(Struct):
 
 class Events(Struct):
     counts: Array
+    shifts: Array  # by band of the camera
+    lines: Array  # those that enter each, in turn
+    places: Array  # scratch: the landmark and distance of each band, once they have entered
     stripes: Array  # the new colour of each row
     moves: Array  # by slot
     births: Array  # in the order of their parents
@@ -117,7 +132,8 @@ def make_world(height: int, width: int, max_objects: int) -> World:
     return World(
         objects_buffer=objects_buffer,
         status=objects_buffer[: STATUS.itemsize].view(STATUS),
-        populations=objects_buffer[STATUS.itemsize : HEAD].view(POPULATION),
+        populations=objects_buffer[STATUS.itemsize : _SCROLLS_AT].view(POPULATION),
+        scrolls=objects_buffer[_SCROLLS_AT:HEAD].view(SCROLL),
         objects=objects_buffer[HEAD:].view(OBJECT),
         scenery_buffer=scenery_buffer,
         scenery=pixels[: height * width].reshape(height, width),
@@ -131,6 +147,9 @@ def make_world(height: int, width: int, max_objects: int) -> World:
 def make_events(height: int, width: int, max_objects: int) -> Events:
     return Events(
         counts=record(_COUNTS),
+        shifts=np.zeros(MOST_BANDS, np.int64),
+        lines=np.zeros((MOST_BANDS, MOST_SHIFT), np.int64),
+        places=np.zeros(MOST_BANDS, SCROLL),
         stripes=np.zeros(height, np.int16),
         moves=np.zeros(max_objects, MOVE),
         births=np.zeros(max_objects, BIRTH),

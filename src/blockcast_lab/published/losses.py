@@ -10,6 +10,7 @@ WINDOW = 4_500
 DEVELOPMENT_GAMES = (
     "pong", "breakout", "qbert", "freeway", "asterix", "seaquest",
     "ms_pacman", "space_invaders", "beam_rider", "boxing", "enduro",
+    "journey_escape", "double_dunk", "riverraid", "crazy_climber", "road_runner",
 )  # fmt: skip
 
 

@@ -1,11 +1,13 @@
 """The pixel model's contexts and its motion estimate, beside slow versions."""
 
+import dataclasses
 import itertools
 
 import numpy as np
 import pytest
 
 from blockcast.kernels.compiled import entry_kernel
+from blockcast.screen.config import PixelContext
 from blockcast.screen.frames import history as histories
 from blockcast.screen.frames.history import INCOMING, NOW, PREVIOUS
 from blockcast.screen.pixels import contexts as pixel_contexts
@@ -30,7 +32,8 @@ def follow_motion(state, history, corner, offsets):
 def test_pixel_keys_tell_apart_what_their_windows_show_and_nothing_else():
     history, configs = histories.make_history(48, 48), DEFAULT.mixture.pixels.contexts
     contexts = pixel_contexts.make_pixel_contexts(configs, history)
-    history.pixels[:INCOMING] = np.random.default_rng(0).random(history.pixels[:3].shape) < 0.01
+    rng, shape = np.random.default_rng(0), history.pixels[:INCOMING].shape
+    history.pixels[:INCOMING] = (rng.random(shape) < 0.01) * rng.integers(1, 3, shape)
     planes = {"now": 0, "previous": 1, "earlier": 2, "moved": 1, "column": 4, "row": 5}
     planes["forecast"] = histories.FORECAST
     history.pixels[histories.FORECAST] = history.pixels[PREVIOUS, ::-1]
@@ -43,7 +46,10 @@ def test_pixel_keys_tell_apart_what_their_windows_show_and_nothing_else():
                 slice(down + top, down + bottom + 1),
                 slice(across + left, across + right + 1),
             )
-            parts.append(history.pixels[planes[plane], rows, columns].tobytes())
+            window = history.pixels[planes[plane], rows, columns]
+            if config.like:
+                window = window == history.pixels[NOW, y + config.like[0], x + config.like[1]]
+            parts.append(window.tobytes())
         return b"".join(parts)
 
     keys, places = [], list(itertools.product(range(16, 64), range(16, 64, 16)))
@@ -58,6 +64,20 @@ def test_pixel_keys_tell_apart_what_their_windows_show_and_nothing_else():
 def test_a_window_may_not_show_the_pixel_itself():
     with pytest.raises(ValueError, match="own future"):
         pixel_contexts.window_offsets(("now", -1, 0, -1, 0), histories.make_history(16, 16))
+
+
+@pytest.mark.parametrize("like", [(0, 0), (0, 1), (1, -1)])
+def test_a_colour_blind_context_is_like_an_earlier_pixel(like):
+    with pytest.raises(ValueError, match=r"own future|earlier pixel"):
+        pixel_contexts.make_pixel_contexts(
+            [PixelContext(like=like)], histories.make_history(16, 16)
+        )
+
+
+def test_a_gate_refuses_colour_blind_contexts():
+    pixels = DEFAULT.mixture.pixels
+    with pytest.raises(ValueError, match="colour-blind"):
+        dataclasses.replace(pixels, contexts=pixels.contexts[::-1])
 
 
 def slow_motion(now, previous, top, left, only_edges):

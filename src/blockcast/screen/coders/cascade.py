@@ -8,6 +8,7 @@ import math
 
 from blockcast.kernels.callbacks import Callback
 from blockcast.kernels.compiled import Array, Hash, hot_kernel, kernel, span
+from blockcast.kernels.hashing import scramble
 from blockcast.kernels.random import uniform
 from blockcast.mixing.context_table import grow_if_crowded, remember
 from blockcast.mixing.gate import hit_rate, learn_case, miss_chance
@@ -53,16 +54,19 @@ def frame_callback(coder: MixtureCoder) -> Callback:
 @hot_kernel
 def _code_frame(coder: MixtureCoder, action: int, mode: int) -> float:
     history, progress, total = coder.history, coder.progress[0], 0.0
+    preface = coder.forecast.preface
     if mode == LEARN:
         grow_if_crowded(coder.contexts)
     begin_frame(history, action)
     if coder.forecast.enabled:
+        preface.is_drawn[0], preface.generator[0] = mode == DRAW, scramble(coder.generator[0])
         begin_forecast(coder.forecast, history, action, mode == CHOOSE)
     progress.misses = progress.surprise = 0
     for row in range(1, history.rows + 1):
         for column in range(1, history.columns + 1):
             bits = _code_block(coder, action, mode, row, column)
             if mode < DRAW:
+                bits += preface.bits[row - 1] if column == 1 else 0.0
                 coder.block_bits[row - 1, column - 1] = bits
                 total += bits
     if mode != CHOOSE:

@@ -25,6 +25,7 @@ from blockcast.screen.forecast.interface import no_forecast
 from blockcast.screen.frames.history import FORECAST_HASH, INCOMING, make_history
 from blockcast.screen.states import ObjectState, ScreenState, capture, restore, restore_layer
 from blockcast.sprites.dreamer import LayerDreamer
+from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.layers import Layer
 
 
@@ -77,7 +78,7 @@ class ScreenDreamer(Dreamer[ScreenState | ObjectState]):
         return layer.stepper().replace(step=Callback(take_likeliest_step, patches))
 
     def _make_block_stepper(self) -> Stepper:
-        layer, outcome = self.layer, record(STEP)
+        layer, outcome, no_frame = self.layer, record(STEP), np.zeros((0, 0), np.uint8)
         blocks = BlockStepper(
             history=self.history,
             code_frame=self._code_frame,
@@ -86,7 +87,8 @@ class ScreenDreamer(Dreamer[ScreenState | ObjectState]):
             outcome=outcome,
             colours=self._colours,
             follow=layer.follower() if layer else NO_CALLBACK,
-            followed=layer.frame if layer else np.zeros((0, 0), np.uint8),
+            followed=layer.frame if layer else no_frame,
+            before=layer.last_frame if isinstance(layer, ObjectLayer) else no_frame,
         )
         own = layer and layer.stepper()
         return Stepper(

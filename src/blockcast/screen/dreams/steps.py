@@ -27,6 +27,7 @@ class BlockStepper(Struct):
     colours: Array  # one number: how many a frame can show
     follow: Callback  # the sprite layer's
     followed: Array  # the frame that it reads, or an empty one if there is no such layer
+    before: Array  # likewise, the frame before, if it looks for scrolls
 
 
 @hot_kernel
@@ -57,6 +58,8 @@ def _draw(stepper: BlockStepper, action: int) -> None:
             drawn[x] = drawn[x] if drawn[x] < stepper.colours[0] else previous[x]
         for x in span(0, followed.shape[1]):
             followed[y, x] = drawn[x]
+        for x in span(0, stepper.before.shape[1]):
+            stepper.before[y, x] = previous[x]
     observe_frame(history, action)
     if len(followed):
         call(stepper.follow, action, FROZEN)

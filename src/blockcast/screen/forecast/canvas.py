@@ -5,7 +5,14 @@ import numpy as np
 from blockcast.kernels.callbacks import Callback
 from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, large_kernel, span
 from blockcast.kernels.structs import Struct
-from blockcast.screen.forecast.interface import BY_CONTROLLED, BY_OTHER, Forecast, make_reach
+from blockcast.screen.forecast.interface import (
+    BY_CONTROLLED,
+    BY_OTHER,
+    Forecast,
+    Preface,
+    make_preface,
+    make_reach,
+)
 from blockcast.screen.forecast.weighing import (
     Weighing,
     evidence_for,
@@ -29,6 +36,7 @@ class Canvas(Struct):
     history: History
     weighing: Weighing
     reach: Array
+    preface: Preface
 
     def forecast(
         self, begin_frame: Callback, close_block: Callback, open_block: Callback | None = None
@@ -37,6 +45,7 @@ class Canvas(Struct):
             enabled=True,
             candidates=self.weighing.candidates,
             reach=self.reach,
+            preface=self.preface,
             begin_frame=begin_frame,
             open_block=open_block or Callback(_open_block, self),
             paint=Callback(_paint, self),
@@ -47,7 +56,7 @@ class Canvas(Struct):
 
 def make_canvas(history: History, objects: int, shape_rows: Array, shape_pixels: Array) -> Canvas:
     weighing = make_weighing(2 * objects, shape_rows, shape_pixels, history)
-    return Canvas(history, weighing, make_reach(history))
+    return Canvas(history, weighing, make_reach(history), make_preface(history))
 
 
 @kernel

@@ -1,7 +1,8 @@
 """All that a coder knows of the layer that forecasts its frames.
 
 In go a forecast frame, alternatives for the block in hand, and the confidence in each. Out come
-finished rows and blocks, which the layer reads from the plane NOW. It never sees anything sooner.
+finished rows and blocks, which the layer reads from the plane NOW. All that it sees sooner is
+the *preface*, which it pays for.
 """
 
 import numpy as np
@@ -41,12 +42,21 @@ CANDIDATE = fields(
 )
 
 
+class Preface(Struct):
+    """What `begin_frame` may read from the incoming frame, at the price of its log-loss."""
+
+    bits: Array  # by row of blocks
+    is_drawn: Array  # one number: whether there is no such frame, and the preface must be drawn
+    generator: Array
+
+
 class Forecast(Struct):
     """The last four callbacks first take the row and column of a block that something reaches."""
 
     enabled: bool
     candidates: Array
     reach: Array  # by block
+    preface: Preface
     begin_frame: Callback  # (action, dreaming): fills SCENERY, FORECAST, its hashes, and `reach`
     open_block: Callback  # (): brings the block's forecast and the candidates up to date
     paint: Callback  # (which): puts that candidate in the plane FORECAST + which
@@ -62,8 +72,13 @@ def make_reach(history: History) -> Array:
     return np.zeros((history.rows + 1, history.columns + 1), np.uint8)
 
 
+def make_preface(history: History) -> Preface:
+    return Preface(np.zeros(history.rows), np.zeros(1, np.int64), np.zeros(1, np.uint64))
+
+
 def no_forecast(history: History) -> Forecast:
-    return Forecast(False, make_candidates(), make_reach(history), *[NO_CALLBACK] * 5)
+    parts = make_candidates(), make_reach(history), make_preface(history)
+    return Forecast(False, *parts, *[NO_CALLBACK] * 5)
 
 
 @kernel

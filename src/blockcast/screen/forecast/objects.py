@@ -25,8 +25,10 @@ from blockcast.screen.forecast.hypotheses import (
     has_room,
 )
 from blockcast.screen.forecast.interface import Forecast
+from blockcast.screen.forecast.shifts import send_shifts
 from blockcast.screen.forecast.stripes import continue_stripes
 from blockcast.screen.frames.history import BLOCK, History
+from blockcast.sprites.camera import Camera
 from blockcast.sprites.dynamics.choosing import choose_likeliest
 from blockcast.sprites.dynamics.groups import (
     CHILD,
@@ -52,12 +54,14 @@ from blockcast.sprites.dynamics.variables import lanes_of
 from blockcast.sprites.dynamics.weighing import weigh
 from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.scene import BYSTANDER, NO_SHAPE
+from blockcast.sprites.seeing.changes import copy_frame
 from blockcast.sprites.shapes import Shapes, known_shape
+from blockcast.sprites.transition import scroll_scenery
 from blockcast.sprites.world import SCREEN, Events, World, bounded
 
 # Stored. They bound the time that a crowded frame takes, by counting its mixed questions.
-_HURRY_AFTER, _LEAST_IN_A_HURRY = 100, 0.07
-_MOST_MIXED = 300  # after which no list is renewed
+_HURRY_AFTER, _LEAST_IN_A_HURRY = 50, 0.07
+_MOST_MIXED = 150  # after which no list is renewed
 _FURTHEST = 1 << 14  # from the screen's corner, that a hypothesis can hold
 
 
@@ -66,9 +70,12 @@ class ObjectForecaster(Struct):
     questions: Questions
     shapes: Shapes
     extents: Array  # of stripes
+    camera: Camera
     world: World  # which has not seen the frame in question
     # Scratch space.
     events: Events  # the likeliest moves
+    scenery: Array  # once it has scrolled
+    voters: Array
     leaders: Array
     options: Array  # by question: its last answers, likeliest first
     mixed: Array  # one number: how many questions have been mixed for this frame
@@ -85,8 +92,11 @@ def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForeca
         questions=layer.dynamics.questions,
         shapes=shapes,
         extents=layer.catalogue.extents,
+        camera=layer.catalogue.camera,
         world=layer.world,
         events=layer.events,
+        scenery=np.zeros_like(layer.world.scenery),
+        voters=layer.tracker.survey.voters,
         leaders=np.zeros(room, np.int64),
         options=np.zeros((EDIT, MOST_OPTIONS), OPTION),
         mixed=np.zeros(1, np.int64),
@@ -95,7 +105,8 @@ def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForeca
 
 @entry_kernel
 def _begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> None:
-    clear_canvas(forecaster.canvas, forecaster.world.scenery)
+    _scroll(forecaster, action)
+    clear_canvas(forecaster.canvas, forecaster.scenery)
     begin_questions(forecaster.questions, forecaster.world)
     questions, forecaster.mixed[0] = forecaster.questions, 0
     turn_to_scene(questions, forecaster.world, forecaster.events, action)
@@ -106,10 +117,21 @@ def _begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> N
     paint_canvas(forecaster.canvas)
 
 
+@kernel
+def _scroll(forecaster: ObjectForecaster, action: int) -> None:
+    canvas, camera, events = forecaster.canvas, forecaster.camera, forecaster.events
+    send_shifts(
+        canvas.preface, canvas.history, forecaster.questions, camera,
+        forecaster.world, events, action, forecaster.voters,
+    )  # fmt: skip
+    copy_frame(forecaster.scenery, forecaster.world.scenery)
+    scroll_scenery(camera, events, forecaster.scenery.reshape(-1), canvas.history.width)
+
+
 @entry_kernel
 def _open_block(forecaster: ObjectForecaster, row: int, column: int) -> None:
     canvas = forecaster.canvas
-    continue_stripes(canvas.history, forecaster.world.scenery, forecaster.extents, row, column)
+    continue_stripes(canvas.history, forecaster.scenery, forecaster.extents, row, column)
     renew_block(canvas, row, column)
 
 

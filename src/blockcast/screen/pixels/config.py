@@ -17,6 +17,9 @@ class PixelContext:
     windows: tuple[Window, ...] = ()  # around the pixel
     variable: str = ""  # of the pixel's block
     extends: int | None = None  # an earlier context, all of which this one sees too
+    # Makes it colour-blind: (down, across) to a pixel of this frame. The windows then show only
+    # which pixels have that one's colour, and the context learns which neighbour's colour follows.
+    like: tuple[int, int] | None = added(None)
 
     def __post_init__(self) -> None:
         check_lengths(self, MOST_ENTRIES, "windows")
@@ -36,3 +39,5 @@ class PixelConfig:
     def __post_init__(self) -> None:
         check_bounds(self, 0, 1, "row_miss_rate", "teaches_above")
         check_lengths(self, MOST_ENTRIES, "contexts", "copies")
+        if any(context.like for context in self.contexts[: self.gate.contexts]):
+            raise ValueError("the gate's pixel contexts cannot be colour-blind")

@@ -11,7 +11,7 @@ import numpy as np
 from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Array, kernel, span
 from blockcast.kernels.hashing import combine, odd_constants
-from blockcast.kernels.intrinsics import add_scaled_taps
+from blockcast.kernels.intrinsics import add_matching_taps, add_scaled_taps
 from blockcast.kernels.structs import Struct
 from blockcast.screen.frames.history import (
     BLOCK,
@@ -31,7 +31,10 @@ _PLANES = TIMES | {"moved": PREVIOUS, "column": COLUMN, "row": ROW, "guess": GUE
 _PLANES |= {"scenery": SCENERY, "forecast": FORECAST, "alternative": FORECAST + 1}
 
 # A context's taps are first_tap:end_tap. Those from moved_tap on follow the estimated motion.
-CONTEXT = fields(first_tap=np.int64, moved_tap=np.int64, end_tap=np.int64, extends=np.int64)
+# `like` is an offset, or 0 for a context that sees colours.
+CONTEXT = fields(
+    first_tap=np.int64, moved_tap=np.int64, end_tap=np.int64, extends=np.int64, like=np.int64
+)
 
 
 class PixelContexts(Struct):
@@ -57,7 +60,13 @@ def make_pixel_contexts(contexts: Sequence[PixelContext], history: History) -> P
                 if (window[0] == "moved") == moves:
                     offsets += window_offsets(window, history)
             bounds.append(len(offsets))
-        table[index] = (*bounds, -1 if context.extends is None else context.extends)
+        down, across = context.like or (0, 0)
+        (like,) = (
+            window_offsets(("now", down, down, across, across), history) if context.like else [0]
+        )
+        if like > 0:
+            raise ValueError(f"pixel context {index} can only be like an earlier pixel")
+        table[index] = (*bounds, -1 if context.extends is None else context.extends, like)
     return PixelContexts(
         table=table,
         tap_offsets=np.array(offsets, np.int64),
@@ -101,8 +110,15 @@ def hash_row(
             for x in span(0, BLOCK):
                 sums[row + x] = sums[np.uint64(context.extends * BLOCK) + x] + seed
         pixels, middle = history.flat_pixels, context.moved_tap
-        add_scaled_taps(sums, row, pixels, origin, offsets, scales, context.first_tap, middle)
-        add_scaled_taps(sums, row, pixels, origin + moved, offsets, scales, middle, context.end_tap)
+        for at, start, stop in (
+            (origin, context.first_tap, middle),
+            (origin + moved, middle, context.end_tap),
+        ):
+            if context.like:
+                like = origin + context.like
+                add_matching_taps(sums, row, pixels, at, offsets, scales, start, stop, like)
+            else:
+                add_scaled_taps(sums, row, pixels, at, offsets, scales, start, stop)
     for lane in span(first * BLOCK, end * BLOCK):
         key = np.uint32(sums[lane] * np.uint32(0x9E3779B1))
         contexts.keys[lane] = key ^ key >> np.uint32(15)

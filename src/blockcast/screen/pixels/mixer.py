@@ -40,6 +40,11 @@ _FEATURES = _RECORDS * _RELATIONS  # of each input
 _BY_CONFIDENCE, _BY_COPIES, _BY_NEIGHBOURS = range(3)  # the selectors
 _SELECTORS = _BY_NEIGHBOURS + 1
 _PLAYFIELD = 8  # pixels after which much of a game's scenery repeats
+_SOURCES = (
+    *(("now", 0, -1), ("now", -1, 0), ("now", -1, 1), ("now", -1, -1)),
+    *(("previous", 0, 0), ("forecast", 0, 0), ("now", -2, 0), ("now", -1, 2), ("now", -1, -2)),
+)
+_NO_SOURCE = len(_SOURCES)
 _ROUNDING = 1e-12
 
 COPY = fields(
@@ -56,6 +61,8 @@ class PixelMixer(Struct):
     mixer: Mixer
     copies: Array
     escapes: Escapes
+    is_blind: Array  # by context
+    sources: Array  # offsets of the pixels whose colours a colour-blind context can propose
 
     def contents(self) -> Contents:
         yield from named("escapes", self.escapes.contents())
@@ -76,7 +83,9 @@ def make_pixel_mixer(config: PixelConfig, history: History) -> PixelMixer:
     mixer = make_mixer(
         config.mixer, inputs, COLOURS + 1, (inputs + selectors) * _FEATURES, selectors
     )
-    return PixelMixer(mixer, copies, make_escapes())
+    is_blind = np.array([context.like is not None for context in config.contexts], np.bool_)
+    sources = [window_offsets((plane, y, y, x, x), history)[0] for plane, y, x in _SOURCES]
+    return PixelMixer(mixer, copies, make_escapes(), is_blind, np.array(sources))
 
 
 @kernel
@@ -105,6 +114,13 @@ def mix_pixel(
     contexts = len(keys) // BLOCK
     for source in range(contexts):
         colour, bit_history = look_up(table, keys[np.uint64(source * BLOCK + x)])
+        if pixel.is_blind[source]:
+            # "None of them" is said against the first, with features of its own.
+            is_new = colour >= _NO_SOURCE
+            bit_history = (
+                BIT_HISTORIES + bit_history // 2 if is_new and bit_history else bit_history
+            )
+            colour = signed(pixels[np.uint64(at + pixel.sources[0 if is_new else colour])])
         abstains = (bit_history == 0) | (colour == ruled_out)
         feature = (
             min(bit_history, 1) if abstains else bit_history * _RELATIONS + relation(colour, near)
@@ -127,6 +143,16 @@ def mix_pixel(
         _select(pixel, history, at, near, confidence, ruled_out >= 0)
     mix_inputs(mixer, len(mixer.inputs))
     scale_odds(mixer, _ESCAPE, _unclaimed(pixel, near[2]))
+
+
+@kernel
+def source_of(pixel: PixelMixer, history: History, at: int) -> int:
+    """What a colour-blind context learns of a pixel: the first source that has its colour."""
+    pixels = history.flat_pixels
+    for source in range(_NO_SOURCE):
+        if pixels[np.uint64(at + pixel.sources[source])] == pixels[np.uint64(at)]:
+            return source
+    return _NO_SOURCE
 
 
 @kernel

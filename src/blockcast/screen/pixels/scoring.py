@@ -4,14 +4,20 @@ import math
 
 import numpy as np
 
-from blockcast.kernels.compiled import kernel, large_kernel, span
+from blockcast.kernels.compiled import kernel, large_kernel, signed, span
 from blockcast.kernels.intrinsics import copy_lanes, count_ones, differing_lanes, prefetch
 from blockcast.mixing.context_table import grow_if_crowded, prefetch_slot, remember
 from blockcast.mixing.gate import NO_PREDICTION, learn_case, miss_chance
 from blockcast.mixing.mixer import is_worth_learning
 from blockcast.screen.frames.history import BLOCK, INCOMING, History, block_corner, block_size
 from blockcast.screen.pixels.contexts import hash_row
-from blockcast.screen.pixels.mixer import colour_chance, compare_copies, learn_colour, mix_pixel
+from blockcast.screen.pixels.mixer import (
+    colour_chance,
+    compare_copies,
+    learn_colour,
+    mix_pixel,
+    source_of,
+)
 from blockcast.screen.pixels.model import (
     PixelModel,
     begin_pixels,
@@ -118,8 +124,10 @@ def _mix_row(
         bits -= math.log2(chance)
         if learning and is_worth_learning(model.pixel.mixer, chance):
             learn_colour(model.pixel, colour, above)
+            source = source_of(model.pixel, history, origin + x)
             for context in range(first, end):
-                remember(table, keys[np.uint64(context * BLOCK + x)], colour)
+                value = source if model.pixel.is_blind[context] else signed(colour)
+                remember(table, keys[np.uint64(context * BLOCK + x)], value)
     return bits
 
 

@@ -16,8 +16,10 @@ from blockcast.sprites.dynamics.groups import (
     DX,
     DY,
     EDIT,
+    LINE,
     SEEN,
     SHAPE,
+    SHIFT,
     STILL,
     STRIPE,
 )
@@ -58,12 +60,13 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     if mode == COHERENT_DRAW and question in (DX, DY):
         _keep_to_paths(questions, question, options)
     if mode == LIKELIEST_STEP:
-        return choose_likeliest(options, question in (DX, DY))
+        return choose_likeliest(options, question in (DX, DY, SHIFT))
     luck = scramble(questions.generator[0] ^ questions.asking[0].subject)
     luck = combine(luck, question)
-    questions.asking[0].subject += np.uint64(question == CHILD)  # it may be asked again
+    questions.asking[0].subject += np.uint64(question in (CHILD, LINE))  # these may be asked again
     cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT, ANY_STRIPE, STILL)
     rests = question in (DX, DY, SHAPE) and questions.variables[0].rested > 0
+    rests |= question == SHIFT and usual == 0
     return draw_option(options, luck, cuts_tail, usual if rests else NOT_RESTING)
 
 

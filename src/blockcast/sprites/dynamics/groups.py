@@ -7,11 +7,11 @@ import numpy as np
 
 # A child is an object that appears, beside its parent or anywhere.
 SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE = range(8)
-EDIT, ANY_STRIPE, STRIPE, STILL = range(8, 12)
+EDIT, ANY_STRIPE, STRIPE, STILL, SHIFT, LINE = range(8, 14)
 NO_CHILD = 0  # any other answer is a colour, plus one
 # Any object but the avatar is about to meet one of another colour, or has few of its own colour, or
 # has many. A touch is of an edit.
-NO_GROUP, AVATARS, MEETINGS, LONERS, CROWDS, TOUCHES = range(6)
+NO_GROUP, AVATARS, MEETINGS, LONERS, CROWDS, TOUCHES, SCROLLS = range(7)
 
 NO_FOREST = -1
 _ASKED = (
@@ -19,9 +19,10 @@ _ASKED = (
     *((group, question) for group in (MEETINGS, LONERS, CROWDS) for question in (SEEN, DX, DY)),
     (LONERS, CHILD),
     (TOUCHES, EDIT),
+    (SCROLLS, SHIFT),
 )
 # These predict the reward and the end: from the avatar before and after a step, and from a meeting.
 FORESIGHT, HINDSIGHT, COLLISION, FOREST_COUNT = range(len(_ASKED), len(_ASKED) + 4)
-FORESTS = np.full((TOUCHES + 1, STILL + 1), NO_FOREST)
+FORESTS = np.full((SCROLLS + 1, LINE + 1), NO_FOREST)
 FORESTS[tuple(np.transpose(_ASKED))] = range(len(_ASKED))
 FORESTS[[MEETINGS, CROWDS], CHILD] = FORESTS[LONERS, CHILD]

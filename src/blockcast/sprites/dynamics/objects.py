@@ -4,7 +4,10 @@ Learning and dreaming ask the same questions in the same order. The one reads it
 events, and the other writes them there.
 """
 
+import numpy as np
+
 from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
+from blockcast.kernels.hashing import bucket, scramble
 from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.effects import learn_effects, read_effects
@@ -51,6 +54,8 @@ _SCREEN_ROLE = AVATAR + 1
 # Stored.
 _MOST_LONERS = 8  # of one colour
 _LEAST_SALIENCE = 8  # of a meeting that takes an object out of its crowd
+_NOTABLE = 4  # the salience of a meeting that is always learned from
+_WELL_KNOWN, _LEAST_SAMPLE = 40_000, 4  # sightings of a kind, and objects of a colour in a step
 _NEAR = 2  # the most `contact` in a meeting
 
 
@@ -77,6 +82,9 @@ def settle_objects(
         is_collision = asking.group == MEETINGS and not variables.regime & TOUCHES_AVATAR
         if is_collision and variables.salience - variables.contact > most_salience:
             asking.collider, most_salience = slot, variables.salience - variables.contact
+        if mode == LEARN and slot != SCREEN and not _is_worth_learning(questions, world, slot):
+            born = _pass_births(questions, shapes, events, slot, born)
+            continue
         if slot != SCREEN:
             move = events.moves[slot]
             _settle_move(questions, world, shapes, world.objects[slot], move)
@@ -89,6 +97,29 @@ def settle_objects(
     if mode == LEARN and has_avatar(world):
         learn_effects(questions.effects, world, shapes, events, action)
     events.counts[0].births = born
+
+
+@kernel
+def _is_worth_learning(questions: Questions, world: World, slot: int) -> bool:
+    """A well-known crowd is sampled. That is fair, since nothing in the step decides the sample."""
+    asking, now = questions.asking[0], questions.variables[0]
+    if asking.group == AVATARS or (asking.group == MEETINGS and now.salience >= _NOTABLE):
+        return True
+    kind = signed(world.objects[slot].kind) % len(questions.sightings)
+    questions.sightings[kind] += np.uint64(1)
+    one_in = min(1 + signed(questions.sightings[kind]) // _WELL_KNOWN, now.kin // _LEAST_SAMPLE)
+    return bucket(scramble(asking.subject), max(one_in, 1)) == 0
+
+
+@kernel
+def _pass_births(
+    questions: Questions, shapes: Shapes, events: Events, parent: int, born: int
+) -> int:
+    """Those of a parent that is not learned from. Returns the number of births so far."""
+    while born < events.counts[0].births and events.births[born].parent == parent:
+        questions.kin[shapes.entries[events.births[born].shape].colour] += 1
+        born += 1
+    return born
 
 
 @kernel
@@ -110,6 +141,7 @@ def turn_to(questions: Questions, world: World, events: Events, slot: int, actio
     role = thing.role + FIRST_CONTACT_ROLE * (variables.contact <= 1)
     address(questions, _SCREEN_ROLE if slot == SCREEN else role, thing.colour, thing.id)
     read_effects(variables, questions.effects)
+    variables.landmark, variables.distance = events.places[0].landmark, events.places[0].distance
     is_unlike = variables.other_colour != thing.colour + 1
     if thing.role == AVATAR:
         questions.asking[0].group = AVATARS

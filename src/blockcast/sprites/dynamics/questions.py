@@ -19,6 +19,7 @@ from blockcast.mixing.forest import (
     Forests,
     make_forests,
 )
+from blockcast.sprites.camera import MOST_SHIFT
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.contexts import ALWAYS_ZERO, parse_contexts, parse_terms
 from blockcast.sprites.dynamics.effects import Effects, make_effects
@@ -41,6 +42,8 @@ LEARN = -1  # as a mode, in place of a kind of imagined step
 ROLES, _COLOUR_SETS, _FEW_COLOUR_SETS = 12, 61, 29
 _LITTLE_MEMORY = 1 << 23  # below which the weights would outweigh the counts
 STRIPE_ROLE, FIRST_CONTACT_ROLE = 4, 5  # an object that touches another has a role apart
+LINES_BEHIND = 128  # that a line's contexts can see
+_KINDS = 1 << 12
 _REGIMES = 8
 _BYTES_A_SAMPLE = 1280  # of the counts' memory, for each sample that a forest keeps
 
@@ -68,8 +71,10 @@ class Questions(Struct):
     forests: Forests
     avatar_splits: Array  # the term of each column of their samples
     object_splits: Array
+    scroll_splits: Array
     shapes: Shapes
     effects: Effects
+    sightings: Array  # by the hash of a kind of object
     pairs: Array
     habitat: Habitat
     generator: Array
@@ -81,6 +86,7 @@ class Questions(Struct):
     places: Array  # of the options' ratings
     kin: Array  # how many objects of each colour there are, or soon will be
     spells: Array  # for how many steps each colour has had that many
+    line_hashes: Array
 
     def contents(self) -> Contents:
         yield "counts", self.table
@@ -88,7 +94,7 @@ class Questions(Struct):
         yield "weights", self.mixer.weights
         yield from named("forests", self.forests.contents())
         yield from (("effects", self.effects.sums), ("pushes", self.effects.pushes))
-        yield "pairs", self.pairs
+        yield from (("sightings", self.sightings), ("pairs", self.pairs))
         yield from named("habitat", self.habitat.contents())
 
 
@@ -98,6 +104,7 @@ def make_questions(config: SpriteConfig, world: World, shapes: Shapes, memory: i
     places = (own.child_y + config.child_at, own.child_x + config.child_at)
     asked = [own.seen, config.dx, config.dy, config.shape, config.child]
     asked += [*places, own.child_shape, own.edit, own.any_stripe, own.stripe, own.still]
+    asked += [own.shift, own.line]
     terms, contexts = parse_contexts([context for question in asked for context in question])
     values = np.zeros(ALWAYS_ZERO + 1, np.int64)
     features = FEATURES * (len(contexts) + FOREST_COUNT) + len(asked)
@@ -112,6 +119,7 @@ def make_questions(config: SpriteConfig, world: World, shapes: Shapes, memory: i
         forests=make_forests(FOREST_COUNT, memory // _BYTES_A_SAMPLE),
         avatar_splits=parse_terms(own.avatar_splits),
         object_splits=parse_terms(own.object_splits),
+        scroll_splits=parse_terms(own.scroll_splits),
         shapes=shapes,
         effects=make_effects(),
         pairs=make_pairs(),
@@ -124,6 +132,8 @@ def make_questions(config: SpriteConfig, world: World, shapes: Shapes, memory: i
         places=np.zeros(MOST_OPTIONS, np.int64),
         kin=np.zeros(COLOURS, np.uint8),
         spells=np.zeros(COLOURS, np.uint8),
+        sightings=np.zeros(_KINDS, np.uint64),
+        line_hashes=np.zeros(LINES_BEHIND + MOST_SHIFT, np.int64),
     )
 
 

@@ -25,7 +25,7 @@ def make_pairs() -> Array:
 
 
 @large_kernel
-def learn_salience(
+def count_meetings(
     pairs: Array, world: World, shapes: Shapes, events: Events, has_outcome: bool
 ) -> None:
     """Before the objects move. An event is a reward, an end, or vanishing or changing colour."""
@@ -38,6 +38,15 @@ def learn_salience(
                 pair = pairs[thing.colour, other.colour]
                 pair.contacts += 1
                 pair.events += is_event
+
+
+@large_kernel
+def learn_salience(pairs: Array, world: World) -> None:
+    """Only once the step's outcome is learned, since the counts would give it away."""
+    for colour, kin in enumerate(world.populations):
+        for other in range(COLOURS if kin.last_count else 0):
+            if world.populations[other].last_count:
+                pair = pairs[colour, other]
                 rate = pair.events / (signed(pair.contacts) + _PRIOR_CONTACTS)
                 pair.salience = MOST_SALIENCE * min(rate / _FULL_RATE, 1.0)
 

@@ -19,6 +19,7 @@ from blockcast.mixing.count_table import (
     find_slot,
     make_count_table,
     prefetch_counts,
+    total_of,
 )
 from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.answering import answer
@@ -35,6 +36,7 @@ _TOUCHABLE = 24  # pixels a side
 _REACH = 3  # pixels from an edit to an object that touches it, besides the object's last move
 _LONG_WAIT = 255
 _MOST_CANDIDATES = 1024
+_RAREST = 8  # of the edits at a cell: one that happened once in more than this was noise
 
 _CANDIDATE = fields(edit=np.int32, toucher=np.int32, row=np.int32, column=np.int32)
 _SIZES = fields(candidates=np.int64, happened=np.int64)
@@ -93,6 +95,8 @@ def list_candidates(dynamics: SceneryDynamics, world: World, edits: Edits) -> No
                 edit, times = entry_of(dynamics.index, slot, rank)
                 if times == 0 or not WHOLE_SCENERY < edit < edits.sizes[0].edits:
                     break
+                if times * _RAREST < total_of(dynamics.index, slot) and times == 1:
+                    continue
                 place, count = count, count + 1
                 while place > first and candidates[place - 1].edit > edit:
                     candidates[place] = candidates[place - 1]

@@ -21,7 +21,7 @@ from blockcast.sprites.dynamics.outcomes import (
     settle_outcome,
 )
 from blockcast.sprites.dynamics.questions import LEARN, Questions, begin_questions, make_questions
-from blockcast.sprites.dynamics.salience import learn_salience
+from blockcast.sprites.dynamics.salience import count_meetings, learn_salience
 from blockcast.sprites.dynamics.scenery import (
     AFTER_OUTCOME,
     QUIET,
@@ -33,10 +33,12 @@ from blockcast.sprites.dynamics.scenery import (
     make_scenery_dynamics,
     settle_edits,
 )
+from blockcast.sprites.dynamics.scrolls import settle_scrolls
 from blockcast.sprites.dynamics.stripes import settle_stripes
 from blockcast.sprites.shapes import Shapes
 from blockcast.sprites.transition import (
     Catalogue,
+    advance_camera,
     advance_objects,
     advance_scenery,
     advance_stripes,
@@ -69,6 +71,16 @@ def make_dynamics(config: SpriteConfig, world: World, shapes: Shapes, memory: in
 
 
 @large_kernel
+def step_camera(
+    dynamics: Dynamics, world: World, catalogue: Catalogue, events: Events, action: int, mode: int
+) -> None:
+    """Learn the scrolls, or else draw or choose them, and apply them."""
+    dynamics.questions.asking[0].mode = mode
+    settle_scrolls(dynamics.questions, catalogue.camera, world, events, action)
+    advance_camera(world, events, catalogue)
+
+
+@large_kernel
 def step_stripes(
     dynamics: Dynamics, world: World, catalogue: Catalogue, events: Events, mode: int
 ) -> None:
@@ -90,7 +102,7 @@ def take_step(
     describe_omens(dynamics.outcomes, questions, world, events, action)
     has_outcome = outcome.reward != 0 or outcome.terminated  # which only learning knows yet
     if mode == LEARN:
-        learn_salience(questions.pairs, world, catalogue.shapes, events, has_outcome)
+        count_meetings(questions.pairs, world, catalogue.shapes, events, has_outcome)
     advance_objects(world, events, catalogue, action)
     begin_questions(questions, world)
     if mode == LEARN:
@@ -102,6 +114,7 @@ def take_step(
     describe_step(dynamics.outcomes, questions, world, events, scenery, edits)
     if mode == LEARN:
         learn_last_outcome(dynamics.outcomes, questions, outcome.reward, outcome.terminated)
+        learn_salience(questions.pairs, world)
     else:
         generator = questions.generator[: 0 if mode == LIKELIEST_STEP else 1]
         settle_outcome(outcome, dynamics.outcomes, generator)

@@ -54,6 +54,8 @@ _NAMES = (
     "avatar_rested",
     "is_still",  # whether nothing but the avatar keeps moving in this step
     "touch",  # the colour of an object that overlaps the avatar, plus one
+    "scroll",  # the camera's move in this step
+    *("landmark", "distance"),  # where its first band has come to: see `world.py`
     "avatar_x",
     "avatar_y",
     # Of the object. Bystanders see no actions.
@@ -80,7 +82,7 @@ _NAMES = (
     "regime",  # three bits: it touches the avatar, something does, and `is_still`
     *("other_vx", "other_vy", "other_width", "other_stretch_age"),
     *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
-    # The leader is an earlier object that has moved as this one has.
+    # The leader is an earlier object that has moved as this one has, or else the camera.
     *("leader", "leader_shape", "leader_dx", "leader_dy"),
     "crowd",  # whether the last moving bystander kept going, stopped or vanished
     # The answers so far.
@@ -90,6 +92,11 @@ _NAMES = (
     "lanes",  # the bands of rows that hold an object of the child's colour
     # Of a row of scenery, besides its `y` and `colour`. Each bit of two is for one row.
     *("row_age", "edges_above", "changes_above", "last_stripe"),
+    # Of a band of the camera, which also sees the avatar as the object.
+    *("band", "camera", "shift_above", "shift_age"),  # `camera` is how far it has scrolled
+    *("shifts", "travel"),  # a byte for each of the last eight, and the sum of the last four
+    # Of the lines that entered it last: one, how often it came, and then 4, 16, 48 and 128.
+    *("line", "line_run", "few_lines", "some_lines", "many_lines", "all_lines"),
     # Of each answer in turn: see `contexts.py`.
     *RATED,
     # Of an edit. Its toucher is described as an object is.
@@ -203,7 +210,8 @@ def read_surroundings(
     led, move = leader != SCREEN, moves[leader]
     bond = 1 + (gap(thing, scene[leader]) == 0) + 2 * (scene[leader].kind == thing.kind)
     variables.leader, variables.leader_shape = led * bond, led * move.shape
-    variables.leader_dx, variables.leader_dy = led * move.dx, led * move.dy
+    variables.leader_dx, variables.leader_dy = move.dx, move.dy
+    variables.scroll = 256 * moves[SCREEN].dx + moves[SCREEN].dy
     variables.crowd = crowd
     variables.kin = variables.elder_kin = 0
     for index in range(SCREEN + 1, len(scene)):

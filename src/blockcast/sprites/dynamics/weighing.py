@@ -37,6 +37,7 @@ from blockcast.sprites.dynamics.groups import (
     FOREST_COUNT,
     FORESTS,
     NO_FOREST,
+    SCROLLS,
     SHAPE,
 )
 from blockcast.sprites.dynamics.questions import (
@@ -120,11 +121,9 @@ def learn_answer(questions: Questions, question: int, truth: int, count: int) ->
 @large_kernel
 def read_sample(questions: Questions, sample: Array) -> None:
     """The low byte of each variable that the subject's forests split on."""
-    is_avatar = questions.asking[0].group == AVATARS
-    sample[:] = 0
-    for column, term in enumerate(
-        questions.avatar_splits if is_avatar else questions.object_splits
-    ):
+    group, sample[:] = questions.asking[0].group, 0
+    splits = questions.scroll_splits if group == SCROLLS else questions.object_splits
+    for column, term in enumerate(questions.avatar_splits if group == AVATARS else splits):
         sample[column] = questions.values[term.variable] >> term.shift & term.mask
 
 

@@ -10,6 +10,7 @@ from blockcast.sprites.seeing.foreground import Foreground, find_root, group_run
 from blockcast.sprites.world import MOST_EDITS, Events, World
 
 _GAP = 1  # Stored: pixels that may lie between the runs of an edit
+_SMALL = 128  # Stored: pixels
 _MOST_HIDDEN = 1024  # pixels under objects that one pixel can change
 
 
@@ -47,9 +48,14 @@ def find_edits(
         for x in range(run.start, run.stop):
             after[run.y, x] = run.colour
             _spread(changes, foreground, world.scenery, after, run.group, signed(run.y), signed(x))
-    found, is_whole = 0, count <= MOST_EDITS
+    found, is_whole, has_scrolled = 0, count <= MOST_EDITS, False
+    for shift in events.shifts:
+        has_scrolled |= shift != 0
     for box in changes.boxes[: count if is_whole else 0]:
-        edit = find_edit(edits, box, world.scenery, after, adding)
+        # Where the scenery scrolls, most changes mend a shift that was not quite right.
+        is_doubtful = foreground.scrolls[box.y + box.height // 2] != 0
+        is_mending = is_doubtful and (has_scrolled or signed(box.width) * box.height > _SMALL)
+        edit = find_edit(edits, box, world.scenery, after, adding and not is_mending, is_doubtful)
         if edit != NO_EDIT and adding and not _restores(foreground, box, world.scenery, after):
             edits.entries[edit].longest_wait = NEVER_OVERDUE
         events.edits[found] = edit
@@ -67,7 +73,7 @@ def _restores(foreground: Foreground, box: Record, before: Array, after: Array) 
         usual = foreground.usual[y * before.shape[1] :]
         for x in span(box.x, box.x + box.width):
             balance += signed(after[y, x] == usual[x]) - signed(before[y, x] == usual[x])
-    return balance > 0
+    return bool(balance > 0 and not foreground.scrolls[box.y])
 
 
 @kernel

@@ -28,6 +28,8 @@ _LONGEST_VISIT = (
 )
 _WIDEST_SHARE = 0.45  # of a row, that objects of one colour can fill
 _FIXED, _UNSETTLING = 200, 24  # the constancy of a fixture, and what another colour takes from it
+_BROAD = 0.075  # of a band, that a colour of scrolling scenery fills when it shows
+_SCROLLING_MEMORY = 256  # looks
 _REACH = 8  # pixels by which an object may outrun its last move
 _MOST_RUNS = 1 << 14
 
@@ -50,23 +52,26 @@ RUN = fields(
 
 class Foreground(Struct):
     stays: Array  # by band and colour
-    looks: Array  # one number: the frames that `stays` has counted
+    looks: Array  # the frames that `stays` holds for each band, and then all that it has counted
     usual: Array  # flat: the colour that each pixel mostly has
     constancy: Array  # and how steadily
+    scrolls: Array  # by row: whether the camera has it in a band
     frame: Array
     flat_frame: Array  # the same memory, with a vector's worth after it
     last_frame: Array  # flat, likewise
     # Scratch space.
     runs: Array  # of one colour, where the frame differs from the scenery
     row_starts: Array
+    line: Array
 
     def contents(self) -> Contents:
         yield from (("stays", self.stays), ("looks", self.looks))
         yield from (("usual", self.usual), ("constancy", self.constancy))
-        yield "last_frame", self.last_frame
+        yield from (("scrolls", self.scrolls), ("last_frame", self.last_frame))
 
     def with_own_frames(self) -> "Foreground":
-        learned = {name: getattr(self, name) for name in ("stays", "looks", "usual", "constancy")}
+        names = "stays", "looks", "usual", "constancy", "scrolls"
+        learned = {name: getattr(self, name) for name in names}
         return make_foreground(*self.frame.shape).replace(**learned)
 
 
@@ -75,26 +80,33 @@ def make_foreground(height: int, width: int) -> Foreground:
     flat_frame, last_frame, usual, constancy = np.zeros((4, size), np.uint8)
     return Foreground(
         stays=np.zeros((-(-height // BAND), 256), STAYS),
-        looks=np.zeros(1),
+        looks=np.zeros(-(-height // BAND) + 1),
         usual=usual,
         constancy=constancy,
+        scrolls=np.zeros(height, np.uint32),
         frame=flat_frame[: height * width].reshape(height, width),
         flat_frame=flat_frame,
         last_frame=last_frame,
         runs=np.zeros(min(height * width, _MOST_RUNS), RUN),
         row_starts=np.zeros(height + 1, np.int64),
+        line=np.zeros(max(height, width), np.uint8),
     )
 
 
 @large_kernel
 def learn_stays(foreground: Foreground) -> None:
     (height, width), pixels = foreground.frame.shape, foreground.flat_frame
-    looks = foreground.looks[0] = foreground.looks[0] + 1
+    for band in range(len(foreground.looks)):
+        foreground.looks[band] += 1
+    looks = foreground.looks[-1]
+    _forget_stays(foreground)
     for y in range(height):
         stays = foreground.stays[y // BAND]
         for left in range(0, width, LANES):
             at, left_over = y * width + left, (1 << min(LANES, width - left)) - 1
+            unsettled = left_over & differing_lanes(pixels, at, foreground.usual, at)
             left_over &= ~lanes_equal_to(foreground.constancy, at, np.uint8(255))  # no fixtures
+            unsettled |= left_over
             changed = differing_lanes(pixels, at, foreground.last_frame, at)
             while left_over:
                 colour = pixels[at + count_ones((left_over & -left_over) - 1)]
@@ -104,8 +116,28 @@ def learn_stays(foreground: Foreground) -> None:
                 stays[colour].shown += stays[colour].shown_at != looks
                 stays[colour].shown_at = looks
                 left_over ^= lanes
-    usual, constancy = foreground.usual, foreground.constancy
-    for at in span(0, height * width):
+            _learn_constancy(foreground, at, unsettled)
+
+
+@kernel
+def _forget_stays(foreground: Foreground) -> None:
+    """Where the scenery scrolls, since its first steps were counted before that was known."""
+    for y, scrolls in enumerate(foreground.scrolls):
+        if scrolls and foreground.looks[y // BAND] >= _SCROLLING_MEMORY:
+            foreground.looks[y // BAND] /= 2
+            for stays in foreground.stays[y // BAND]:
+                stays.held, stays.gained, stays.shown = (
+                    stays.held / 2,
+                    stays.gained / 2,
+                    stays.shown / 2,
+                )
+
+
+@kernel
+def _learn_constancy(foreground: Foreground, first: int, lanes: int) -> None:
+    usual, constancy, pixels = foreground.usual, foreground.constancy, foreground.flat_frame
+    while lanes:
+        at, lanes = np.uint64(first + count_ones((lanes & -lanes) - 1)), lanes & lanes - 1
         is_usual, old = pixels[at] == usual[at], constancy[at]
         constancy[at] = old + (old < 255) if is_usual else max(old, _UNSETTLING) - _UNSETTLING
         usual[at] = usual[at] if old else pixels[at]
@@ -136,6 +168,7 @@ def find_runs(foreground: Foreground, world: World, moves: Array) -> bool:
                 colour, last = pixels[y * width + x], runs[max(count - 1, 0)]
                 is_fixture = foreground.constancy[y * width + x] >= _FIXED
                 is_fixture &= foreground.usual[y * width + x] == colour
+                is_fixture &= not foreground.scrolls[y]
                 goes_on = last.stop == x and last.colour == colour and last.is_object != is_fixture
                 if count > foreground.row_starts[y] and goes_on:
                     last.stop += 1
@@ -153,17 +186,42 @@ def _classify_row(foreground: Foreground, world: World, moves: Array, y: int, en
     colour, is_wide, is_brief = NONE, False, False
     for run in foreground.runs[foreground.row_starts[y] : end]:
         if run.colour != colour:
-            colour, stays = signed(run.colour), foreground.stays[y // BAND, run.colour]
-            is_wide = _share_of_row(foreground, y, colour) > _WIDEST_SHARE
-            longest = _LONGEST_VISIT if 2 * stays.shown < foreground.looks[0] else _LONGEST_STAY
-            is_brief = stays.held <= longest * stays.gained
-            is_brief |= is_travelled(moves, colour, y // BAND)
+            colour = signed(run.colour)
+            is_wide = _is_wide(foreground, y, colour)
+            is_brief = _is_brief(foreground, moves, y, colour)
         is_wide_run = is_wide or run.stop - run.start > MAX_WIDTH
         run.is_object = (
             run.is_object != 0
             and not is_wide_run
             and (is_brief or _is_resting_object(world, y, run.start, run.stop, colour))
         )
+
+
+@large_kernel
+def is_object_colour(foreground: Foreground, moves: Array, y: int, colour: int) -> bool:
+    return _is_brief(foreground, moves, y, colour) and not _is_wide(foreground, y, colour)
+
+
+@kernel
+def _is_wide(foreground: Foreground, y: int, colour: int) -> bool:
+    """A scrolling band's edge may cut one of `stays` short, so those beside it count too."""
+    first, area = max(y // BAND - 1, 0), BAND * foreground.frame.shape[1]
+    for band in range(first, min(y // BAND + 2, len(foreground.stays)) * foreground.scrolls[y]):
+        stays = foreground.stays[band, colour]
+        is_inside = foreground.scrolls[min(band * BAND + BAND // 2, len(foreground.scrolls) - 1)]
+        if (is_inside or band == y // BAND) and stays.held > _BROAD * area * stays.shown:
+            return True
+    return _share_of_row(foreground, y, colour) > _WIDEST_SHARE
+
+
+@kernel
+def _is_brief(foreground: Foreground, moves: Array, y: int, colour: int) -> bool:
+    """In a scrolling band, what is mostly absent is an object even if it rests on the ground."""
+    stays = foreground.stays[y // BAND, colour]
+    is_visitor = 2 * stays.shown < foreground.looks[y // BAND]
+    if stays.held <= (_LONGEST_VISIT if is_visitor else _LONGEST_STAY) * stays.gained:
+        return True
+    return bool(is_visitor if foreground.scrolls[y] else is_travelled(moves, colour, y // BAND))
 
 
 @kernel
@@ -191,17 +249,33 @@ def _is_resting_object(world: World, y: int, start: int, stop: int, colour: int)
 def group_runs(foreground: Foreground, of_objects: bool, gap: int) -> None:
     """Give one root to runs with at most `gap` pixels between. Objects' must share a colour."""
     runs, starts = foreground.runs, foreground.row_starts
-    for index in range(starts[-1]):
+    for y in range(len(starts) - 1):
+        is_wanted = False
+        for index in span(starts[y], starts[y + 1]):
+            if runs[index].is_object == of_objects:
+                runs[index].root, runs[index].group, is_wanted = index, NONE, True
+        for above in range(max(y - gap - 1, 0), (y + 1) * is_wanted):
+            _join_rows(runs, starts, above, y, of_objects, gap)
+
+
+@kernel
+def _join_rows(runs: Array, starts: Array, above: int, y: int, of_objects: bool, gap: int) -> None:
+    """In one sweep, since both rows' runs go from left to right."""
+    first, end = starts[above], starts[above + 1]
+    for index in span(starts[y], starts[y + 1] if first < end else 0):
         run = runs[index]
         if run.is_object != of_objects:
             continue
-        run.root, run.group = index, NONE
-        for earlier in range(starts[max(run.y - gap - 1, 0)], index):
+        while first < end and runs[np.uint64(first)].stop + gap < run.start:
+            first += 1
+        for earlier in span(first, min(end, signed(index))):
             other = runs[earlier]
-            is_near = other.start <= run.stop + gap and run.start <= other.stop + gap
+            if other.start > run.stop + gap:
+                break
             is_alike = other.colour == run.colour or not of_objects
-            if is_near and is_alike and other.is_object == of_objects:
-                join(runs, earlier, index)
+            if is_alike and other.is_object == of_objects and other.root != run.root:
+                join(runs, signed(earlier), signed(index))
+                run.root = runs[other.root].root
 
 
 @kernel

@@ -35,7 +35,9 @@ def match_avatar(
 
 
 @large_kernel
-def match_blobs(shapes: Shapes, scene: Array, blobs: Array, partners: Array, floors: Array) -> None:
+def match_blobs(
+    shapes: Shapes, scene: Array, blobs: Array, camera: Record, partners: Array, floors: Array
+) -> None:
     """Set the partners of the blobs and slots that have none. Close pairs go first.
 
     `floors` is scratch space, for each blob.
@@ -49,7 +51,7 @@ def match_blobs(shapes: Shapes, scene: Array, blobs: Array, partners: Array, flo
             best, least = NONE, _WORST_MATCH
             for slot in range(SCREEN + 1, len(scene)):
                 if partners[slot] == NONE:
-                    cost = _match_cost(shapes, scene[slot], blob)
+                    cost = _match_cost(shapes, scene[slot], blob, camera)
                     if cost < least:
                         best, least = slot, cost
             floors[index] = least
@@ -59,13 +61,13 @@ def match_blobs(shapes: Shapes, scene: Array, blobs: Array, partners: Array, flo
 
 
 @kernel
-def _match_cost(shapes: Shapes, thing: Record, blob: Record) -> int:
+def _match_cost(shapes: Shapes, thing: Record, blob: Record, camera: Record) -> int:
     dx, dy = _move_to(thing, blob)
     if max(abs(dx), abs(dy)) > _LONGEST_MOVE:
         return _WORST_MATCH
     shape = shapes.entries[thing.shape]
     distance = abs(dx - thing.vx) + abs(dy - thing.vy)
-    distance = min(distance, abs(dx) + abs(dy) + 1)
+    distance = min(distance, abs(dx) + abs(dy) + 1, abs(dx - camera.dx) + abs(dy - camera.dy) + 1)
     usual = signed(shapes.entries[thing.pose].area)
     resized = min(_area_cost(signed(shape.area), blob.area), _area_cost(usual, blob.area))
     cost = distance + resized + _RESHAPED * (blob.hash != shape.hash)

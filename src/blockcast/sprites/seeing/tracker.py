@@ -22,7 +22,10 @@ from blockcast.sprites.seeing.foreground import (
 )
 from blockcast.sprites.seeing.matching import gather_fragments, match_avatar, match_blobs
 from blockcast.sprites.seeing.parting import part_blobs
+from blockcast.sprites.seeing.scrolls import find_scrolls, renew_bands
+from blockcast.sprites.seeing.shifts import FramePair
 from blockcast.sprites.seeing.steering import learn_steering, make_steering
+from blockcast.sprites.seeing.survey import Survey, look_for_scrolls, make_survey
 from blockcast.sprites.shapes import Shapes, add_shape, find_shape
 from blockcast.sprites.transition import NO_ACTION, Catalogue
 from blockcast.sprites.world import AVATAR_SLOT, SCREEN, Events, World, bounded, room_for_births
@@ -33,13 +36,15 @@ FROZEN, ADDING, LEARNING = range(3)
 _FAMILY = 12  # pixels within which a new object may be another's child
 _KINSHIP = 0.4  # the share of a kind's births that must be beside the parent's colour
 _LINEAGES = 1 << 12
-_EVERY_STEP_UNTIL, _ONE_STEP_IN = 256, 4  # how often colours' stays are counted
+_STEPS_A_RENEWAL = 32  # of the camera's bands
+_EVERY_STEP_UNTIL, _ONE_STEP_IN = 256, 4  # how often stays are counted, and scrolls sought
 
 
 class Tracker(Struct):
     foreground: Foreground
     blobs: Blobs
     changes: Changes
+    survey: Survey
     steps: Array  # one number: those learned from
     lineages: Array  # hashed counts of births: by kind, and by kind and the colour beside it
     steering: Array
@@ -50,6 +55,7 @@ class Tracker(Struct):
     def contents(self) -> Contents:
         yield from named("foreground", self.foreground.contents())
         yield from named("blobs", self.blobs.contents())
+        yield from named("survey", self.survey.contents())
         yield from (("steps", self.steps), ("lineages", self.lineages), ("steering", self.steering))
 
 
@@ -58,6 +64,7 @@ def make_tracker(height: int, width: int, max_objects: int) -> Tracker:
         foreground=make_foreground(height, width),
         blobs=make_blobs(),
         changes=make_changes(),
+        survey=make_survey(height),
         steps=np.zeros(1, np.uint64),
         lineages=np.zeros(_LINEAGES, np.uint32),
         steering=make_steering(),
@@ -67,15 +74,37 @@ def make_tracker(height: int, width: int, max_objects: int) -> Tracker:
 
 
 @large_kernel
+def track_camera(
+    tracker: Tracker, world: World, catalogue: Catalogue, events: Events, action: int, mode: int
+) -> None:
+    """The first of a step's events. They and the stripes are applied before `track` is called."""
+    foreground = tracker.foreground
+    tracker.steps[0] += np.uint64(mode == LEARNING)
+    if mode == LEARNING and _is_looking(tracker):
+        width = foreground.frame.shape[1]
+        frames = FramePair(foreground.flat_frame, foreground.last_frame, width)
+        look_for_scrolls(tracker.survey, frames)
+    if mode == LEARNING and tracker.steps[0] % _STEPS_A_RENEWAL == 0:
+        renew_bands(foreground, tracker.survey, catalogue)
+    events.shifts[:] = 0
+    if action != NO_ACTION:
+        find_scrolls(foreground, tracker.survey, world, catalogue, events, mode != FROZEN)
+
+
+@kernel
+def _is_looking(tracker: Tracker) -> bool:
+    steps = tracker.steps[0]
+    return bool(steps < _EVERY_STEP_UNTIL or bucket(combine(steps, 0), _ONE_STEP_IN) == 0)
+
+
+@large_kernel
 def track(
     tracker: Tracker, world: World, catalogue: Catalogue, events: Events, action: int, mode: int
 ) -> None:
     """Fill `events` with what leads from `world` to the frame in `tracker.foreground`."""
     foreground, shapes = tracker.foreground, catalogue.shapes
-    if mode == LEARNING:
-        steps = tracker.steps[0] = tracker.steps[0] + np.uint64(1)
-        if steps < _EVERY_STEP_UNTIL or bucket(combine(steps, 0), _ONE_STEP_IN) == 0:
-            learn_stays(foreground)
+    if mode == LEARNING and _is_looking(tracker):
+        learn_stays(foreground)
     keep_frame(foreground)
     is_readable = find_runs(foreground, world, catalogue.control.moves)
     find_blobs(tracker.blobs, foreground, catalogue.control.moves, mode == LEARNING)
@@ -83,15 +112,19 @@ def track(
     blobs = tracker.blobs.entries[: tracker.blobs.sizes[0].count]
     tracker.partners[:] = NONE
     match_avatar(shapes, tracker.steering, scene, blobs, tracker.partners, action)
-    match_blobs(shapes, scene, blobs, tracker.partners, tracker.floors)
+    camera = events.moves[SCREEN]
+    match_blobs(shapes, scene, blobs, camera, tracker.partners, tracker.floors)
     if gather_fragments(shapes, scene, blobs, tracker.partners):
         draw_blobs(tracker.blobs, foreground)
     if part_blobs(shapes, scene, tracker.blobs, foreground, tracker.partners):
         draw_blobs(tracker.blobs, foreground)
     for slot in range(SCREEN + 1, len(scene)):
-        _find_move(tracker, shapes, scene[slot], tracker.partners[slot], events.moves[slot], mode)
-        if mode == LEARNING and events.moves[slot].shape != NO_SHAPE and not scene[slot].hidden:
-            learn_control(catalogue.control, scene[slot], events.moves[slot], action)
+        thing, move = scene[slot], events.moves[slot]
+        _find_move(tracker, shapes, thing, tracker.partners[slot], move, mode)
+        # Actions move the camera, and so would seem to control all that it carries.
+        is_carried = 0 != camera.dx == move.dx or 0 != camera.dy == move.dy
+        if mode == LEARNING and move.shape != NO_SHAPE and not thing.hidden and not is_carried:
+            learn_control(catalogue.control, thing, move, action)
     _find_births(tracker, world, shapes, events, mode)
     if mode == LEARNING and _is_avatar_plain(scene, shapes, events):
         learn_steering(tracker.steering, scene[AVATAR_SLOT], action, events.moves[AVATAR_SLOT])
@@ -125,7 +158,7 @@ def _find_move(
         return
     blob = tracker.blobs.entries[index]
     shape = _find_or_add(tracker, shapes, index, mode)
-    if shape == NO_SHAPE and mode != FROZEN:  # the table is full
+    if shape == NO_SHAPE and mode != FROZEN:  # the table has no room
         blob.width = 0
         return
     if shape == NO_SHAPE:  # an object is better kept in its usual shape than lost
