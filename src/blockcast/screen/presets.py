@@ -94,7 +94,6 @@ _MORE_PIXEL_CONTEXTS = (
     # Narrow views, which survive where sprites overlap.
     PixelContext(windows=(("now", 0, 0, -3, -1), ("now", -4, -1, -2, 2))),
     PixelContext(windows=(_WEST, ("now", -15, -1, 0, 0))),
-    PixelContext(windows=(("now", -10, -1, 0, 1),)),
     # Outlines, which hold on any background and in any palette.
     PixelContext(like=(0, -1), windows=(("now", 0, 0, -15, -2), ("now", -8, -1, -8, 8))),
     PixelContext(
@@ -160,7 +159,7 @@ DEFAULT = ScreenConfig(
             row_miss_rate=0.01,
             gate=GateConfig(contexts=2, miss_rate=0.01, margin=4),
             teaches_above=0.003,
-            mixer=MixerConfig(rate=0.14, damping=0.1, learn_below=0.985, hidden_rate=0.8),
+            mixer=MixerConfig(rate=0.13, damping=0.1, learn_below=0.985, hidden_rate=0.8),
         ),
         pixels_below=0.7,
         still_miss_rate=0.001,

@@ -22,6 +22,7 @@ _UNNAMED_KIND = "ScreenModel"  # version 1 does not say
 _MANIFEST = "model.json"
 _MAX_MANIFEST_BYTES = 1 << 20
 _PIECE = 1 << 20  # words
+_LEVEL = 4  # of deflate. Lower ones code the long masks of empty tables four times as large
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError,
     KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError,
@@ -32,7 +33,7 @@ _Model = TypeVar("_Model")
 
 def write_model(file: IO[bytes], description: dict[str, Any], contents: Contents) -> None:
     manifest = {"format": FORMAT, "version": VERSION, **description}
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=_LEVEL) as archive:
         with archive.open(_MANIFEST, "w") as member:
             member.write(json.dumps(manifest, indent=1).encode())
         for name, array in contents:
