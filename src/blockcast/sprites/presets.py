@@ -33,6 +33,7 @@ _SPLITS = (
     *("other_colour", "other_shape", "other_width", "other_vx", "other_vy", "other_stretch_age"),
     *("to_x", "to_y", "far_x", "far_y", "apart_x", "apart_y", "touch", "kin"),
     *("pause/2", "is_still", "since_loss", "clock%4", "push_x", "push_y", "next_dx", "next_dy"),
+    *("recolours", "overlap"),
 )
 _AVATAR_SPLITS = (
     *_SPLITS,
@@ -119,8 +120,9 @@ OBJECTS = SpriteConfig(
             "last_born since_birth",
         ),
         seen=(
-            "kind vx vy other_dx leader_dx since_loss crowd",
-            "colour",
+            "kind vx vy other_dx leader_dx since_loss crowd overlap",
+            "colour overlap",
+            "colour other_colour overlap",
             "kind vx other_dx leader_dx rested/4 width absence facing",
             "colour kin y pause other_colour leader_shape crowd",
             "shape shape_age other_seen stride",

@@ -38,10 +38,13 @@ from blockcast.sprites.dynamics.groups import (
     DX,
     DY,
     EDIT,
+    NEW_COLOUR,
     NO_CHILD,
+    SAME_COLOUR,
     SEEN,
     SHAPE,
     STILL,
+    UNSEEN,
 )
 from blockcast.sprites.dynamics.objects import (
     assume_move,
@@ -197,12 +200,13 @@ def _list_object(forecaster: ObjectForecaster, slot: int, action: int) -> None:
 def _list_moves(forecaster: ObjectForecaster, thing: Record, body: Record, entries: Array) -> None:
     """In a hurry, each move borrows the later answers of the likeliest one."""
     variables, options, downs, shapes = forecaster.questions.variables[0], forecaster.options, 0, 0
-    for seen in options[SEEN, : _ask(forecaster, SEEN, signed(not thing.hidden))]:
-        if not seen.value:
+    for seen in options[SEEN, : _ask(forecaster, SEEN, UNSEEN if thing.hidden else SAME_COLOUR)]:
+        if seen.value == UNSEEN:
             add_hypothesis(body, entries, seen.probability, NO_SHAPE, 0, 0)
             continue
         if not _is_worth_asking(forecaster, seen.probability):
             continue
+        variables.recolours, shapes = seen.value == NEW_COLOUR, 0
         assume_move(variables, 0, 0)
         for across in options[DX, : _ask(forecaster, DX, signed(thing.vx))]:
             dx, of_dx = bounded(signed(across.value)), seen.probability * across.probability

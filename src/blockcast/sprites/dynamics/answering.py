@@ -22,6 +22,7 @@ from blockcast.sprites.dynamics.groups import (
     SHIFT,
     STILL,
     STRIPE,
+    UNSEEN,
 )
 from blockcast.sprites.dynamics.habitat import (
     WALL_REACH,
@@ -77,9 +78,11 @@ def _is_plausible(questions: Questions, question: int, value: int) -> bool:
         colour = (value - 1) % COLOURS
         return value == 0 or not is_crowded(habitat, colour, signed(questions.kin[colour]) + 1)
     is_drawn_shape = question in (SHAPE, CHILD_SHAPE) and questions.asking[0].mode == COHERENT_DRAW
-    shapes = questions.shapes
-    if is_drawn_shape and shapes.entries[known_shape(shapes, value)].sightings < OFTEN_SEEN:
+    shape = questions.shapes.entries[known_shape(questions.shapes, value)]
+    if is_drawn_shape and shape.sightings < OFTEN_SEEN:
         return False  # it is mostly an object that something cut across, and looks wrong elsewhere
+    if question == SHAPE and (shape.colour != now.colour % COLOURS) != now.recolours:
+        return False
     if question in (SHAPE, CHILD_SHAPE, STRIPE):
         # Or else a ball could become a paddle, or one row start a flash.
         last = questions.first_contexts[question + 1] - 1
@@ -88,7 +91,7 @@ def _is_plausible(questions: Questions, question: int, value: int) -> bool:
         return bool(not is_rated or rating_of(questions, last, value).hits >= least)
     if question == SEEN:
         colour = now.colour % COLOURS
-        return value == 1 or questions.kin[colour] > 1 or not is_ever_present(habitat, colour)
+        return value != UNSEEN or questions.kin[colour] > 1 or not is_ever_present(habitat, colour)
     if abs(value) <= WALL_REACH and questions.asking[0].walls >> value + WALL_REACH & 1:
         return False
     axis, place = signed(question == DY), now.y if question == DY else now.x

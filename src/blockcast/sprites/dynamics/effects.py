@@ -7,7 +7,7 @@ import numpy as np
 
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.structs import Struct
-from blockcast.sprites.scene import NO_SHAPE, RESTING
+from blockcast.sprites.scene import AVATAR, NO_SHAPE, RESTING
 from blockcast.sprites.shapes import Shapes
 from blockcast.sprites.world import AVATAR_SLOT, Events, World
 
@@ -51,7 +51,7 @@ def learn_effects(
 
 
 @kernel
-def read_effects(variables: Record, effects: Effects) -> None:
+def read_effects(variables: Record, effects: Effects, role: int) -> None:
     """Of the actions that the variables hold."""
     now, last = variables.action, variables.last_action
     variables.push_x, variables.push_y, variables.push_out = _pushes(effects, now)
@@ -59,6 +59,11 @@ def read_effects(variables: Record, effects: Effects) -> None:
     variables.steer_x = _way(variables.push_x) + 3 * _way(variables.last_push_x)
     variables.steer_y = _way(variables.push_y) + 3 * _way(variables.last_push_y)
     variables.trigger = (variables.push_out > 0) + 2 * (variables.last_push_out > 0)
+    variables.aim_x, variables.aim_y = variables.vx, variables.vy
+    if role == AVATAR:
+        sums = effects.sums[(now - 1) % _ACTIONS]
+        variables.aim_x = round(sums[_ACROSS] / (sums[_TRIALS] + 1))
+        variables.aim_y = round(sums[_DOWN] / (sums[_TRIALS] + 1))
 
 
 @kernel

@@ -8,6 +8,8 @@ import numpy as np
 # A child is an object that appears, beside its parent or anywhere.
 SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE = range(8)
 EDIT, ANY_STRIPE, STRIPE, STILL, SHIFT, LINE = range(8, 14)
+# The answers to SEEN. A death often begins as a new colour, in any of too many shapes to predict.
+UNSEEN, SAME_COLOUR, NEW_COLOUR = range(3)
 NO_CHILD = 0  # any other answer is a colour, plus one
 # Any object but the avatar is about to meet one of another colour, or has few of its own colour, or
 # has many. A touch is of an edit.

@@ -22,10 +22,13 @@ from blockcast.sprites.dynamics.groups import (
     DY,
     LONERS,
     MEETINGS,
+    NEW_COLOUR,
     NO_CHILD,
+    SAME_COLOUR,
     SEEN,
     SHAPE,
     STILL,
+    UNSEEN,
 )
 from blockcast.sprites.dynamics.habitat import (
     find_surplus,
@@ -48,7 +51,15 @@ from blockcast.sprites.dynamics.variables import (
 )
 from blockcast.sprites.scene import AVATAR, NO_SHAPE, is_real_move
 from blockcast.sprites.shapes import Shapes, known_shape
-from blockcast.sprites.world import AVATAR_SLOT, SCREEN, Events, World, bounded, room_for_births
+from blockcast.sprites.world import (
+    AVATAR_SLOT,
+    COLOURS,
+    SCREEN,
+    Events,
+    World,
+    bounded,
+    room_for_births,
+)
 
 _SCREEN_ROLE = AVATAR + 1
 # Stored.
@@ -137,10 +148,10 @@ def turn_to(questions: Questions, world: World, events: Events, slot: int, actio
     """Make an object the one that questions are about, and return its leader's slot."""
     variables, thing = questions.variables[0], world.objects[slot]
     read_object(variables, thing, action)
+    read_effects(variables, questions.effects, thing.role)
     leader = read_surroundings(variables, world, questions.pairs, events.moves, slot)
     role = thing.role + FIRST_CONTACT_ROLE * (variables.contact <= 1)
     address(questions, _SCREEN_ROLE if slot == SCREEN else role, thing.colour, thing.id)
-    read_effects(variables, questions.effects)
     variables.landmark, variables.distance = events.places[0].landmark, events.places[0].distance
     is_unlike = variables.other_colour != thing.colour + 1
     if thing.role == AVATAR:
@@ -153,7 +164,7 @@ def turn_to(questions: Questions, world: World, events: Events, slot: int, actio
         questions.asking[0].group = LONERS
     assume_move(variables, 0, 0)
     variables.next_shape = variables.sibling = variables.sibling_shape = 0
-    variables.sibling_x = variables.sibling_y = variables.next_width = 0
+    variables.sibling_x = variables.sibling_y = variables.next_width = variables.recolours = 0
     return leader
 
 
@@ -166,6 +177,15 @@ def assume_move(variables: Record, dx: int, dy: int) -> None:
 @kernel
 def assume_shape(variables: Record, shapes: Shapes, shape: int) -> None:
     variables.next_shape, variables.next_width = shape, shapes.entries[shape].width
+    variables.recolours = _sight_of(variables, shapes, shape) == NEW_COLOUR
+
+
+@kernel
+def _sight_of(variables: Record, shapes: Shapes, shape: int) -> int:
+    """The answer to SEEN, if the object takes that shape."""
+    if shape == NO_SHAPE:
+        return UNSEEN
+    return SAME_COLOUR if shapes.entries[shape].colour == variables.colour % COLOURS else NEW_COLOUR
 
 
 @kernel
@@ -173,7 +193,10 @@ def _settle_move(
     questions: Questions, world: World, shapes: Shapes, thing: Record, move: Record
 ) -> None:
     variables, dx, dy, shape = questions.variables[0], 0, 0, NO_SHAPE
-    if answer(questions, SEEN, signed(not thing.hidden), signed(move.shape != NO_SHAPE)):
+    truth = _sight_of(variables, shapes, known_shape(shapes, signed(move.shape)))
+    sight = answer(questions, SEEN, UNSEEN if thing.hidden else SAME_COLOUR, truth)
+    if sight != UNSEEN:
+        variables.recolours = sight == NEW_COLOUR
         asking, habitat = questions.asking[0], questions.habitat
         asking.walls = (
             0 if asking.mode == LEARN else find_walls(habitat, world.scenery, thing, 0, 0)

@@ -26,6 +26,7 @@ _FAR = 48  # beyond which another object does not matter at all
 _LEADER_SLOTS = 16  # how far back in the scene a leader may be
 _LONG_WAIT = 255
 _OVERLAP = -1  # pixels of clearance
+_JUST_SHORT, _DEEPEST = 2, 8  # pixels
 _LANE = 8  # rows
 _WALL_GAP = 2  # pixels from a box to where walls are felt
 TOUCHES_AVATAR = 1  # a bit of `regime`
@@ -63,6 +64,7 @@ _NAMES = (
     *("push_x", "push_y", "push_out"),  # what the action tends to do: see `effects.py`
     *("last_push_x", "last_push_y", "last_push_out"),
     *("steer_x", "steer_y", "trigger"),  # the signs of both
+    *("aim_x", "aim_y"),  # the avatar's mean move under the action, or another's last move
     *("colour", "kind", "shape", "last_shape", "pose"),
     *("x", "y", "left", "top", "vx", "vy", "facing", "width", "height"),
     "idle",  # steps since it moved by more than a pixel
@@ -79,6 +81,7 @@ _NAMES = (
     *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
     *("far_x", "far_y", "salience"),  # the sizes of `to_x` and `to_y`, and see `salience.py`
     *("contact", "side", "apart_x", "apart_y"),  # how close they come, if this one keeps going
+    "overlap",  # how deep its aim takes it into one of another colour, from just short of it
     "regime",  # three bits: it touches the avatar, something does, and `is_still`
     *("other_vx", "other_vy", "other_width", "other_stretch_age"),
     *("other_seen", "other_dx", "other_dy"),  # what it does in this step, if that is decided
@@ -86,6 +89,7 @@ _NAMES = (
     *("leader", "leader_shape", "leader_dx", "leader_dy"),
     "crowd",  # whether the last moving bystander kept going, stopped or vanished
     # The answers so far.
+    "recolours",
     *("next_dx", "next_dy", "next_x", "next_y", "next_shape", "next_width"),
     *("next_child", "child_x", "child_y"),
     *("sibling", "sibling_x", "sibling_y", "sibling_shape"),  # the last birth in this step
@@ -199,6 +203,10 @@ def read_surroundings(
     variables.rough_x, variables.rough_y = variables.to_x >> 2, variables.to_y >> 2
     apart = max(apart_x, apart_y)
     variables.contact = (apart >= 0) + (apart >= 3) + (apart >= 8) if near else UNKNOWN
+    across = clearance(other.x + dx - thing.x, -variables.aim_x, thing.width, other.width)
+    down = clearance(other.y + dy - thing.y, -variables.aim_y, thing.height, other.height)
+    depth = min(max(_JUST_SHORT - max(across, down), 0), _DEEPEST)
+    variables.overlap = depth * (near and other.colour != thing.colour)
     variables.regime = apart < 0 and other.role == AVATAR
     variables.regime += 2 * (variables.touch != 0 and thing.role != AVATAR)
     variables.regime += 4 * variables.is_still

@@ -12,6 +12,7 @@ from blockcast.sprites.shapes import Shapes
 # Stored.
 _SETTLED, _ONE_IN = 32, 7  # after this many sightings, few more are looked at
 _OVERRULES = 1.5  # times the trust of the anchor that it replaces
+_POWER = 4  # of likeness and of sightings, in trust
 
 
 @large_kernel
@@ -30,7 +31,7 @@ def _inherit(shapes: Shapes, new: Record, old: Record) -> None:
     if trust <= max(new.trust, _own_trust(new)):
         return
     left, top, likeness = _align(shapes, old, new)
-    trust *= likeness**2
+    trust *= likeness**_POWER
     x = min(max(left + old.anchor_x, 0), signed(new.width))
     y = min(max(top + old.anchor_y, 0), signed(new.height))
     agrees = x == new.anchor_x and y == new.anchor_y
@@ -41,19 +42,20 @@ def _inherit(shapes: Shapes, new: Record, old: Record) -> None:
 @kernel
 def _own_trust(shape: Record) -> float:
     """It grows fast, so that an object's shapes have one leader even if they are little alike."""
-    return float(shape.sightings) ** 3
+    return float(shape.sightings) ** _POWER
 
 
 @kernel
 def _align(shapes: Shapes, old: Record, new: Record) -> tuple[int, int, float]:
     """Where the old shape's corner lies in the new one's box, and the share of edges that meet.
 
-    Places that tie are averaged, so a bar that grows keeps its middle.
+    Along each axis the shorter box stays within the longer, or else anchors would creep from one
+    shape to the next. Places that tie are averaged, so a bar that grows keeps its middle.
     """
     wider, taller = signed(new.width) - old.width, signed(new.height) - old.height
     most, ties, lefts, tops = -1, 1, 0, 0
-    for top in range(min(taller, 0) - 1, max(taller, 0) + 2):
-        for left in range(min(wider, 0) - 1, max(wider, 0) + 2):
+    for top in range(min(taller, 0), max(taller, 0) + 1):
+        for left in range(min(wider, 0), max(wider, 0) + 1):
             edges = _common_edges(shapes, old, new, left, top)
             if edges > most:
                 most, ties, lefts, tops = edges, 0, 0, 0

@@ -72,7 +72,9 @@ def _match_cost(shapes: Shapes, thing: Record, blob: Record, camera: Record) -> 
     resized = min(_area_cost(signed(shape.area), blob.area), _area_cost(usual, blob.area))
     cost = distance + resized + _RESHAPED * (blob.hash != shape.hash)
     if not blob.colours & shape.colours:
-        cost += _RECOLOURED + 2 * distance
+        # An avatar often dies by changing colour, in its own outline.
+        is_dying = thing.role == AVATAR and resized == 0
+        cost += _RECOLOURED // 2 if is_dying else _RECOLOURED + 2 * distance
     if thing.hidden:
         cost += _REAPPEARED + distance
     return signed(cost - (thing.role == AVATAR and cost > _RESHAPED))
