@@ -33,7 +33,7 @@ _SPLITS = (
     *("other_colour", "other_shape", "other_width", "other_vx", "other_vy", "other_stretch_age"),
     *("to_x", "to_y", "far_x", "far_y", "apart_x", "apart_y", "touch", "kin"),
     *("pause/2", "is_still", "since_loss", "clock%4", "push_x", "push_y", "next_dx", "next_dy"),
-    *("recolours", "overlap"),
+    *("sight", "overlap"),
 )
 _AVATAR_SPLITS = (
     *_SPLITS,
@@ -105,8 +105,10 @@ OBJECTS = SpriteConfig(
     ),
     objects=ObjectConfig(
         still=(
-            "pause absence avatar_pose touch scroll",
-            "pause",
+            "pause absence avatar_pose touch scroll overlap",
+            "pause touch",
+            "other_colour overlap is_still",
+            "overlap is_still salience/4",
             "pause/4 absence/4 touch",
             "other_colour apart_x apart_y",
             "other_colour rough_x rough_y",

@@ -31,6 +31,7 @@ from blockcast.screen.frames.history import BLOCK, History
 from blockcast.sprites.camera import Camera
 from blockcast.sprites.dynamics.choosing import choose_likeliest
 from blockcast.sprites.dynamics.groups import (
+    ALIKE,
     CHILD,
     CHILD_SHAPE,
     CHILD_X,
@@ -38,9 +39,7 @@ from blockcast.sprites.dynamics.groups import (
     DX,
     DY,
     EDIT,
-    NEW_COLOUR,
     NO_CHILD,
-    SAME_COLOUR,
     SEEN,
     SHAPE,
     STILL,
@@ -53,7 +52,7 @@ from blockcast.sprites.dynamics.objects import (
     turn_to_scene,
 )
 from blockcast.sprites.dynamics.questions import Questions, begin_questions
-from blockcast.sprites.dynamics.variables import lanes_of
+from blockcast.sprites.dynamics.variables import assume_sight, lanes_of
 from blockcast.sprites.dynamics.weighing import weigh
 from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.scene import BYSTANDER, NO_SHAPE
@@ -200,13 +199,14 @@ def _list_object(forecaster: ObjectForecaster, slot: int, action: int) -> None:
 def _list_moves(forecaster: ObjectForecaster, thing: Record, body: Record, entries: Array) -> None:
     """In a hurry, each move borrows the later answers of the likeliest one."""
     variables, options, downs, shapes = forecaster.questions.variables[0], forecaster.options, 0, 0
-    for seen in options[SEEN, : _ask(forecaster, SEEN, UNSEEN if thing.hidden else SAME_COLOUR)]:
+    for seen in options[SEEN, : _ask(forecaster, SEEN, UNSEEN if thing.hidden else ALIKE)]:
         if seen.value == UNSEEN:
             add_hypothesis(body, entries, seen.probability, NO_SHAPE, 0, 0)
             continue
         if not _is_worth_asking(forecaster, seen.probability):
             continue
-        variables.recolours, shapes = seen.value == NEW_COLOUR, 0
+        assume_sight(variables, signed(seen.value))
+        shapes = 0
         assume_move(variables, 0, 0)
         for across in options[DX, : _ask(forecaster, DX, signed(thing.vx))]:
             dx, of_dx = bounded(signed(across.value)), seen.probability * across.probability

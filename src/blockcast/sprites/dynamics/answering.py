@@ -10,6 +10,7 @@ from blockcast.mixing.count_mixer import (
 from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP, TRUE_SAMPLE
 from blockcast.sprites.dynamics.choosing import NOT_RESTING, choose_likeliest, draw_option
 from blockcast.sprites.dynamics.groups import (
+    ALIKE,
     ANY_STRIPE,
     CHILD,
     CHILD_SHAPE,
@@ -35,6 +36,7 @@ from blockcast.sprites.dynamics.questions import (
     Questions,
     rating_of,
 )
+from blockcast.sprites.dynamics.variables import sight_of
 from blockcast.sprites.dynamics.weighing import learn_answer, weigh
 from blockcast.sprites.shapes import OFTEN_SEEN, known_shape
 from blockcast.sprites.world import COLOURS
@@ -81,7 +83,7 @@ def _is_plausible(questions: Questions, question: int, value: int) -> bool:
     shape = questions.shapes.entries[known_shape(questions.shapes, value)]
     if is_drawn_shape and shape.sightings < OFTEN_SEEN:
         return False  # it is mostly an object that something cut across, and looks wrong elsewhere
-    if question == SHAPE and (shape.colour != now.colour % COLOURS) != now.recolours:
+    if question == SHAPE and sight_of(now, shape) != (now.sight or ALIKE):
         return False
     if question in (SHAPE, CHILD_SHAPE, STRIPE):
         # Or else a ball could become a paddle, or one row start a flash.

@@ -8,8 +8,9 @@ import numpy as np
 # A child is an object that appears, beside its parent or anywhere.
 SEEN, DX, DY, SHAPE, CHILD, CHILD_Y, CHILD_X, CHILD_SHAPE = range(8)
 EDIT, ANY_STRIPE, STRIPE, STILL, SHIFT, LINE = range(8, 14)
-# The answers to SEEN. A death often begins as a new colour, in any of too many shapes to predict.
-UNSEEN, SAME_COLOUR, NEW_COLOUR = range(3)
+# The answers to SEEN. A death often begins with a new colour, or with a burst: growing wider at a
+# contact. Either may take any of too many shapes to predict one by one.
+UNSEEN, ALIKE, NEW_COLOUR, BURST = range(4)
 NO_CHILD = 0  # any other answer is a colour, plus one
 # Any object but the avatar is about to meet one of another colour, or has few of its own colour, or
 # has many. A touch is of an edit.

@@ -12,6 +12,7 @@ from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.effects import learn_effects, read_effects
 from blockcast.sprites.dynamics.groups import (
+    ALIKE,
     AVATARS,
     CHILD,
     CHILD_SHAPE,
@@ -22,9 +23,7 @@ from blockcast.sprites.dynamics.groups import (
     DY,
     LONERS,
     MEETINGS,
-    NEW_COLOUR,
     NO_CHILD,
-    SAME_COLOUR,
     SEEN,
     SHAPE,
     STILL,
@@ -44,16 +43,17 @@ from blockcast.sprites.dynamics.questions import (
 from blockcast.sprites.dynamics.strays import is_place_taken, must_go, overdue_child
 from blockcast.sprites.dynamics.variables import (
     TOUCHES_AVATAR,
+    assume_sight,
     has_avatar,
     lanes_of,
     read_object,
     read_surroundings,
+    sight_of,
 )
 from blockcast.sprites.scene import AVATAR, NO_SHAPE, is_real_move
 from blockcast.sprites.shapes import Shapes, known_shape
 from blockcast.sprites.world import (
     AVATAR_SLOT,
-    COLOURS,
     SCREEN,
     Events,
     World,
@@ -164,7 +164,7 @@ def turn_to(questions: Questions, world: World, events: Events, slot: int, actio
         questions.asking[0].group = LONERS
     assume_move(variables, 0, 0)
     variables.next_shape = variables.sibling = variables.sibling_shape = 0
-    variables.sibling_x = variables.sibling_y = variables.next_width = variables.recolours = 0
+    variables.sibling_x = variables.sibling_y = variables.next_width = variables.sight = 0
     return leader
 
 
@@ -177,15 +177,7 @@ def assume_move(variables: Record, dx: int, dy: int) -> None:
 @kernel
 def assume_shape(variables: Record, shapes: Shapes, shape: int) -> None:
     variables.next_shape, variables.next_width = shape, shapes.entries[shape].width
-    variables.recolours = _sight_of(variables, shapes, shape) == NEW_COLOUR
-
-
-@kernel
-def _sight_of(variables: Record, shapes: Shapes, shape: int) -> int:
-    """The answer to SEEN, if the object takes that shape."""
-    if shape == NO_SHAPE:
-        return UNSEEN
-    return SAME_COLOUR if shapes.entries[shape].colour == variables.colour % COLOURS else NEW_COLOUR
+    assume_sight(variables, sight_of(variables, shapes.entries[shape]))
 
 
 @kernel
@@ -193,10 +185,10 @@ def _settle_move(
     questions: Questions, world: World, shapes: Shapes, thing: Record, move: Record
 ) -> None:
     variables, dx, dy, shape = questions.variables[0], 0, 0, NO_SHAPE
-    truth = _sight_of(variables, shapes, known_shape(shapes, signed(move.shape)))
-    sight = answer(questions, SEEN, UNSEEN if thing.hidden else SAME_COLOUR, truth)
+    truth = sight_of(variables, shapes.entries[known_shape(shapes, signed(move.shape))])
+    sight = answer(questions, SEEN, UNSEEN if thing.hidden else ALIKE, truth)
     if sight != UNSEEN:
-        variables.recolours = sight == NEW_COLOUR
+        assume_sight(variables, sight)
         asking, habitat = questions.asking[0], questions.habitat
         asking.walls = (
             0 if asking.mode == LEARN else find_walls(habitat, world.scenery, thing, 0, 0)

@@ -44,7 +44,7 @@ _LITTLE_MEMORY = 1 << 23  # below which the weights would outweigh the counts
 STRIPE_ROLE, FIRST_CONTACT_ROLE = 4, 5  # an object that touches another has a role apart
 LINES_BEHIND = 128  # that a line's contexts can see
 _KINDS = 1 << 12
-_REGIMES = 16
+_REGIMES, _SIGHTS = 32, 4
 _BYTES_A_SAMPLE = 1280  # of the counts' memory, for each sample that a forest keeps
 
 RATING = fields(hits=np.uint16, misses=np.uint16)
@@ -184,7 +184,7 @@ def key_of(questions: Questions, context: int) -> Hash:
     bounds = questions.contexts[np.uint64(context)]
     # Each regime is counted apart, or the many lessons of flight would drown the few of contact.
     now = questions.variables[0]
-    regime = 0 if bounds.rates else 2 * now.regime + now.recolours
+    regime = 0 if bounds.rates else _SIGHTS * now.regime + now.sight
     key = np.uint64(_REGIMES * context + regime + 1) * GOLDEN
     for index in span(bounds.first_term, bounds.end_term):
         term = questions.terms[index]

@@ -134,7 +134,7 @@ def settle_edits(
         if not is_asked:
             continue
         read_object(variables, thing, action)
-        variables.regime = variables.recolours = 0
+        variables.regime = variables.sight = 0
         variables.to_x, variables.to_y = entry.x - thing.anchor_x, entry.y - thing.anchor_y
         variables.edit, variables.look, variables.cell_edit = edit, entry.look, cell.last_edit
         variables.cell_age = wait

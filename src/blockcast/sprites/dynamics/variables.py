@@ -5,6 +5,7 @@ import numpy as np
 from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import combine
+from blockcast.sprites.dynamics.groups import ALIKE, BURST, NEW_COLOUR, UNSEEN
 from blockcast.sprites.dynamics.salience import MOST_SALIENCE, clearance, gap_ahead
 from blockcast.sprites.features.keys import coarse
 from blockcast.sprites.scene import (
@@ -15,7 +16,7 @@ from blockcast.sprites.scene import (
     direction,
     gap,
 )
-from blockcast.sprites.world import AVATAR_SLOT, SCREEN, World, since
+from blockcast.sprites.world import AVATAR_SLOT, COLOURS, SCREEN, World, since
 
 # Stored: contexts hash these values.
 _HIDDEN_BIT = 24  # the avatar and hidden objects have colours, kinds and shapes of their own
@@ -27,6 +28,7 @@ _LEADER_SLOTS = 16  # how far back in the scene a leader may be
 _LONG_WAIT = 255
 _OVERLAP = -1  # pixels of clearance
 _JUST_SHORT, _DEEPEST = 2, 8  # pixels
+_LEAST_BURST = 5  # pixels
 _LANE = 8  # rows
 _WALL_GAP = 2  # pixels from a box to where walls are felt
 TOUCHES_AVATAR = 1  # a bit of `regime`
@@ -89,7 +91,7 @@ _NAMES = (
     *("leader", "leader_shape", "leader_dx", "leader_dy"),
     "crowd",  # whether the last moving bystander kept going, stopped or vanished
     # The answers so far.
-    "recolours",
+    "sight",  # the answer to SEEN, if it is a new colour or a burst
     *("next_dx", "next_dy", "next_x", "next_y", "next_shape", "next_width"),
     *("next_child", "child_x", "child_y"),
     *("sibling", "sibling_x", "sibling_y", "sibling_shape"),  # the last birth in this step
@@ -227,6 +229,21 @@ def read_surroundings(
         variables.kin += is_kin
         variables.elder_kin += is_kin and index < slot
     return leader
+
+
+@kernel
+def sight_of(variables: Record, shape: Record) -> int:
+    """The answer to SEEN, if the object takes that shape."""
+    if shape.width == 0:
+        return UNSEEN
+    if shape.colour != variables.colour % COLOURS:
+        return NEW_COLOUR
+    return BURST if variables.overlap and shape.width >= variables.width + _LEAST_BURST else ALIKE
+
+
+@kernel
+def assume_sight(variables: Record, sight: int) -> None:
+    variables.sight = sight * (sight != ALIKE)
 
 
 @kernel
