@@ -78,8 +78,26 @@ def csv_text(rows: list[Row]) -> str:
     return "".join(",".join(map(str, cells)) + "\n" for cells in (rows[0], *map(dict.values, rows)))
 
 
+def whole_runs(rows: list[Row]) -> list[Row]:
+    """The last row of each game and model, with the speeds of all its stretches together."""
+    runs: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        runs.setdefault((row["game"], row["model"]), []).append(row)
+    wholes = []
+    for stretches in runs.values():
+        ends = [0, *(int(row["steps"]) for row in stretches)]
+        lengths = [stop - start for start, stop in itertools.pairwise(ends)]
+        speeds = {
+            key: statistics.harmonic_mean([float(row[key]) for row in stretches], lengths)
+            for key in ("model_steps_per_second", "emulator_steps_per_second")
+        }
+        model, emulator = speeds.values()
+        wholes.append(stretches[-1] | speeds | {"speed_ratio": model / emulator})
+    return wholes
+
+
 def summarise(rows: list[Row]) -> None:
-    published = published_losses()
+    published, rows = published_losses(), whole_runs(rows)
     for model in dict.fromkeys(row["model"] for row in rows):
         own = [row for row in rows if row["model"] == model]
         speed = statistics.geometric_mean(float(row["speed_ratio"]) for row in own)

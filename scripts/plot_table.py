@@ -3,6 +3,7 @@
 import csv
 from pathlib import Path
 
+from benchmark import whole_runs
 from matplotlib.figure import Figure
 
 from blockcast.storage.files import write_then_rename
@@ -20,7 +21,7 @@ _LABELS = {
 
 
 def main() -> None:
-    rows = _read("speed.csv")
+    rows = whole_runs(_read("speed.csv"))
     _save(_plot_losses([row for row in rows if row["model"] == "default:1"]), "loss.png")
     _save(_plot_speeds(rows + _read("paper_speed.csv")), "speed.png")
 

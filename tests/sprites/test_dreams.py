@@ -51,6 +51,65 @@ def test_a_long_dream_moves_and_pays_as_the_game_does_and_breaks_bricks():
     assert sum(broken) > 5
 
 
+def dodging(death, rng):
+    """Yields frames, actions and ends. Touching the hazard starts a death of many random shapes."""
+    while True:
+        x, hazard, dying, action = 20, int(rng.integers(50, 90)), 0, None
+        for time in range(150):
+            frame = np.zeros((40, 120), np.uint8)
+            frame[14 + time % 2 : 24 + time % 2, hazard : hazard + 6] = 9 * (not dying)
+            frame[15:25, x : x + 8] = 11 if dying and death == "colour" else 7
+            frame[15:25, x + 8 : x + 14] = 7 * (dying and death == "burst")
+            if dying:
+                frame[16 + rng.integers(8), x + 1 + rng.integers(6)] = 0
+            yield frame, action, dying == 4
+            if dying == 4:
+                break
+            action = int(rng.integers(3)) if not action or rng.random() < 0.3 else action
+            x = x if dying else max(x + 3 * (0, -1, 1)[action], 5)
+            dying += dying > 0 or x + 8 > hazard
+
+
+@pytest.mark.parametrize("death", ["colour", "burst"])
+def test_running_into_a_hazard_ends_a_dream_and_keeping_away_does_not(death):
+    model, rng, starts = SpriteModel((40, 120), 3), np.random.default_rng(0), []
+    for frame, action, ended in itertools.islice(dodging(death, rng), 20_000):
+        model.reset(frame) if action is None else model.update(action, frame, 0.0, ended)
+        places = [thing.box[0] for thing in model.objects(model.state)]
+        starts += [model.state] * (len(places) == 2 and 20 < abs(places[0] - places[1]) < 26)
+
+    def ends(state, action):
+        for _ in range(14):
+            state, _, ended = model.imagine(state, action, rng, coherent=True)
+            if ended:
+                return True
+        return False
+
+    towards, away = (np.mean([ends(state, way) for state in starts[-100:]]) for way in (2, 1))
+    assert towards > 0.85
+    assert away < 0.05
+
+
+def test_a_coherent_draw_pays_for_a_likely_cause_and_a_true_sample_keeps_its_chances():
+    model, rng, states = SpriteModel((20, 60), 1), np.random.default_rng(0), {}
+    for time in range(6000):
+        frame, phase = np.zeros((20, 60), np.uint8), time % 10
+        frame[8:12, 5 * phase : 5 * phase + 4] = 7
+        reward = float(rng.random() < (0.7 if phase == 5 else 0.05))
+        model.update(0, frame, reward) if time else model.reset(frame)
+        states[phase] = model.state
+
+    def rate(phase, coherent):
+        draws = (model.imagine(states[phase - 1], 0, rng, coherent=coherent) for _ in range(1000))
+        return np.mean([reward for _, reward, _ in draws])
+
+    for phase in 2, 5:
+        chance = model.rollout(states[phase - 1], [[0]]).rewards[0, 0]
+        assert rate(phase, False) == pytest.approx(chance, abs=0.04)
+    assert rate(5, True) > rate(5, False) + 0.1
+    assert rate(2, True) < rate(2, False) / 2
+
+
 def test_plans_share_their_luck_and_repeats_do_not():
     model, starts, _ = breakout()
     plans = np.ones((6, 60), int)  # serves come from several places

@@ -45,6 +45,17 @@ def test_a_character_of_two_colours_is_one_object_that_its_animation_does_not_mo
     }
 
 
+def test_a_change_within_an_objects_box_is_no_move():
+    def frame(time):
+        pixels, x = blank(), 10 + 2 * time
+        pixels[20, x : x + 12] = 7
+        pixels[21:32, x + 3 + time % 3 : x + 7 + time % 3] = 7  # most of its outline sways
+        return pixels
+
+    seen = watch([blank(), *map(frame, range(80))])[-20:]
+    assert {things[0].velocity for things in seen} == {(2, 0)}
+
+
 def test_an_object_keeps_its_identity_when_it_flickers_rests_or_meets_its_own_colour():
     def frame(time):
         pixels, x = blank(), 10 + 2 * min(time, 40) + 2 * max(time - 140, 0)

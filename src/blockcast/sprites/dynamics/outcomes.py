@@ -2,7 +2,7 @@
 
 One regression reads what happened in the step. But a hit with a chance of 0.4 never happens in a
 likeliest step, so a second reads only what led up to it. Their predictions are averaged.
-Each is also told what forests make of the step.
+Each is also told what forests make of the step. A coherent draw goes by the surer of the two.
 """
 
 import numpy as np
@@ -20,6 +20,7 @@ from blockcast.mixing.outcomes import (
     make_outcomes,
     predict_outcome,
 )
+from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP
 from blockcast.sprites.dynamics.groups import AVATARS, COLLISION, FORESIGHT, FOREST_COUNT, HINDSIGHT
 from blockcast.sprites.dynamics.happenings import describe_events, describe_footing, describe_times
 from blockcast.sprites.dynamics.objects import assume_move, assume_shape, turn_to
@@ -36,6 +37,8 @@ _MOST_FEATURES = 512
 # Stored.
 _CHANCE = 60  # a tag of features
 _LEAST_CHANCE = 0.004
+_UNCHANGED_CHANCE = 0.3  # in a coherent draw, higher ones rise and lower ones fall
+_ROUNDING = 1e-6
 _SIZES = fields(events=np.int64, omens=np.int64)
 
 
@@ -134,14 +137,26 @@ def learn_last_outcome(
 
 
 @large_kernel
-def settle_outcome(step: Record, model: OutcomeModel, generator: Array) -> None:
-    """`generator` may be LIKELIEST."""
-    sizes = model.sizes[0]
+def settle_outcome(step: Record, model: OutcomeModel, generator: Array, mode: int) -> None:
+    sizes, chances, others = model.sizes[0], model.hindsight.chances, model.foresight.chances
     reward, sign = predict_outcome(model.hindsight, model.events[: sizes.events])
     other_reward, other_sign = predict_outcome(model.foresight, model.omens[: sizes.omens])
-    chances = model.hindsight.chances
+    of_reward, of_end = 1 - min(chances[0], others[0]), max(chances[END], others[END])
     for index in range(END + 1):
-        chances[index] = (chances[index] + model.foresight.chances[index]) / 2
+        chances[index] = (chances[index] + others[index]) / 2
     step.mean_reward, step.mean_sign = (reward + other_reward) / 2, (sign + other_sign) / 2
     step.end_chance = chances[END]
-    step.reward, step.terminated = draw_outcome(model.hindsight, generator)
+    if mode == COHERENT_DRAW:
+        scale = _sharpen(of_reward) / max(1 - chances[0], _ROUNDING)
+        for size in range(1, END):
+            chances[size] *= scale
+        chances[END] = _sharpen(of_end)
+    luck = generator[: 0 if mode == LIKELIEST_STEP else 1]
+    step.reward, step.terminated = draw_outcome(model.hindsight, luck)
+
+
+@kernel
+def _sharpen(chance: float) -> float:
+    """So that a dream pays for what it shows, and hardly ever for nothing."""
+    weight = chance**2 / _UNCHANGED_CHANCE
+    return weight / (weight + (1 - chance) ** 2 / (1 - _UNCHANGED_CHANCE))

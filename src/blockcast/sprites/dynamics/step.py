@@ -8,7 +8,6 @@ from blockcast.kernels.hashing import combine
 from blockcast.kernels.intrinsics import float_to_bits
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.outcomes import STEP
-from blockcast.rollouts import LIKELIEST_STEP
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.habitat import learn_habitat
 from blockcast.sprites.dynamics.objects import settle_objects
@@ -116,8 +115,7 @@ def take_step(
         learn_last_outcome(dynamics.outcomes, questions, outcome.reward, outcome.terminated)
         learn_salience(questions.pairs, world)
     else:
-        generator = questions.generator[: 0 if mode == LIKELIEST_STEP else 1]
-        settle_outcome(outcome, dynamics.outcomes, generator)
+        settle_outcome(outcome, dynamics.outcomes, questions.generator, mode)
     variables.outcome = combine(float_to_bits(outcome.reward), outcome.terminated)
     occasion = AFTER_OUTCOME if outcome.reward != 0 or outcome.terminated else QUIET
     settle_edits(scenery, questions, world, edits, events, occasion, action)
