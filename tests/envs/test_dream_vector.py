@@ -55,7 +55,8 @@ def test_a_seed_repeats_it_and_each_dream_has_its_own_luck(coherent):
     np.testing.assert_equal(run(envs, 1), run(envs, 1))
     assert not np.array_equal(*([step[0] for step in run(envs, seed)] for seed in (1, 2)))
     envs.reset(seed=0)
-    films = np.array([envs.step([0] * COUNT)[0] for _ in range(30)]).swapaxes(0, 1)
+    # The game's only chance is in the next serve, so the paddle goes right to catch the first.
+    films = np.array([envs.step([2] * COUNT)[0] for _ in range(30)]).swapaxes(0, 1)
     assert len({film.tobytes() for film in films}) > 1
 
 
