@@ -90,6 +90,22 @@ def test_running_into_a_hazard_ends_a_dream_and_keeping_away_does_not(death):
     assert away < 0.05
 
 
+def test_what_mostly_outlasts_its_episode_is_not_taken_away_for_its_age():
+    model, rng, player = SpriteModel((40, 160), 3), np.random.default_rng(0), 80
+    for lifetime in [20] * 12 + [140] * 20:
+        for time, action in enumerate(rng.integers(3, size=min(lifetime + 10, 140))):
+            frame = np.zeros((40, 160), np.uint8)
+            player = np.clip(player + 4 * (action - 1), 0, 150)
+            frame[30:36, player : player + 6] = 9
+            frame[8:12, time : time + 3] = 7 * (time < lifetime)
+            model.update(action, frame) if time else model.reset(frame)
+            if time == 80:
+                state = model.state
+    dreams = model.rollout(state, np.ones((20, 10), int), rng, coherent=True)
+    boxes = [thing.box for row in range(20) for thing in model.objects(dreams.last_state(row))]
+    assert boxes.count((90, 8, 3, 4)) > 15
+
+
 def test_a_coherent_draw_pays_for_a_likely_cause_and_a_true_sample_keeps_its_chances():
     model, rng, states = SpriteModel((20, 60), 1), np.random.default_rng(0), {}
     for time in range(6000):

@@ -200,7 +200,9 @@ def overdue_change(habitat: Habitat, world: World, colour: int) -> int:
     """1 or −1 if a colour has kept its number for longer than it ever did, and otherwise 0."""
     kin = world.populations[colour]
     level = _level(habitat, colour, kin.count)
-    if signed(level.rises) + level.falls < _ENOUGH_SPELLS:
+    spells = signed(level.rises) + level.falls
+    # `longest` misses the spells that an episode's end cut short, and their steps give them away.
+    if spells < _ENOUGH_SPELLS or level.steps > spells * level.longest:
         return 0
     if since(world, kin.changed_at, LONGEST_SPELL) <= level.longest:
         return 0
