@@ -23,6 +23,11 @@ def predict_then_learn(mixer, table, contexts, value):
     return count
 
 
+@entry_kernel
+def find_option(mixer, value):
+    return count_mixer.option_of(mixer, value)
+
+
 def make(contexts):
     features = contexts * count_mixer.FEATURES + 1
     return count_mixer.make_count_mixer(2, features, contexts), count_table.make_count_table(
@@ -57,3 +62,16 @@ def test_it_learns_a_rare_events_rate_whichever_answer_came_last():
         last = value
     assert np.mean(chances[0]) == pytest.approx(0.02 / 0.52, rel=0.3)
     assert np.mean(chances[1]) < 2 * np.mean(chances[0])  # the last answer would make it 13 times
+
+
+def test_each_value_gets_one_option_until_there_is_no_room():
+    (mixer, table), rng, counts = make(8), np.random.default_rng(0), set()
+    for _ in range(400):
+        contexts, value = rng.permutation(40)[: rng.integers(1, 9)], int(rng.integers(-60, 60))
+        count = predict_then_learn(mixer, table, contexts, value)
+        values = mixer.options["value"][1:count].tolist()
+        assert len(set(values)) == len(values)
+        assert [find_option(mixer, each) for each in values] == [*range(1, count)]
+        assert value in values or find_option(mixer, value) == count_mixer.ESCAPE
+        counts.add(count)
+    assert min(counts) < 16 < 32 < max(counts) <= count_mixer.MOST_OPTIONS

@@ -16,7 +16,7 @@ from blockcast.compression.coder import Coder, code_bit
 from blockcast.compression.settings import BitTreeSettings
 from blockcast.kernels.arrays import fields, record
 from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, signed
-from blockcast.kernels.intrinsics import count_ones, prefetch
+from blockcast.kernels.intrinsics import lowest_one, prefetch
 
 _DEPTH_SHIFT = 56
 _CONTEXT_MASK = (1 << _DEPTH_SHIFT) - 1
@@ -148,7 +148,7 @@ def _settle(tree: BitTree, visit: Record, bit: int, position: int) -> None:
         differing = (label ^ history) >> visit.top << visit.top & (1 << (label >> _DEPTH_SHIFT)) - 1
         if differing == 0:
             return
-        bottom = count_ones((differing & -differing) - 1)
+        bottom = lowest_one(differing)
         if visit.may_skip:  # stop at the first fork on the way
             past_forks = (max(visit.top - position, 0) + tree.skip_step - 1) // tree.skip_step
             bottom = min(bottom, position + past_forks * tree.skip_step)

@@ -38,6 +38,16 @@ def count_ones(typing_context: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def lowest_one(typing_context: Any, bits: Any) -> Any:
+    """Its position, or 64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
 def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """Start loading `array[index]` into the cache. The index may be out of range."""
 
@@ -175,6 +185,19 @@ def lanes_equal_to(typing_context: Any, pixels: Any, origin: Any, colour: Any) -
         return builder.zext(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(pixels, types.intp, types.uint8), generate
+
+
+@intrinsic
+def words_equal_to(typing_context: Any, words: Any, origin: Any, value: Any) -> Any:
+    """Likewise, for 16 words of 32 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words, origin, value = _data(context, builder, signature, arguments)
+        window = _load_lanes(builder, builder.gep(words, [origin]), 32)
+        equal = builder.icmp_unsigned("==", window, _spread(builder, value))
+        return builder.zext(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(words, types.intp, types.int32), generate
 
 
 @intrinsic

@@ -8,7 +8,7 @@ import numpy as np
 from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import combine
-from blockcast.kernels.intrinsics import count_ones, differing_lanes
+from blockcast.kernels.intrinsics import differing_lanes, lowest_one
 from blockcast.kernels.structs import Struct
 
 MAX_PIECES = 1024  # Stored, like the two sizes
@@ -98,7 +98,7 @@ def _find_runs(cutter: Cutter) -> None:
             edges = differing_lanes(cutter.padded, at, cutter.padded, at - 1) | (left == 0)
             edges &= (1 << min(_LANES, width - left)) - 1
             while edges:
-                x = left + count_ones((edges & -edges) - 1)
+                x = left + lowest_one(edges)
                 edges &= edges - 1
                 if x:
                     runs[count - 1].stop = x

@@ -11,6 +11,7 @@ import numpy as np
 
 from blockcast.kernels.arrays import fields, record
 from blockcast.kernels.compiled import Array, Hash, kernel, large_kernel, signed, span
+from blockcast.kernels.intrinsics import LANES, lowest_one, words_equal_to
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.count_table import ENTRIES, MOST_COUNT, NO_SLOT, entry_of, find_slot, total_of
 
@@ -40,6 +41,7 @@ class CountMixer(Struct):
     sizes: Array
     inputs: Array
     options: Array
+    values: Array  # of the options again, side by side, to be searched at once
 
 
 def make_count_mixer(sets: int, features: int, most_contexts: int) -> CountMixer:
@@ -48,6 +50,7 @@ def make_count_mixer(sets: int, features: int, most_contexts: int) -> CountMixer
         sizes=record(_SIZES),
         inputs=np.zeros((most_contexts + 2) * MOST_OPTIONS, _INPUT),
         options=np.zeros(MOST_OPTIONS, OPTION),
+        values=np.zeros(MOST_OPTIONS + LANES, np.int32),
     )
 
 
@@ -73,7 +76,7 @@ def add_counts(mixer: CountMixer, table: Array, key: Hash, base: int, first_feat
         return
     total = total_of(table, slot)
     first_feature += (_ESCAPED + 1) * _TOTALS[np.uint64(total)]
-    counted = 0
+    counted, inputs = 0, mixer.sizes[0].inputs
     for rank in range(ENTRIES):
         value, count = entry_of(table, slot, rank)
         if count == 0:
@@ -81,13 +84,10 @@ def add_counts(mixer: CountMixer, table: Array, key: Hash, base: int, first_feat
         # Which came last would help while learning, but mislead a model that is frozen.
         standing = _SOLE if count >= total else _MOST if 2 * count > total else _FEW
         option = _option_for(mixer, value + base)
-        _add_input(
-            mixer,
-            option,
-            first_feature + standing + _HALF * (option == _SUGGESTED),
-            _EVIDENCE[np.uint64(count)],
-        )
-        counted += count
+        feature = first_feature + standing + _HALF * (option == _SUGGESTED)
+        _set_input(mixer, inputs, option, feature, _EVIDENCE[np.uint64(count)])
+        counted, inputs = counted + count, inputs + 1
+    mixer.sizes[0].inputs = inputs
     _add_input(mixer, ESCAPE, first_feature + _ESCAPED, _EVIDENCE[max(total - counted, 0)])
 
 
@@ -99,7 +99,7 @@ def add_rating(mixer: CountMixer, option: int, hits: int, misses: int, first_fea
     _add_input(mixer, option, feature, _EVIDENCE[np.uint64(hits)] - _EVIDENCE[np.uint64(misses)])
 
 
-@large_kernel
+@kernel
 def add_chance(mixer: CountMixer, option: int, chance: float, first_feature: int) -> None:
     """Another model's probability of an option."""
     count = np.uint64(chance * _CHANCE_AS_COUNT)
@@ -116,7 +116,13 @@ def propose(mixer: CountMixer, value: int) -> None:
 def finish_mixing(mixer: CountMixer) -> int:
     """Set the options' probabilities, and count the options."""
     options, count = mixer.options, mixer.sizes[0].options
-    best, total = np.float32(-np.inf), 0.0
+    best, total, sizes = np.float32(-np.inf), 0.0, mixer.sizes[0]
+    shared, own = mixer.weights[np.uint64(sizes.shared)], mixer.weights[np.uint64(sizes.own)]
+    for index in span(0, sizes.inputs):  # with no branches, so that all weights load together
+        given = mixer.inputs[index]
+        one, other = shared[given.feature], own[given.feature]
+        slope = np.float32(_FIRST_SLOPE) + one.slope + other.slope
+        options[given.option].score += one.bias + other.bias + slope * given.evidence
     for index in span(0, count):
         best = max(best, options[index].score)
     for index in span(0, count):
@@ -129,10 +135,11 @@ def finish_mixing(mixer: CountMixer) -> int:
 
 @kernel
 def option_of(mixer: CountMixer, value: int) -> int:
-    for option in span(ESCAPE + 1, mixer.sizes[0].options):
-        if mixer.options[option].value == value:
-            return signed(option)
-    return ESCAPE
+    count, matches = mixer.sizes[0].options - (ESCAPE + 1), 0
+    for first in range(0, count, LANES):
+        matches |= words_equal_to(mixer.values, ESCAPE + 1 + first, value) << first
+    place = signed(lowest_one(matches))
+    return ESCAPE + 1 + place if place < count else ESCAPE
 
 
 @large_kernel
@@ -158,17 +165,18 @@ def _option_for(mixer: CountMixer, value: int) -> int:
     option, sizes = option_of(mixer, value), mixer.sizes[0]
     if option == ESCAPE and sizes.options < MOST_OPTIONS:
         option, sizes.options = sizes.options, sizes.options + 1
-        mixer.options[option].value, mixer.options[option].score = value, 0.0
+        added = mixer.options[np.uint64(option)]
+        added.value, added.score, mixer.values[np.uint64(option)] = value, 0.0, value
     return option
 
 
 @kernel
 def _add_input(mixer: CountMixer, option: int, feature: int, evidence: float) -> None:
-    sizes = mixer.sizes[0]
-    given = mixer.inputs[np.uint64(sizes.inputs)]
+    _set_input(mixer, mixer.sizes[0].inputs, option, feature, evidence)
+    mixer.sizes[0].inputs += 1
+
+
+@kernel
+def _set_input(mixer: CountMixer, index: int, option: int, feature: int, evidence: float) -> None:
+    given = mixer.inputs[np.uint64(index)]
     given.option, given.feature, given.evidence = option, feature, evidence
-    sizes.inputs += 1
-    shared = mixer.weights[np.uint64(sizes.shared), given.feature]
-    own = mixer.weights[np.uint64(sizes.own), given.feature]
-    slope = np.float32(_FIRST_SLOPE) + shared.slope + own.slope
-    mixer.options[given.option].score += shared.bias + own.bias + slope * given.evidence

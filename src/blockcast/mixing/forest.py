@@ -8,7 +8,13 @@ import numpy as np
 
 from blockcast.kernels.arrays import Contents, aligned_zeros, fields, used_part
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
-from blockcast.kernels.intrinsics import LANES, add_scaled_row, clear_row
+from blockcast.kernels.intrinsics import (
+    LANES,
+    add_scaled_row,
+    clear_row,
+    lowest_one,
+    words_equal_to,
+)
 from blockcast.kernels.structs import Struct
 
 # Stored: all of this file's constants.
@@ -110,10 +116,8 @@ def predict_classes(forests: Forests, forest: int, sample: Array) -> None:
 
 @kernel
 def class_of(forests: Forests, forest: int, value: int) -> int:
-    for index in range(forests.sizes[forest].classes):
-        if forests.values[forest, index] == value:
-            return index
-    return OTHER
+    matches = words_equal_to(forests.values, forest * CLASSES, value)
+    return signed(lowest_one(matches & (1 << forests.sizes[forest].classes) - 1 | 1 << OTHER))
 
 
 @kernel

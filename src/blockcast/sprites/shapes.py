@@ -5,7 +5,7 @@ import numpy as np
 from blockcast.kernels.arrays import Contents, fields, record, used_part
 from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed
 from blockcast.kernels.hashing import bucket
-from blockcast.kernels.intrinsics import LANES, count_ones
+from blockcast.kernels.intrinsics import LANES, lowest_one
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.scene import MAX_SHAPES, NO_SHAPE
 
@@ -120,6 +120,6 @@ def paint_objects(shapes: Shapes, scene: Array, frame: Array) -> None:
         for y in range(max(-signed(thing.y), 0), min(height, frame.shape[0] - thing.y)):
             bits, first = shapes.rows[shape.first_row + y], shape.first_pixel + y * shape.width
             while bits:
-                x, bits = count_ones((bits & -bits) - 1), bits & bits - 1
+                x, bits = lowest_one(bits), bits & bits - 1
                 if 0 <= thing.x + x < frame.shape[1]:
                     frame[thing.y + y, thing.x + x] = shapes.pixels[first + x]

@@ -17,6 +17,7 @@ from blockcast.kernels.intrinsics import (
     differing_lanes,
     fill_lanes,
     lanes_equal_to,
+    lowest_one,
 )
 from blockcast.kernels.structs import Struct
 from blockcast.screen.forecast.hypotheses import HYPOTHESIS, MAX_HYPOTHESES, ONE_COLOUR, THING
@@ -94,7 +95,7 @@ def gather_things(forecast: Weighing, row: int, column: int) -> int:
     for word in range(forecast.covers.shape[2]):
         bits = forecast.covers[row, column, word]
         while bits:
-            forecast.covering[count] = index = 64 * word + count_ones((bits & -bits) - 1)
+            forecast.covering[count] = index = 64 * word + lowest_one(bits)
             thing = forecast.things[index]
             thing.shown = thing.best
             status.is_open |= thing.count > 1

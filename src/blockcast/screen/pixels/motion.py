@@ -7,7 +7,7 @@ The votes start from the finished blocks to the left and above, and fade as rows
 import numpy as np
 
 from blockcast.kernels.compiled import Array, kernel, large_kernel, span
-from blockcast.kernels.intrinsics import add_where_equal, count_ones, differing_lanes
+from blockcast.kernels.intrinsics import add_where_equal, differing_lanes, lowest_one
 from blockcast.kernels.structs import Struct
 from blockcast.screen.frames.history import BLOCK, History
 
@@ -68,7 +68,7 @@ def _vote(motion: Motion, history: History, origin: int, lanes: int, weight: int
     if changed == 0:
         return False
     while changed:
-        x, changed = count_ones((changed & -changed) - 1), changed & changed - 1
+        x, changed = lowest_one(changed), changed & changed - 1
         colour, corner = pixels[origin + x], before + x - REACH * (history.stride + 1)
         for down in range(_SIDE):
             row = corner + down * history.stride

@@ -5,7 +5,12 @@ import math
 import numpy as np
 
 from blockcast.kernels.compiled import kernel, large_kernel, signed, span
-from blockcast.kernels.intrinsics import copy_lanes, count_ones, differing_lanes, prefetch
+from blockcast.kernels.intrinsics import (
+    copy_lanes,
+    differing_lanes,
+    lowest_one,
+    prefetch,
+)
 from blockcast.mixing.context_table import grow_if_crowded, prefetch_slot, remember
 from blockcast.mixing.gate import NO_PREDICTION, learn_case, miss_chance
 from blockcast.mixing.mixer import is_worth_learning
@@ -52,7 +57,7 @@ def score_pixels(
             if miss < 1:
                 settled *= miss / width
                 entry = model.passed_on[0]
-                entry.x = count_ones((wrong & -wrong) - 1)
+                entry.x = lowest_one(wrong)
                 entry.ruled_out = pixels[source + entry.x]
                 passed_on, first = 1, entry.x + 1
             chance, passed_on, taught = _gate_row(
@@ -137,6 +142,6 @@ def _teach_gate_contexts(model: PixelModel, history: History, origin: int, lanes
     for context in range(model.gate.contexts):
         left = lanes
         while left:
-            x, left = np.uint64(count_ones((left & -left) - 1)), left & left - 1
+            x, left = np.uint64(lowest_one(left)), left & left - 1
             colour = history.flat_pixels[np.uint64(origin) + x]
             remember(model.table, keys[np.uint64(context * BLOCK) + x], colour)

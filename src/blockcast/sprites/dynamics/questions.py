@@ -46,6 +46,7 @@ LINES_BEHIND = 128  # that a line's contexts can see
 _KINDS = 1 << 12
 _REGIMES, _SIGHTS = 32, 4
 _BYTES_A_SAMPLE = 1280  # of the counts' memory, for each sample that a forest keeps
+_BIT_LENGTHS = np.array([spell.bit_length() for spell in range(LONGEST_SPELL + 1)], np.uint8)
 
 RATING = fields(hits=np.uint16, misses=np.uint16)
 _ASKING = fields(
@@ -83,7 +84,7 @@ class Questions(Struct):
     variables: Array  # one record
     values: Array  # the same memory, by number
     keys: Array
-    places: Array  # of the options' ratings
+    places: Array  # of the options' ratings, by context
     kin: Array  # how many objects of each colour there are, or soon will be
     spells: Array  # for how many steps each colour has had that many
     line_hashes: Array
@@ -129,7 +130,7 @@ def make_questions(config: SpriteConfig, world: World, shapes: Shapes, memory: i
         variables=values[:ALWAYS_ZERO].view(VARIABLES),
         values=values,
         keys=np.zeros(len(contexts), np.uint64),
-        places=np.zeros(MOST_OPTIONS, np.int64),
+        places=np.zeros((len(contexts), MOST_OPTIONS), np.uint32),
         kin=np.zeros(COLOURS, np.uint8),
         spells=np.zeros(COLOURS, np.uint8),
         sightings=np.zeros(_KINDS, np.uint64),
@@ -157,25 +158,28 @@ def address(questions: Questions, role: int, colour: int, identity: int) -> None
 
 
 @kernel
-def _bit_length(number: int) -> int:
-    length = 0
-    while number >> length:
-        length += 1
-    return length
-
-
-@kernel
 def rating_of(questions: Questions, context: int, value: int) -> Record:
-    return questions.ratings[place_of_rating(questions, context, value)]
+    return questions.ratings[_find_rating(questions, context, value)]
 
 
 @large_kernel
-def place_of_rating(questions: Questions, context: int, value: int) -> int:
+def _find_rating(questions: Questions, context: int, value: int) -> int:
+    assume_answer(questions, value)
+    return place_of_rating(questions, context)
+
+
+@kernel
+def assume_answer(questions: Questions, value: int) -> None:
     now = questions.variables[0]
     now.answer, now.landing_x, now.landing_y = value, now.x + value, now.y + value
     colour = (value - 1) % COLOURS
     now.child_kin, now.child_spell = questions.kin[colour], questions.spells[colour]
-    now.child_era = _bit_length(now.child_spell)
+    now.child_era = _BIT_LENGTHS[questions.spells[colour]]
+
+
+@kernel
+def place_of_rating(questions: Questions, context: int) -> int:
+    """That of the assumed answer."""
     return bucket(key_of(questions, context), len(questions.ratings))
 
 

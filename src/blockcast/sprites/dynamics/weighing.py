@@ -42,6 +42,7 @@ from blockcast.sprites.dynamics.groups import (
 )
 from blockcast.sprites.dynamics.questions import (
     Questions,
+    assume_answer,
     base_of,
     key_of,
     place_of_rating,
@@ -83,9 +84,7 @@ def weigh(questions: Questions, question: int, usual: int) -> int:
             add_counts(mixer, questions.table, keys[context], base, FEATURES * context)
     if has_forest:
         _add_forest(questions, question, forest)
-    for context in range(first, end):
-        if questions.contexts[context].rates:
-            _add_ratings(questions, context)
+    _add_ratings(questions, first, end)
     return finish_mixing(mixer)
 
 
@@ -106,9 +105,12 @@ def learn_answer(questions: Questions, question: int, truth: int, count: int) ->
     for context in range(first, end):
         if questions.contexts[context].rates:
             _count_rating(rating_of(questions, context, truth), True)
-            for other in mixer.options[ESCAPE + 1 : count]:
-                if other.value != truth:
-                    _count_rating(rating_of(questions, context, signed(other.value)), False)
+            for option in span(ESCAPE + 1, count):
+                other = signed(mixer.options[option].value)
+                if other != truth and is_settled:
+                    _count_rating(rating_of(questions, context, other), False)
+                elif other != truth:
+                    _count_rating(questions.ratings[questions.places[context, option]], False)
         elif context < first + _SETTLERS or not is_routine:
             key = (
                 keys[context]
@@ -156,9 +158,8 @@ def _settle_by_forest(questions: Questions, question: int, forest: int) -> bool:
     chances, first = forests.prediction[0], questions.first_contexts[question]
     for index in range(forests.sizes[forest].classes):
         likeliest = index if chances[index] > chances[likeliest] else likeliest
-    if question == SHAPE or chances[likeliest] < (
-        _SURE_OF_BIRTHS if question == CHILD else _SURE_FOREST
-    ):
+    sure = _SURE_OF_BIRTHS if question == CHILD else _SURE_FOREST
+    if question == SHAPE or chances[likeliest] < sure:
         return False
     option.value, option.probability = (
         forests.values[forest, likeliest],
@@ -192,14 +193,20 @@ def _label(questions: Questions, question: int, value: int) -> int:
 
 
 @large_kernel
-def _add_ratings(questions: Questions, context: int) -> None:
-    mixer, places = questions.mixer, questions.places
-    for option in span(ESCAPE + 1, mixer.sizes[0].options):
-        places[option] = place_of_rating(questions, context, signed(mixer.options[option].value))
-        prefetch(questions.ratings, places[option])
-    for option in range(ESCAPE + 1, mixer.sizes[0].options):
-        rating = questions.ratings[places[option]]
-        add_rating(mixer, option, signed(rating.hits), signed(rating.misses), FEATURES * context)
+def _add_ratings(questions: Questions, first: int, end: int) -> None:
+    """All are fetched before any is read."""
+    mixer, places, count = questions.mixer, questions.places, questions.mixer.sizes[0].options
+    while first < end and not questions.contexts[first].rates:
+        first += 1
+    for option in span(ESCAPE + 1, count if first < end else 0):
+        assume_answer(questions, signed(mixer.options[option].value))
+        for context in span(first, end):
+            places[context, option] = place = place_of_rating(questions, signed(context))
+            prefetch(questions.ratings, place)
+    for context in span(first, end):
+        for option in span(ESCAPE + 1, count if questions.contexts[context].rates else 0):
+            rating, feature = questions.ratings[places[context, option]], FEATURES * signed(context)
+            add_rating(mixer, signed(option), signed(rating.hits), signed(rating.misses), feature)
 
 
 @kernel

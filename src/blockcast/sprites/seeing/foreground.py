@@ -14,6 +14,7 @@ from blockcast.kernels.intrinsics import (
     count_ones,
     differing_lanes,
     lanes_equal_to,
+    lowest_one,
 )
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.control import BAND, is_travelled
@@ -109,7 +110,7 @@ def learn_stays(foreground: Foreground) -> None:
             unsettled |= left_over
             changed = differing_lanes(pixels, at, foreground.last_frame, at)
             while left_over:
-                colour = pixels[at + count_ones((left_over & -left_over) - 1)]
+                colour = pixels[at + lowest_one(left_over)]
                 lanes = lanes_equal_to(pixels, at, colour) & left_over
                 stays[colour].held += count_ones(lanes)
                 stays[colour].gained += count_ones(lanes & changed)
@@ -137,7 +138,7 @@ def _forget_stays(foreground: Foreground) -> None:
 def _learn_constancy(foreground: Foreground, first: int, lanes: int) -> None:
     usual, constancy, pixels = foreground.usual, foreground.constancy, foreground.flat_frame
     while lanes:
-        at, lanes = np.uint64(first + count_ones((lanes & -lanes) - 1)), lanes & lanes - 1
+        at, lanes = np.uint64(first + lowest_one(lanes)), lanes & lanes - 1
         is_usual, old = pixels[at] == usual[at], constancy[at]
         constancy[at] = old + (old < 255) if is_usual else max(old, _UNSETTLING) - _UNSETTLING
         usual[at] = usual[at] if old else pixels[at]
@@ -164,7 +165,7 @@ def find_runs(foreground: Foreground, world: World, moves: Array) -> bool:
             lanes = differing_lanes(pixels, at, world.flat_scenery, at)
             lanes &= (1 << min(LANES, width - left)) - 1
             while lanes:
-                x, lanes = left + count_ones((lanes & -lanes) - 1), lanes & lanes - 1
+                x, lanes = left + lowest_one(lanes), lanes & lanes - 1
                 colour, last = pixels[y * width + x], runs[max(count - 1, 0)]
                 is_fixture = foreground.constancy[y * width + x] >= _FIXED
                 is_fixture &= foreground.usual[y * width + x] == colour

@@ -9,7 +9,7 @@ import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
-from blockcast.kernels.intrinsics import LANES, count_ones, differing_lanes
+from blockcast.kernels.intrinsics import LANES, count_ones, differing_lanes, lowest_one
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.camera import ACROSS, DOWN, LEAST_LINES, MOST_BANDS, SCROLL_BAND, Camera
 from blockcast.sprites.seeing.shifts import FramePair, count_errors, find_shift
@@ -140,7 +140,7 @@ def _find_changes(frames: FramePair, y: int) -> tuple[int, int, int]:
         )
         lanes &= (1 << min(LANES, frames.stride - x)) - 1
         if lanes:
-            start = start if stretches else x + count_ones((lanes & -lanes) - 1)
+            start = start if stretches else x + lowest_one(lanes)
             for spread in (1, 2, 4, 8):
                 lanes |= lanes >> spread
             stretches, stop = stretches + 1, x + count_ones(lanes)
