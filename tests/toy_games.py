@@ -5,6 +5,8 @@ from types import SimpleNamespace
 import gymnasium
 import numpy as np
 
+from blockcast import WorldModel
+
 
 class Catch(gymnasium.Env):
     """A paddle earns 1 under a white ball and 5 under a grey one. A miss ends the episode."""
@@ -42,6 +44,20 @@ class Catch(gymnasium.Env):
         top, left = 4 * self.height + 2, 8 * self.lane + 3
         frame[top : top + 2, left : left + 2] = 255 if self.worth == 1 else 160
         return frame
+
+
+class PerfectCatchModel(WorldModel):
+    """Of one ball. A state is the paddle's lane, the ball's, and the steps until it lands."""
+
+    num_actions = 3
+    reset = update = observe = None
+
+    def __init__(self, state):
+        self.state = state
+
+    def imagine(self, state, action, rng):
+        paddle, lane, steps = min(max(state[0] + (0, -1, 1)[action], 0), 4), state[1], state[2] - 1
+        return (paddle, lane, steps), float(steps == 0 and paddle == lane), steps == 0
 
 
 class Corridor(gymnasium.Env):

@@ -14,7 +14,7 @@ from blockcast.checks import check_bounds, whole_number
 from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.loading import load_model
-from blockcast.storage.configs import from_json, to_json
+from blockcast.storage.configs import added, from_json, to_json
 from blockcast.storage.files import PathLike
 from blockcast.storage.integrity import MOST_COUNT, require_range
 from blockcast.storage.model_file import peek, read_model, reporting_damage
@@ -40,6 +40,7 @@ class SearchConfig:
     simulations: int = 48  # for each of UCT's
     persistence: float = 0.0  # the chance that a random plan repeats an action
     indifference: float = 0.0  # returns closer than this are ties: the model's bias would decide
+    holds_first: bool = added(False)  # UCT's first trial of each action never lets go of it
 
     def __post_init__(self) -> None:
         check_bounds(self, 1, MAX_DEPTH, "depth")
@@ -47,7 +48,9 @@ class SearchConfig:
         check_bounds(self, 0, 1, "persistence", "indifference")
 
 
-SEARCH = SearchConfig(depth=16, plans=18, simulations=36, persistence=0.8, indifference=0.02)
+SEARCH = SearchConfig(
+    depth=16, plans=18, simulations=36, persistence=0.8, indifference=0.02, holds_first=True
+)
 
 
 class Planner(Agent):

@@ -61,6 +61,8 @@ class UCTAgent(_Searcher):
             leaf: tuple[int, ...] = ()
             while len(leaf) < self.depth and (visits[leaf] or not leaf):
                 leaf = max(((*leaf, action) for action in actions), key=bound)
+            if self._search.holds_first and not visits[leaf[:1]]:
+                sources[:] = 0  # random plans can all miss a reward that needs one long run
             plan[: len(leaf)] = leaf
             plan[len(leaf) :] = plan[np.maximum(sources, len(leaf) - 1)[len(leaf) :]]
             result = self._returns(self.model.rollout(state, plan[None]))[0, -1]

@@ -10,7 +10,7 @@ from blockcast_agents import RandomAgent, RolloutAgent, UCTAgent, ValueAgent, ev
 from blockcast_envs import make_atari
 from tests.golden.make import agent_behaviour
 from tests.helpers import GOLDEN, old_versions
-from tests.toy_games import Catch, Corridor, PerfectCorridorModel
+from tests.toy_games import Catch, Corridor, PerfectCatchModel, PerfectCorridorModel
 
 PLANNERS = (RolloutAgent, UCTAgent, ValueAgent)
 
@@ -71,6 +71,13 @@ def test_with_a_learned_model_planners_catch_every_ball(planner):
     for seed in range(3):
         play_once(agent, env, seed)
         assert env.caught == Catch.BALLS
+
+
+@pytest.mark.parametrize(("paddle", "lane", "action"), [(4, 0, 1), (0, 4, 2), (3, 0, 1), (1, 4, 2)])
+def test_uct_always_finds_a_reward_that_needs_one_action_held(paddle, lane, action):
+    agent = UCTAgent(PerfectCatchModel((paddle, lane, abs(paddle - lane))))
+    agent.learning = False
+    assert {agent.act() for _ in range(150)} == {action}
 
 
 def test_an_agent_that_sees_one_frame_too_often_tries_other_actions():
