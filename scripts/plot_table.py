@@ -12,6 +12,7 @@ from blockcast_lab.published.losses import DEVELOPMENT_GAMES, published_losses
 
 ROOT = Path(__file__).parent.parent
 _SPAN = (1, 2000)  # bits per frame
+_LOSS_RATIOS = (0.008, 3)  # wide enough that only powers of ten are labelled
 _LABELS = {
     "default:1": "default",
     "fast:0": "fast",
@@ -47,7 +48,7 @@ def _plot_speeds(rows: list[dict[str, str]]) -> Figure:
         own = [row for row in rows if row["model"] == model]
         losses = [float(row["bits_per_frame"]) / published_losses()[row["game"]][1] for row in own]
         axes.scatter(losses, [float(row["speed_ratio"]) for row in own], 16, label=label)
-    axes.set(xscale="log", xlabel="bits over the published SkipCTS's")
+    axes.set(xscale="log", xlim=_LOSS_RATIOS, xlabel="bits over the published SkipCTS's")
     axes.set(yscale="log", ylabel="speed over the emulator's")
     return figure
 
