@@ -84,7 +84,7 @@ class Questions(Struct):
     variables: Array  # one record
     values: Array  # the same memory, by number
     keys: Array
-    places: Array  # of the options' ratings, by context
+    places: Array  # of the options' ratings, by context from the question's last
     kin: Array  # how many objects of each colour there are, or soon will be
     spells: Array  # for how many steps each colour has had that many
     line_hashes: Array
@@ -130,7 +130,7 @@ def make_questions(config: SpriteConfig, world: World, shapes: Shapes, memory: i
         variables=values[:ALWAYS_ZERO].view(VARIABLES),
         values=values,
         keys=np.zeros(len(contexts), np.uint64),
-        places=np.zeros((len(contexts), MOST_OPTIONS), np.uint32),
+        places=np.zeros((max(map(len, asked)), MOST_OPTIONS), np.uint32),
         kin=np.zeros(COLOURS, np.uint8),
         spells=np.zeros(COLOURS, np.uint8),
         sightings=np.zeros(_KINDS, np.uint64),

@@ -110,7 +110,8 @@ def learn_answer(questions: Questions, question: int, truth: int, count: int) ->
                 if other != truth and is_settled:
                     _count_rating(rating_of(questions, context, other), False)
                 elif other != truth:
-                    _count_rating(questions.ratings[questions.places[context, option]], False)
+                    place = questions.places[end - 1 - context, option]
+                    _count_rating(questions.ratings[place], False)
         elif context < first + _SETTLERS or not is_routine:
             key = (
                 keys[context]
@@ -201,11 +202,13 @@ def _add_ratings(questions: Questions, first: int, end: int) -> None:
     for option in span(ESCAPE + 1, count if first < end else 0):
         assume_answer(questions, signed(mixer.options[option].value))
         for context in span(first, end):
-            places[context, option] = place = place_of_rating(questions, signed(context))
+            place = place_of_rating(questions, signed(context))
+            places[end - 1 - signed(context), option] = place
             prefetch(questions.ratings, place)
     for context in span(first, end):
         for option in span(ESCAPE + 1, count if questions.contexts[context].rates else 0):
-            rating, feature = questions.ratings[places[context, option]], FEATURES * signed(context)
+            rating = questions.ratings[places[end - 1 - signed(context), option]]
+            feature = FEATURES * signed(context)
             add_rating(mixer, signed(option), signed(rating.hits), signed(rating.misses), feature)
 
 
