@@ -16,7 +16,7 @@ from blockcast.batch import make_batch
 from blockcast.checks import check_frame, check_frame_shape, whole_number
 from blockcast.kernels.compiled import Array
 from blockcast.ownership import GrowingTable, Owner
-from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP, TRUE_SAMPLE, Dreamer
+from blockcast.rollouts import COHERENT_DRAW, FOCUSED_STEP, LIKELIEST_STEP, TRUE_SAMPLE, Dreamer
 from blockcast.sprites.dreamer import LayerDreamer
 from blockcast.sprites.features.keys import FEATURES
 from blockcast.sprites.layer import ObjectLayer, Thing
@@ -132,6 +132,7 @@ class FrameModel(WorldModel[State], Stored):
         rng: np.random.Generator | None = None,
         *,
         coherent: bool = False,
+        focused: bool = False,
         weights: NDArray[np.float32] | None = None,
         policy: NDArray[np.float32] | None = None,
     ) -> Rollouts:
@@ -142,12 +143,19 @@ class FrameModel(WorldModel[State], Stored):
         Args:
             plans: actions, as (plans, depth).
             rng, coherent: the kind of step, as for `imagine`.
+            focused: take likeliest steps for only the few objects that matter most to the avatar.
+                The others carry on as they were going. It is faster on a crowded screen.
             weights: a linear value function: one float32 for each of `num_features`.
             policy: linear scores, as (`num_features`, `num_actions`). Where a plan says −1, the
                 action with the best score is taken.
         """
         batch = make_batch(plans, self._num_actions, self.num_features, weights, policy)
         kind = self._choose_kind(rng, coherent)
+        if focused:
+            self._check_objects("focused=True")
+            if rng is not None:
+                raise ValueError("focused=True takes likeliest steps, so it takes no rng")
+            kind = FOCUSED_STEP
         self._check_state(state)
         rollouts = self._dreamer_for(kind).roll_out(state, batch, kind, rng)
 

@@ -29,7 +29,7 @@ from blockcast.kernels.structs import Struct, words_at
 from blockcast.mixing.outcomes import STEP
 from blockcast.world_model import ASK_POLICY, Rollouts, State
 
-LIKELIEST_STEP, COHERENT_DRAW, TRUE_SAMPLE = range(3)  # the kinds of step
+LIKELIEST_STEP, COHERENT_DRAW, TRUE_SAMPLE, FOCUSED_STEP = range(4)  # the kinds of step
 _PAGE = 32  # words
 _NOTE = 2 + _PAGE  # a changed page: its region, its offset and its words
 _PIECE = 1 << 18  # words of notes, after which the loop returns to Python

@@ -21,7 +21,8 @@ def apply_events(layer, action):
     transition.advance_camera(layer.world, layer.events, layer.catalogue)
     transition.advance_stripes(layer.world, layer.events, layer.catalogue)
     transition.advance_objects(layer.world, layer.events, layer.catalogue, action)
-    list_candidates(layer.dynamics.scenery, layer.world, layer.catalogue.edits)
+    scenery = layer.dynamics.scenery
+    list_candidates(scenery, layer.world, layer.catalogue.edits, scenery.is_live)
     transition.advance_scenery(layer.world, layer.events, layer.catalogue)
     return layer.dynamics.scenery.sizes[0].candidates
 

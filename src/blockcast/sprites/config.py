@@ -113,7 +113,7 @@ class SpriteConfig:
     hidden_steps: int = added(0)  # for which a vanished sprite is kept, in case it flickers
     remembers_scenery: bool = added(False)  # under a sprite, keep what was last seen there
     settling_vanishes: bool = added(True)  # learn that a sprite which becomes scenery has gone
-    wide_features: bool = added(False)  # describe whole characters, and more about each
+    wide_features: bool = added(False)  # describe each state more fully, for values
     objects: ObjectConfig | None = added(None)
 
     def __post_init__(self) -> None:

@@ -21,27 +21,37 @@ _HEADINGS = 9
 BAND = 8  # rows
 _LEAST_MOVES, _LEAST_MOVE_SHARE, _ENOUGH_MOVES = 20, 0.004, 1000
 _IDLE = 32  # an object that has rested this long says nothing about control
+_LONGEST_STRIDE, _LEAST_AREA = 16, 8  # pixels. Jumps and specks are mostly the tracker's mistakes
 _PRIOR_TRIALS = 200
 _PRIOR_WEIGHT = 8.0  # of the action-blind prediction in the other
 
 KIND = fields(trials=np.float64, bits_saved=np.float64)
+# Its trials over its steps give the size of its crowd.
+COLOUR = fields(trials=np.uint32, steps=np.uint32, last_step=np.uint32, bits_saved=np.float32)
 
 
 class Control(Struct):
     kinds: Array
     leader: Array  # one number: the kind that has saved the most bits in all
+    colours: Array
+    favourite: Array  # one number: the colour whose objects have each saved the most
     turns: Array  # by hashed context: a count for each heading, then their sum
     moves: Array  # by colour: how many were made in each band of rows, and then in all
 
     def contents(self) -> Contents:
         yield from (("kinds", self.kinds), ("leader", self.leader), ("turns", self.turns))
-        yield "moves", self.moves
+        yield from (("colours", self.colours), ("favourite", self.favourite), ("moves", self.moves))
 
 
 def make_control(contexts: int, height: int) -> Control:
-    turns = np.zeros((contexts, _HEADINGS + 1), np.uint32)
-    moves = np.zeros((COLOURS, height // BAND + 2), np.uint32)
-    return Control(np.zeros(_KINDS, KIND), np.zeros(1, np.uint32), turns, moves)
+    return Control(
+        kinds=np.zeros(_KINDS, KIND),
+        leader=np.zeros(1, np.uint32),
+        colours=np.zeros(COLOURS, COLOUR),
+        favourite=np.zeros(1, np.uint32),
+        turns=np.zeros((contexts, _HEADINGS + 1), np.uint32),
+        moves=np.zeros((COLOURS, height // BAND + 2), np.uint32),
+    )
 
 
 @kernel
@@ -54,6 +64,19 @@ def control_of(control: Control, kind: int) -> float:
 @kernel
 def most_control(control: Control) -> float:
     return control_of(control, signed(control.leader[0]))
+
+
+@kernel
+def standing_of(control: Control, colour: int) -> float:
+    """All the bits that one object of the colour has saved, as a share of the favourite's."""
+    favourite = signed(control.favourite[0]) % COLOURS
+    return _saved_by_one(control, colour) / _saved_by_one(control, favourite)
+
+
+@kernel
+def _saved_by_one(control: Control, colour: int) -> float:
+    counts = control.colours[colour]
+    return max(float(counts.bits_saved * counts.steps / max(counts.trials, 1)), 1.0)
 
 
 @kernel
@@ -76,7 +99,7 @@ def _band(control: Control, y: int) -> int:
 
 
 @large_kernel
-def learn_control(control: Control, thing: Record, move: Record, action: int) -> None:
+def learn_control(control: Control, thing: Record, move: Record, action: int, now: int) -> None:
     if move.dx * thing.vx + move.dy * thing.vy > 1:  # it keeps going
         control.moves[thing.colour, -1] += 1
         for band in range(_band(control, thing.y), _band(control, thing.y + thing.height - 1) + 1):
@@ -91,9 +114,23 @@ def learn_control(control: Control, thing: Record, move: Record, action: int) ->
     with_action = (informed[heading] + _PRIOR_WEIGHT * without) / (informed[-1] + _PRIOR_WEIGHT)
     kind = control.kinds[thing.kind % _KINDS]
     kind.trials += 1
-    kind.bits_saved += math.log2(with_action / without)
+    bits = math.log2(with_action / without)
+    kind.bits_saved += bits
     if kind.bits_saved > control.kinds[control.leader[0] % _KINDS].bits_saved:
         control.leader[0] = thing.kind
+    stride, area = max(abs(move.dx), abs(move.dy)), signed(thing.width) * thing.height
+    if thing.travelled and 0 < stride <= _LONGEST_STRIDE and area >= _LEAST_AREA:
+        _credit_colour(control, signed(thing.colour), bits, now)
     for counts in (blind, informed):
         counts[heading] += 1
         counts[-1] += 1
+
+
+@kernel
+def _credit_colour(control: Control, colour: int, bits: float, now: int) -> None:
+    counts = control.colours[colour]
+    counts.steps += counts.last_step != now
+    counts.trials, counts.last_step = counts.trials + 1, now
+    counts.bits_saved += bits
+    if standing_of(control, colour) > 1:
+        control.favourite[0] = colour

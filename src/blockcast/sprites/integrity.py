@@ -35,6 +35,7 @@ def check_parts(
     _check_world(world, catalogue.shapes, started)
     require_range(catalogue.control.kinds["trials"], 0, MOST_COUNT, "trials of a kind of object")
     require_weights(catalogue.control.kinds["bits_saved"], "control of a kind of object")
+    require_weights(catalogue.control.colours["bits_saved"], "control of a colour")
     ratings = dynamics.questions.ratings
     require(ratings["hits"].astype(np.int32) + ratings["misses"] <= MOST_IN_SLOT, "rating")
     require_range(dynamics.questions.pairs["salience"], 0, MOST_SALIENCE, "salience of a meeting")

@@ -10,7 +10,7 @@ from blockcast.kernels.callbacks import Callback
 from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel
 from blockcast.kernels.structs import Struct
 from blockcast.ownership import GrowingTable
-from blockcast.rollouts import LIKELIEST_STEP, Stepper
+from blockcast.rollouts import FOCUSED_STEP, LIKELIEST_STEP, Stepper
 from blockcast.sprites.camera import make_camera
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.control import make_control
@@ -23,6 +23,7 @@ from blockcast.sprites.dynamics.step import (
     step_stripes,
     take_step,
 )
+from blockcast.sprites.dynamics.variables import has_avatar
 from blockcast.sprites.edits import make_edits
 from blockcast.sprites.features.basic import describe
 from blockcast.sprites.integrity import check_parts
@@ -48,8 +49,23 @@ from blockcast.sprites.transition import (
     advance_stripes,
     begin_episode,
 )
-from blockcast.sprites.world import HEAD, OBJECT, SCREEN, Events, World, make_events, make_world
-from blockcast.world_model import MAX_ACTIVE_FEATURES
+from blockcast.sprites.value_features.describer import (
+    ROOM,
+    Describer,
+    describe_world,
+    make_describer,
+)
+from blockcast.sprites.value_features.routes import learn_route
+from blockcast.sprites.world import (
+    AVATAR_SLOT,
+    HEAD,
+    OBJECT,
+    SCREEN,
+    Events,
+    World,
+    make_events,
+    make_world,
+)
 
 # Stored: the tables' sizes follow from one number, and together take up to 1.4 times as much.
 _BYTES_A_SHAPE, _BYTES_AN_EDIT, _BYTES_A_CONTROL_CONTEXT = 1024, 1024, 4096
@@ -73,6 +89,7 @@ class ObjectLayer(Struct):
     world: World
     events: Events
     wide: bool
+    describer: Describer
     active: Array  # scratch, for features
 
     @property
@@ -91,6 +108,7 @@ class ObjectLayer(Struct):
         yield from named("objects/control", self.catalogue.control.contents())
         yield from named("objects/tracker", self.tracker.contents())
         yield from named("objects/dynamics", self.dynamics.contents())
+        yield from named("objects/routes", self.describer.routes.contents())
         yield "objects/scene", self.world.objects_buffer
         yield "objects/scenery", self.world.scenery_buffer
 
@@ -178,7 +196,7 @@ class ObjectLayer(Struct):
 
 def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int) -> ObjectLayer:
     world = make_world(height, width, config.max_sprites)
-    shapes = make_shapes(memory // _BYTES_A_SHAPE)
+    shapes, wide = make_shapes(memory // _BYTES_A_SHAPE), config.wide_features
     return ObjectLayer(
         tracker=make_tracker(height, width, config.max_sprites),
         catalogue=Catalogue(
@@ -188,12 +206,14 @@ def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int
             camera=make_camera(height, width, memory // _LINES_SHARE),
             control=make_control(memory // _BYTES_A_CONTROL_CONTEXT, height),
             hidden_steps=config.hidden_steps,
+            steady_avatar=wide,
         ),
         dynamics=make_dynamics(config, world, shapes, memory),
         world=world,
         events=make_events(height, width, config.max_sprites),
-        wide=config.wide_features,
-        active=np.zeros(MAX_ACTIVE_FEATURES, np.uint32),
+        wide=wide,
+        describer=make_describer(*((height, width) if wide else (1, 1)), config.max_sprites),
+        active=np.zeros(ROOM, np.uint32),
     )
 
 
@@ -223,8 +243,11 @@ def see(layer: ObjectLayer, action: int, mode: int) -> None:
 def step(layer: ObjectLayer, action: int, mode: int) -> None:
     if mode != LEARN:  # or else the tracker has needed them already
         step_camera(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
+    if mode not in (LEARN, FOCUSED_STEP):
         step_stripes(layer.dynamics, layer.world, layer.catalogue, layer.events, mode)
     take_step(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
+    if mode == LEARN and layer.wide and has_avatar(layer.world):
+        learn_route(layer.describer.routes, layer.world.objects[AVATAR_SLOT])
 
 
 @hot_kernel
@@ -234,10 +257,11 @@ def _note_outcome(dynamics: Dynamics, reward: float, ended: bool) -> None:
 
 @hot_kernel
 def _describe(layer: ObjectLayer) -> int:
-    world = layer.world
-    return describe(
-        world.objects[: world.status[0].objects], world.scenery, layer.wide, layer.active
-    )
+    world, out = layer.world, layer.active
+    if layer.wide:
+        scenery, edits = layer.dynamics.scenery, layer.catalogue.edits
+        return describe_world(layer.describer, world, scenery, edits, out)
+    return describe(world.objects[: world.status[0].objects], world.scenery, False, out)
 
 
 @entry_kernel

@@ -7,7 +7,7 @@ from blockcast.kernels.hashing import GOLDEN, combine, scramble
 from blockcast.kernels.intrinsics import word_at
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.camera import DOWN, Camera, scroll_band
-from blockcast.sprites.control import Control, control_of, is_astray, most_control
+from blockcast.sprites.control import Control, control_of, is_astray, most_control, standing_of
 from blockcast.sprites.edits import NO_EDIT, WHOLE_SCENERY, Edits, paint_edit
 from blockcast.sprites.scene import (
     AVATAR,
@@ -33,6 +33,7 @@ _STRETCH = 5  # pixels
 _LEAST_CONTROL = 0.003  # bits a step
 _AVATAR_SHARE, _CONTROLLED_SHARE = 0.5, 0.2  # of the most control that any kind has
 _CONTROL_MEMORY = 0.95  # an object keeps its role through some frames of an unusual shape
+_GOOD_STANDING = 0.5
 _LONG_RUN = 12  # lines
 _INCUMBENCY, _OUT_OF_PLACE = 2.0, 0.1
 _LONGEST_SPELL, _LONGEST_IDLE = 0xFFFF, 255
@@ -47,6 +48,7 @@ class Catalogue(Struct):
     camera: Camera
     control: Control
     hidden_steps: int  # for which an unseen object is kept, in case it flickers
+    steady_avatar: bool  # whether a colour's standing counts in its objects' claims
 
 
 @large_kernel
@@ -146,7 +148,7 @@ def advance_objects(world: World, events: Events, catalogue: Catalogue, action: 
             status.born_at, status.last_born = screen.age, objects[count].kind
             count += 1
     status.objects = count
-    _assign_roles(world, catalogue.control)
+    _assign_roles(world, catalogue.control, catalogue.steady_avatar)
     _count_populations(world)
 
 
@@ -255,7 +257,7 @@ def _is_on_screen(thing: Record, scenery: Array) -> bool:
 
 
 @large_kernel
-def _assign_roles(world: World, control: Control) -> None:
+def _assign_roles(world: World, control: Control, is_steady: bool) -> None:
     """The avatar stays the avatar until it has gone, or a far likelier one is seen."""
     status, objects, screen = world.status[0], world.objects, world.objects[SCREEN]
     most, avatar, best = most_control(control), SCREEN, 0.0
@@ -264,12 +266,15 @@ def _assign_roles(world: World, control: Control) -> None:
         # Of two look-alikes, such as a player and a spare life's icon, take the one that moves.
         claim = thing.control / (1 + 2 * thing.rested / LONGEST_WAIT)
         claim *= _OUT_OF_PLACE if is_astray(control, thing) else 1.0
+        standing = standing_of(control, signed(thing.colour)) if is_steady else 1.0
+        share = _CONTROLLED_SHARE if is_steady and standing > _GOOD_STANDING else _AVATAR_SHARE
+        claim *= standing**2
         if thing.role == AVATAR:
             claim = max(claim, _LEAST_CONTROL) * (1 / _INCUMBENCY if thing.hidden else _INCUMBENCY)
         elif (
             thing.hidden
             or is_astray(control, thing)
-            or thing.control < max(_AVATAR_SHARE * most, _LEAST_CONTROL)
+            or thing.control < max(share * most, _LEAST_CONTROL)
         ):
             claim = 0.0
         if claim > best:

@@ -14,7 +14,7 @@ from blockcast.screen.forecast.interface import Preface
 from blockcast.screen.frames.history import BLOCK, INCOMING, PREVIOUS, History, block_corner
 from blockcast.sprites.camera import MOST_SHIFT, Camera
 from blockcast.sprites.dynamics.groups import SHIFT
-from blockcast.sprites.dynamics.questions import Questions
+from blockcast.sprites.dynamics.questions import Questions, set_mode
 from blockcast.sprites.dynamics.scrolls import settle_lines, turn_to_band
 from blockcast.sprites.dynamics.weighing import weigh
 from blockcast.sprites.seeing.shifts import FramePair, find_shift
@@ -32,7 +32,8 @@ def send_shifts(
     pixels, corner = history.flat_pixels, block_corner(history, 1, 1)
     now = pixels[corner + INCOMING * history.plane_size :]
     frames = FramePair(now, pixels[corner + PREVIOUS * history.plane_size :], history.stride)
-    questions.asking[0].mode, preface.bits[:] = LIKELIEST_STEP, 0.0
+    set_mode(questions, LIKELIEST_STEP)
+    preface.bits[:] = 0.0
     for index, band in enumerate(camera.bands[: camera.count[0]]):
         last = turn_to_band(questions, camera, world, events, index, action)
         options = questions.mixer.options[ESCAPE + 1 : weigh(questions, SHIFT, last)]

@@ -11,6 +11,7 @@ from blockcast.kernels.hashing import bucket, scramble
 from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.effects import learn_effects, read_effects
+from blockcast.sprites.dynamics.focus import carry_on, choose_focus
 from blockcast.sprites.dynamics.groups import (
     ALIKE,
     AVATARS,
@@ -88,7 +89,12 @@ def settle_objects(
     asking, variables = questions.asking[0], questions.variables[0]
     born, mode, most_salience, asking.collider = 0, asking.mode, 0, SCREEN
     surplus = find_surplus(questions.habitat, world) if mode == COHERENT_DRAW else SCREEN
+    if asking.is_focused:
+        choose_focus(world, questions.pairs, questions.ranks)
     for slot in range(world.status[0].objects):
+        if asking.is_focused and questions.ranks[slot]:
+            carry_on(world.objects[slot], events.moves[slot], variables.is_still != 0)
+            continue
         turn_to(questions, world, events, slot, action)
         is_collision = asking.group == MEETINGS and not variables.regime & TOUCHES_AVATAR
         if is_collision and variables.salience - variables.contact > most_salience:

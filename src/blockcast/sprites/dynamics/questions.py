@@ -19,6 +19,7 @@ from blockcast.mixing.forest import (
     Forests,
     make_forests,
 )
+from blockcast.rollouts import FOCUSED_STEP, LIKELIEST_STEP
 from blockcast.sprites.camera import MOST_SHIFT
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.contexts import ALWAYS_ZERO, parse_contexts, parse_terms
@@ -58,6 +59,7 @@ _ASKING = fields(
     walls=np.int64,
     group=np.int64,
     forest=np.int64,  # the one that the last question was put to
+    is_focused=np.int64,
     collider=np.int64,  # the slot in the most salient meeting that the avatar is not in
 )
 
@@ -85,6 +87,7 @@ class Questions(Struct):
     values: Array  # the same memory, by number
     keys: Array
     places: Array  # of the options' ratings, by context from the question's last
+    ranks: Array  # by slot: see `focus.py`
     kin: Array  # how many objects of each colour there are, or soon will be
     spells: Array  # for how many steps each colour has had that many
     line_hashes: Array
@@ -131,11 +134,20 @@ def make_questions(config: SpriteConfig, world: World, shapes: Shapes, memory: i
         values=values,
         keys=np.zeros(len(contexts), np.uint64),
         places=np.zeros((max(map(len, asked)), MOST_OPTIONS), np.uint32),
+        ranks=np.zeros(len(world.objects), np.int32),
         kin=np.zeros(COLOURS, np.uint8),
         spells=np.zeros(COLOURS, np.uint8),
         sightings=np.zeros(_KINDS, np.uint64),
         line_hashes=np.zeros(LINES_BEHIND + MOST_SHIFT, np.int64),
     )
+
+
+@kernel
+def set_mode(questions: Questions, mode: int) -> None:
+    """A focused step answers as the likeliest does."""
+    asking = questions.asking[0]
+    asking.is_focused = mode == FOCUSED_STEP
+    asking.mode = LIKELIEST_STEP if mode == FOCUSED_STEP else mode
 
 
 @kernel

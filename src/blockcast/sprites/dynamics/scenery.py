@@ -26,7 +26,7 @@ from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.groups import EDIT, NO_GROUP, TOUCHES
 from blockcast.sprites.dynamics.questions import LEARN, ROLES, Questions, address
 from blockcast.sprites.dynamics.variables import read_object
-from blockcast.sprites.edits import WHOLE_SCENERY, Edits, fits
+from blockcast.sprites.edits import NO_EDIT, WHOLE_SCENERY, Edits, fits
 from blockcast.sprites.scene import AVATAR, gap
 from blockcast.sprites.world import CELL, MOST_EDITS, SCREEN, Events, World, since
 
@@ -46,6 +46,7 @@ class SceneryDynamics(Struct):
     index: Array  # the edits that began at each cell and content
     is_live: Array  # by cell: whether any did
     # Scratch space.
+    in_focus: Array  # by cell
     sizes: Array
     candidates: Array
     happened: Array  # of those settled so far
@@ -58,6 +59,7 @@ def make_scenery_dynamics(world: World, memory: int) -> SceneryDynamics:
     return SceneryDynamics(
         index=make_count_table(memory),
         is_live=np.zeros(world.cells.shape, np.uint32),
+        in_focus=np.zeros(world.cells.shape, np.uint32),
         sizes=record(_SIZES),
         candidates=np.zeros(_MOST_CANDIDATES, _CANDIDATE),
         happened=np.zeros(MOST_EDITS, np.int64),
@@ -79,16 +81,16 @@ def index_edits(
 
 
 @large_kernel
-def list_candidates(dynamics: SceneryDynamics, world: World, edits: Edits) -> None:
-    """Once the objects have moved. Each cell's are in the order of their numbers."""
+def list_candidates(dynamics: SceneryDynamics, world: World, edits: Edits, cells: Array) -> None:
+    """Those of the marked cells, once the objects have moved. Each cell's are in order."""
     candidates, count = dynamics.candidates, 0
     for row in span(0, world.cells.shape[0]):
         for column in span(0, world.cells.shape[1]):
-            if dynamics.is_live[row, column]:
+            if cells[row, column]:
                 prefetch_counts(dynamics.index, _key(world, signed(row), signed(column)))
     for row in range(world.cells.shape[0]):
         for column in range(world.cells.shape[1]):
-            if not dynamics.is_live[row, column] or count + ENTRIES > len(candidates):
+            if not cells[row, column] or count + ENTRIES > len(candidates):
                 continue
             slot, first = find_slot(dynamics.index, _key(world, row, column)), count
             for rank in range(0 if slot == NO_SLOT else ENTRIES):
@@ -105,6 +107,19 @@ def list_candidates(dynamics: SceneryDynamics, world: World, edits: Edits) -> No
                 candidate.edit, candidate.row, candidate.column = edit, row, column
                 candidate.toucher = _find_toucher(world, edits.entries[edit])
     dynamics.sizes[0].candidates, dynamics.sizes[0].happened = count, 0
+
+
+@kernel
+def usual_touch_at(
+    dynamics: SceneryDynamics, world: World, edits: Edits, row: int, column: int
+) -> int:
+    """A cell's commonest edit, if it has recurred and objects make it by touch."""
+    slot = find_slot(dynamics.index, _key(world, row, column))
+    if slot == NO_SLOT:
+        return NO_EDIT
+    edit, times = entry_of(dynamics.index, slot, 0)
+    is_known = times > 1 and WHOLE_SCENERY < edit < edits.sizes[0].edits
+    return edit if is_known and edits.entries[edit].occasions >> TOUCHED & 1 else NO_EDIT
 
 
 @large_kernel

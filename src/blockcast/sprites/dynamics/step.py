@@ -8,7 +8,9 @@ from blockcast.kernels.hashing import combine
 from blockcast.kernels.intrinsics import float_to_bits
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.outcomes import STEP
+from blockcast.rollouts import FOCUSED_STEP
 from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.dynamics.focus import find_cells_in_focus
 from blockcast.sprites.dynamics.habitat import learn_habitat
 from blockcast.sprites.dynamics.objects import settle_objects
 from blockcast.sprites.dynamics.outcomes import (
@@ -19,7 +21,13 @@ from blockcast.sprites.dynamics.outcomes import (
     make_outcome_model,
     settle_outcome,
 )
-from blockcast.sprites.dynamics.questions import LEARN, Questions, begin_questions, make_questions
+from blockcast.sprites.dynamics.questions import (
+    LEARN,
+    Questions,
+    begin_questions,
+    make_questions,
+    set_mode,
+)
 from blockcast.sprites.dynamics.salience import count_meetings, learn_salience
 from blockcast.sprites.dynamics.scenery import (
     AFTER_OUTCOME,
@@ -74,7 +82,7 @@ def step_camera(
     dynamics: Dynamics, world: World, catalogue: Catalogue, events: Events, action: int, mode: int
 ) -> None:
     """Learn the scrolls, or else draw or choose them, and apply them."""
-    dynamics.questions.asking[0].mode = mode
+    set_mode(dynamics.questions, mode)
     settle_scrolls(dynamics.questions, catalogue.camera, world, events, action)
     advance_camera(world, events, catalogue)
 
@@ -84,7 +92,7 @@ def step_stripes(
     dynamics: Dynamics, world: World, catalogue: Catalogue, events: Events, mode: int
 ) -> None:
     """Learn the stripes, or else draw or choose them, and apply them."""
-    dynamics.questions.asking[0].mode = mode
+    set_mode(dynamics.questions, mode)
     settle_stripes(dynamics.questions, dynamics.live_rows, world, events)
     advance_stripes(world, events, catalogue)
 
@@ -96,7 +104,7 @@ def take_step(
     """Learn the other events, or else draw or choose them, and apply them."""
     questions, scenery, edits = dynamics.questions, dynamics.scenery, catalogue.edits
     variables, outcome = questions.variables[0], dynamics.outcome[0]
-    questions.asking[0].mode = mode
+    set_mode(questions, mode)
     settle_objects(questions, world, catalogue.shapes, events, action)
     describe_omens(dynamics.outcomes, questions, world, events, action)
     has_outcome = outcome.reward != 0 or outcome.terminated  # which only learning knows yet
@@ -107,7 +115,13 @@ def take_step(
     if mode == LEARN:
         learn_habitat(questions.habitat, world, catalogue.shapes)
         index_edits(scenery, world, edits, events, has_outcome)
-    list_candidates(scenery, world, edits)
+    if mode == FOCUSED_STEP:
+        find_cells_in_focus(
+            world, questions.pairs, questions.ranks, scenery.is_live, scenery.in_focus
+        )
+    list_candidates(
+        scenery, world, edits, scenery.in_focus if mode == FOCUSED_STEP else scenery.is_live
+    )
     settle_edits(scenery, questions, world, edits, events, TOUCHED, action)
 
     describe_step(dynamics.outcomes, questions, world, events, scenery, edits)
@@ -115,10 +129,11 @@ def take_step(
         learn_last_outcome(dynamics.outcomes, questions, outcome.reward, outcome.terminated)
         learn_salience(questions.pairs, world)
     else:
-        settle_outcome(outcome, dynamics.outcomes, questions.generator, mode)
+        settle_outcome(outcome, dynamics.outcomes, questions.generator, questions.asking[0].mode)
     variables.outcome = combine(float_to_bits(outcome.reward), outcome.terminated)
     occasion = AFTER_OUTCOME if outcome.reward != 0 or outcome.terminated else QUIET
-    settle_edits(scenery, questions, world, edits, events, occasion, action)
+    if mode != FOCUSED_STEP or occasion != QUIET:
+        settle_edits(scenery, questions, world, edits, events, occasion, action)
     if mode != LEARN:
         keep_drawn_edits(scenery, events)
     advance_scenery(world, events, catalogue)

@@ -124,7 +124,7 @@ def track(
         # Actions move the camera, and so would seem to control all that it carries.
         is_carried = 0 != camera.dx == move.dx or 0 != camera.dy == move.dy
         if mode == LEARNING and move.shape != NO_SHAPE and not thing.hidden and not is_carried:
-            learn_control(catalogue.control, thing, move, action)
+            learn_control(catalogue.control, thing, move, action, signed(scene[SCREEN].age))
     _find_births(tracker, world, shapes, events, mode)
     if mode == LEARNING and _is_avatar_plain(scene, shapes, events):
         learn_steering(tracker.steering, scene[AVATAR_SLOT], action, events.moves[AVATAR_SLOT])

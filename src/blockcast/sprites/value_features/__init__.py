@@ -1,0 +1,1 @@
+"""The wide features of an object layer, from which an agent learns its values."""
