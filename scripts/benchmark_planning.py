@@ -29,7 +29,9 @@ class Oracle:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._model, name)
 
-    def rollout(self, state: Any, plans: Array, weights: Array, policy: Array) -> Rollouts:
+    def rollout(
+        self, state: Any, plans: Array, weights: Array, policy: Array, focused: bool
+    ) -> Rollouts:
         model, ale = self._model, self._env.ale
         actions, (rewards, ends, values) = plans.copy(), np.zeros((3, *plans.shape))
         snapshot, lives = ale.cloneState(include_rng=True), ale.lives()

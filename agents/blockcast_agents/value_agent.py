@@ -1,5 +1,6 @@
 """The default agent: short rollouts of a learned policy, which end in learned values."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class ValueAgent(Planner):
     _LEAST_DEPTH, _USUAL_DEPTH = 0, DEPTH
     _NEEDS = (*Planner._NEEDS, "num_features", "features")
     model: FrameModel[Any]
+    _is_focused, _steps_left = False, 0  # for pickles that lack them
 
     def __init__(self, model: FrameModel[Any], seed: int = 0, *, depth: int | None = None) -> None:
         super().__init__(model, seed, depth=depth)
@@ -63,7 +65,7 @@ class ValueAgent(Planner):
 
     def reset(self, frame: Frame) -> None:
         super().reset(frame)
-        self._plans[0] = ASK_POLICY
+        self._plans[0], self._steps_left = ASK_POLICY, 0
         self._features, self._recording = self.model.features(self.model.state), False
 
     def observe(
@@ -71,6 +73,8 @@ class ValueAgent(Planner):
     ) -> None:
         action = whole_number("action", action, 0, self.num_actions - 1)
         super().observe(action, frame, reward, terminated, life_lost)
+        is_on_plan = self._steps_left and action == self._plans[0, 0]
+        self._steps_left = self._steps_left - 1 if is_on_plan else 0
         self._plans[0, :-1], self._plans[0, -1:] = self._plans[0, 1:], ASK_POLICY
         if self.learning and not self._recording:
             self._values.add_state(self._features)
@@ -85,6 +89,7 @@ class ValueAgent(Planner):
 
     def _configure(self, config: ValueConfig) -> None:
         self._config = config
+        self._is_focused = config.focused and _offers_focus(self.model)
         self._settings = record(
             SETTINGS, rate=config.rate, advantage_rate=config.advantage_rate, novelty=config.novelty
         )
@@ -113,6 +118,8 @@ class ValueAgent(Planner):
             replay(values, rarities, self._settings, generator_from(self.rng), _REPLAY_RUNS)
 
     def _plan(self) -> int:
+        if self.learning and self._steps_left:
+            return int(self._plans[0, 0])
         # The latest weights are noisy, which explores well and plays badly.
         latest = self._values.weights, self._values.advantages
         weights, policy = latest if self.learning else self._means
@@ -124,10 +131,14 @@ class ValueAgent(Planner):
             best = np.argsort(-advantages, kind="stable")[:most]
             holds = plans[1:].reshape(-1, self.num_actions, self.depth)[:, best]
             plans = np.concatenate([plans[:1], *holds])
-        rollouts = self.model.rollout(self.model.state, plans, weights=weights, policy=policy)
+        options: dict[str, Any] = {"focused": True} if self._is_focused else {}
+        rollouts = self.model.rollout(
+            self.model.state, plans, weights=weights, policy=policy, **options
+        )
         scores = self._returns(rollouts) @ self._horizon_weights
         scores += _ADVANTAGE_WEIGHT * advantages[rollouts.actions[:, 0]]
         self._plans[0] = rollouts.actions[scores.argmax()]
+        self._steps_left = min(self._config.steps_a_plan, self.depth)
         return int(self._plans[0, 0])
 
     def _exploration(self) -> float:
@@ -158,3 +169,9 @@ class ValueAgent(Planner):
         for weights in (self._values.weights, self._values.advantages, *self._means):
             require_weights(weights, "weight of an agent's values")
         require_range(self._rarities, 0, 1, "rarity of a feature")
+
+
+def _offers_focus(model: Any) -> bool:
+    """A user's own model, or a subclass with its own `rollout`, need not know the option."""
+    has_objects = getattr(model, "draws_coherently", False)
+    return has_objects and "focused" in inspect.signature(model.rollout).parameters

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from blockcast.checks import check_bounds
+from blockcast.checks import check_bounds, whole_number
+from blockcast.storage.configs import added
+from blockcast_agents.planner import MAX_DEPTH
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,11 +19,14 @@ class ValueConfig:
     least_exploration: float = 0.0
     candidates: int | None = None  # how many of the policy's best actions get plans. None is all
     holds_throughout: bool = True  # each of them also gets a plan that never lets go of it
+    focused: bool = added(False)  # rollouts attend to a few objects, if the model offers that
+    steps_a_plan: int = added(1)  # that are taken before planning again, while learning
 
     def __post_init__(self) -> None:
         check_bounds(
             self, 0, 1, "rate", "advantage_rate", "novelty", "averaging", "least_exploration"
         )
+        whole_number("steps_a_plan", self.steps_a_plan, 1, MAX_DEPTH)
         if self.candidates is not None and self.candidates < 1:
             raise ValueError(f"candidates must be at least 1, not {self.candidates}")
 
@@ -35,4 +40,6 @@ VALUES = ValueConfig(
     least_exploration=0.02,
     candidates=4,
     holds_throughout=False,
+    focused=True,
+    steps_a_plan=2,
 )

@@ -6,6 +6,7 @@ import pytest
 
 from blockcast import SpriteModel
 from blockcast.kernels.arrays import record
+from blockcast.sprites.config import SpriteConfig
 from blockcast_agents import ValueAgent, train
 from blockcast_agents import values as module
 from blockcast_agents.values import SETTINGS, blend, make_values, replay, visit
@@ -82,6 +83,44 @@ def test_only_the_policys_best_actions_get_plans():
     agent.reset(Catch().reset(seed=0)[0])
     agent.act()
     assert plans[0][:, :3].tolist() == [[-1] * 3] + [[best, best, -1] for best in (9, 8, 7, 17)]
+
+
+def test_while_learning_a_plan_serves_two_steps_unless_another_action_is_taken():
+    agent, frame, calls = ValueAgent(PerfectCorridorModel()), Corridor().reset()[0], []
+    rollout, agent._exploration = agent.model.rollout, lambda: 0.0
+    agent.model.rollout = lambda *given, **heads: calls.append(1) or rollout(*given, **heads)
+
+    def plans_made(obeys):
+        calls.clear()
+        agent.reset(frame)
+        for _ in range(6):
+            agent.observe((agent.act() + (not obeys)) % 3, frame, 0.0, False)
+        return len(calls)
+
+    assert (plans_made(obeys=True), plans_made(obeys=False)) == (3, 6)
+    agent.learning = False
+    assert plans_made(obeys=True) == 6
+
+
+@pytest.mark.old_files
+def test_rollouts_are_focused_only_where_the_model_knows_the_option():
+    class Knowing(SpriteModel):
+        def rollout(self, *given, focused=False, **heads):
+            asked.append(focused)
+            return super().rollout(*given, focused=focused, **heads)
+
+    class Released(SpriteModel):
+        def rollout(self, state, plans, rng=None, *, weights=None, policy=None):
+            asked.append(None)
+            return super().rollout(state, plans, rng, weights=weights, policy=policy)
+
+    asked, patches = [], Knowing(Catch.SHAPE, 3, config=SpriteConfig())
+    for model in Knowing(Catch.SHAPE, 3), Released(Catch.SHAPE, 3), patches:
+        agent = ValueAgent(model)
+        agent.learning = False
+        agent.reset(Catch().reset(seed=0)[0])
+        agent.act()
+    assert asked == [True, None, False]
 
 
 @pytest.mark.old_files
