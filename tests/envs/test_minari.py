@@ -19,6 +19,19 @@ def local_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
 
 
+def make_dataset(name, steps, jpeg):
+    env, count = make_atari("pong"), len(steps) - 1
+    episode = minari.data_collector.EpisodeBuffer(
+        observations=np.array([step.frame for step in steps]),
+        actions=[step.action for step in steps[1:]],
+        rewards=[0.0] * count,
+        terminations=[False] * count,
+        truncations=[False] * count,
+    )
+    spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
+    return minari.create_dataset_from_buffers(name, [episode], jpeg_encoding=jpeg, **spaces)
+
+
 def test_minari_loads_an_export_with_frames_exactly_equal(tmp_path):
     with Recorder(make_atari("breakout"), tmp_path / "play.rec") as env:
         steps = list(random_play(env, 320, seed=3))
@@ -42,16 +55,8 @@ def test_minari_loads_an_export_with_frames_exactly_equal(tmp_path):
 
 @pytest.mark.parametrize("jpeg", [False, True])
 def test_a_dataset_made_by_minari_is_read_unless_it_is_jpeg(jpeg):
-    steps, env = play("pong", 8), make_atari("pong")
-    episode = minari.data_collector.EpisodeBuffer(
-        observations=np.array([step.frame for step in steps]),
-        actions=[step.action for step in steps[1:]],
-        rewards=[0.0] * 8,
-        terminations=[False] * 8,
-        truncations=[False] * 8,
-    )
-    spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
-    minari.create_dataset_from_buffers("mine-v1", [episode], jpeg_encoding=jpeg, **spaces)
+    steps = play("pong", 8)
+    make_dataset("mine-v1", steps, jpeg=jpeg)
     if jpeg:
         with pytest.raises(ValueError, match="jpeg_encoding=False"):
             open_dataset(find_minari_dataset("mine-v1"))
@@ -84,10 +89,19 @@ def test_an_export_keeps_its_env_and_its_number_of_actions_and_exports_again(tmp
     assert np.array_equal(np.load(tmp_path / "b.npz")["frames"], frames)
 
 
-def test_a_combined_dataset_is_told_to_read_its_parts(tmp_path):
-    run("collect", "pong", "--steps", 5, "--out", tmp_path / "a.rec")
-    for name in "one-v0", "two-v0":
-        run("export", tmp_path / "a.rec", name)
-    minari.combine_datasets([*map(minari.load_dataset, ["one-v0", "two-v0"])], "both-v0")
+def test_a_combined_dataset_in_jpeg_names_its_parts():
+    parts = [make_dataset(name, play("pong", 8), jpeg=True) for name in ("one-v0", "two-v0")]
+    minari.combine_datasets(parts, "both-v0")
     with pytest.raises(ValueError, match=r"combine_datasets.* one-v0, two-v0"):
         open_dataset(find_minari_dataset("both-v0"))
+
+
+@pytest.mark.skipif(minari.__version__.startswith("0.5."), reason="it always combines into JPEG")
+def test_combined_exports_are_read_exactly(tmp_path):
+    parts = {"one-v0": 0, "two-v0": 1}
+    for name, seed in parts.items():
+        run("collect", "pong", "--steps", 20, "--seed", seed, "--out", tmp_path / f"{seed}.rec")
+        run("export", tmp_path / f"{seed}.rec", name)
+    minari.combine_datasets([*map(minari.load_dataset, parts)], "both-v0")
+    apart = [step for name in parts for step in open_dataset(find_minari_dataset(name)).steps]
+    assert_same_steps(open_dataset(find_minari_dataset("both-v0")).steps, apart)

@@ -64,9 +64,8 @@ def open_minari(folder: Path) -> Source:
         advice = "Collect it with jpeg_encoding=False."
         if isinstance(parts := metadata.get("combined_datasets"), list) and parts:
             advice = (
-                "Minari's combine_datasets always does so, whatever its parts did. Read those "
-                f"instead: {', '.join(map(str, parts))}. "
-                "To join them, export each to .npz in one folder."
+                "Before Minari 0.6, combine_datasets did so whatever its parts did. Combine them "
+                f"again with a later Minari, or read them instead: {', '.join(map(str, parts))}."
             )
         raise ValueError(
             f"{folder} stores its frames as JPEG, which is lossy and turns a few colours into "
