@@ -101,7 +101,7 @@ class FrameModel(WorldModel[State], Stored):
 
     @property
     def draws_coherently(self) -> bool:
-        """Whether it has an object layer, and so offers `coherent=True` and `objects`."""
+        """Whether it has an object layer, and so offers `coherent`, `focused` and `objects`."""
         return isinstance(self._layer, ObjectLayer)
 
     @exclusive

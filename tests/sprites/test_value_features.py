@@ -13,8 +13,8 @@ from blockcast.sprites.scene import AVATAR
 from blockcast.sprites.value_features import routes as walking
 from blockcast.sprites.value_features.encounters import nearest_miss
 from blockcast.sprites.value_features.selection import MOST_SELECTED, select_objects
-from blockcast.sprites.value_features.surroundings import count_colours
-from blockcast.sprites.value_features.targets import _OBJECT_LOOK
+from blockcast.sprites.value_features.surroundings import count_colours, describe_tiles
+from blockcast.sprites.value_features.targets import _OBJECT_LOOK, _note_target, make_targets
 from blockcast.sprites.world import OBJECT, make_world
 from blockcast.world_model import MAX_ACTIVE_FEATURES
 from tests.helpers import learn, play
@@ -39,6 +39,17 @@ def miss_between(pair):
 @entry_kernel
 def tally(scenery, amounts):
     count_colours(scenery, amounts)
+
+
+@entry_kernel
+def tiles_around(scenery, avatar, out):
+    return describe_tiles(scenery, avatar[0], out, 0)
+
+
+@entry_kernel
+def note_targets(targets, routes, avatar, places):
+    for place in places:
+        _note_target(targets, routes, avatar[0], place[0], place[1], place[2])
 
 
 @entry_kernel
@@ -109,6 +120,38 @@ def test_colours_are_counted_at_every_other_pixel(shape):
     )
     tally(scenery, amounts)
     assert amounts.tolist() == np.bincount(scenery[::2, ::2].ravel(), minlength=256).tolist()
+
+
+def test_tiles_have_one_feature_exactly_where_they_have_one_set_of_colours():
+    rng, seen = np.random.default_rng(0), set()
+    for x, y in rng.integers(-5, 65, (100, 2)).tolist():
+        scenery = rng.choice(np.uint8([0, 14, 78, 200]), (60, 60), p=[0.94, 0.02, 0.02, 0.02])
+        out = np.zeros(25, np.uint32)
+        assert tiles_around(scenery, objects(1, x=x, y=y), out) == 25
+        for feature, (row, column) in zip(out.tolist(), np.ndindex(5, 5), strict=True):
+            left, top = x - 25 + 10 * column, y - 35 + 14 * row
+            tile = scenery[max(top, 0) : max(top + 14, 0), max(left, 0) : max(left + 10, 0)]
+            seen.add((feature, (row, column, *np.unique(tile[::2, ::2]))))
+    features, sets = zip(*seen, strict=True)
+    assert len(set(features)) == len(set(sets)) == len(seen) > 100
+
+
+def test_targets_are_summed_up_by_look_until_there_is_no_room():
+    routes, targets, rng = walking.make_routes(60, 80), make_targets(), np.random.default_rng(0)
+    routes.crossings.reshape(-1, routes.columns, 4)[1:-1, 1:-1] = walking.LEAST_CROSSINGS
+    search(routes, 41, 30)
+    places = rng.integers([10, 80, 60], size=(200, 3))
+    note_targets(targets, routes, objects(1, x=41, y=30), places)
+    assert targets.summaries["look"].tolist() == list(dict.fromkeys(places[:, 0]))[:8]
+    for index, summary in enumerate(targets.summaries):
+        own = places[places[:, 0] == summary["look"], 1:]
+        offsets, lengths = own - (41, 30), np.abs(own // 4 - (10, 7)).sum(axis=1)
+        distances, quadrants = np.abs(offsets).sum(axis=1), (offsets > 0) @ (1, 2)
+        assert (summary["count"], summary["length"]) == (len(own), lengths.min())
+        assert [summary["across"], summary["down"]] == offsets[distances.argmin()].tolist()
+        direct, routed = (1024 * 512 // (512 + each**2) for each in (distances, 4 * lengths))
+        assert np.array_equal(targets.quadrant_pulls[index], np.bincount(quadrants, direct, 4))
+        assert targets.way_pulls[index].sum() == routed.sum()
 
 
 def test_the_nearest_objects_are_selected_but_no_standing_crowd_and_none_that_has_gone():

@@ -38,12 +38,18 @@ def look_ahead(sprite: Record, scenery: Array) -> None:
 @kernel
 def colours_near(sprite: Record, dx: int, dy: int, scenery: Array) -> int:
     """A hash of the set of colours that the sprite would cover after a move."""
-    left, top = sprite.x + dx, sprite.y + dy
-    seen = 0
-    for y in range(max(top, 0), min(top + sprite.height, scenery.shape[0]), 2):
-        for x in range(max(left, 0), min(left + sprite.width, scenery.shape[1]), 2):
-            seen |= 1 << (signed(scenery[np.uint64(y), np.uint64(x)]) * 157 >> 3 & 63)
+    seen = colours_in(scenery, sprite.x + dx, sprite.y + dy, sprite.width, sprite.height)
     return signed(combine(seen, 1) >> np.uint64(48))
+
+
+@kernel
+def colours_in(scenery: Array, left: int, top: int, width: int, height: int) -> int:
+    """A bit for the hash of each colour, at every other pixel of a box."""
+    seen = 0
+    for y in range(max(top, 0), min(top + height, scenery.shape[0]), 2):
+        for x in range(max(left, 0), min(left + width, scenery.shape[1]), 2):
+            seen |= 1 << (signed(scenery[np.uint64(y), np.uint64(x)]) * 157 >> 3 & 63)
+    return seen
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.sprites.features.keys import add
+from blockcast.sprites.scene import colours_in
 from blockcast.sprites.value_features import tags
 from blockcast.sprites.value_features.routes import centre_of
 
@@ -25,18 +26,9 @@ def describe_tiles(scenery: Array, avatar: Record, out: Array, count: int) -> in
         for column in range(-_TILES_ASIDE, _TILES_ASIDE + 1):
             left = x + _TILE_WIDTH * column - _TILE_WIDTH // 2
             top = y + _TILE_HEIGHT * row - _TILE_HEIGHT // 2
-            count = add(out, count, tags.TILE, _colours_in(scenery, left, top), column, row, 0)
+            seen = colours_in(scenery, left, top, _TILE_WIDTH, _TILE_HEIGHT)
+            count = add(out, count, tags.TILE, seen, column, row, 0)
     return count
-
-
-@kernel
-def _colours_in(scenery: Array, left: int, top: int) -> int:
-    """A bit for the hash of each."""
-    seen = 0
-    for y in range(max(top, 0), min(top + _TILE_HEIGHT, scenery.shape[0]), _STRIDE):
-        for x in range(max(left, 0), min(left + _TILE_WIDTH, scenery.shape[1]), _STRIDE):
-            seen |= 1 << (signed(scenery[np.uint64(y), np.uint64(x)]) * 157 >> 3 & 63)
-    return seen
 
 
 @large_kernel
