@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from blockcast import SpriteModel
 from blockcast_agents import ValueAgent
 from blockcast_envs import DreamEnv, Step, make_atari
+from blockcast_lab.catalogue.agents import make_agent
 from blockcast_lab.cli import app
 from blockcast_lab.commands import play as play_command
 from blockcast_lab.display import video
@@ -232,3 +233,17 @@ def test_the_keyboard_steers_the_dream(monkeypatch):
     names = [make_atari("pong").action_names[action] for action in actions]
     assert names == ["NOOP"] * 2 + ["LEFT"] * 2 + ["LEFTFIRE"] * 2
     assert result["steps"] == 6
+
+
+@pytest.mark.parametrize("model", ["sprites", "default"])
+def test_only_the_value_agent_gets_wide_features_whatever_its_model(model):
+    counts = {}
+    for name in "value", "rollout":
+        env = make_atari("pong")
+        agent = make_agent(name, model, None, env, seed=0)
+        agent.model.reset(env.reset(seed=0)[0])
+        for _ in range(20):
+            frame, reward, *_ = env.step(0)
+            agent.model.update(0, frame, reward)
+        counts[name] = len(agent.model.features(agent.model.state))
+    assert counts["value"] > counts["rollout"]

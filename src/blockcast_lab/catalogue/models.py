@@ -1,10 +1,14 @@
 """The world models that `play` and `dream` know by name."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from blockcast import PRESETS, ScreenModel, SpriteModel, WorldModel
 from blockcast.frame_model import FrameModel
+from blockcast.screen.config import ScreenConfig
+from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.presets import OBJECTS
 from blockcast_envs.atari import AtariEnv
 from blockcast_envs.steps import Source
 
@@ -26,10 +30,21 @@ def model_for(name: str, source: Source) -> FrameModel[Any]:
 def _make(
     name: str, shape: tuple[int, ...], actions: int, memory: str, for_values: bool
 ) -> FrameModel[Any]:
+    config = config_of(name, for_values)
+    if isinstance(config, SpriteConfig):
+        return SpriteModel(shape, actions, config=config)
+    return ScreenModel(shape, actions, config, memory=memory)
+
+
+def config_of(name: str, for_values: bool) -> ScreenConfig | SpriteConfig:
+    """A model that an agent learns values over has wide features."""
     check_name(name)
     if name == SPRITES:
-        return SpriteModel(shape, actions, wide_features=for_values)
-    return ScreenModel(shape, actions, name, memory=memory)
+        return replace(OBJECTS, wide_features=for_values)
+    config = PRESETS[name]
+    if for_values and config.sprites is not None:
+        return replace(config, sprites=replace(config.sprites, wide_features=True))
+    return config
 
 
 def name_of(model: object) -> str:

@@ -7,14 +7,13 @@ from typing import Any
 
 from blockcast import PRESETS
 from blockcast.checks import memory_budget
-from blockcast.sprites.presets import OBJECTS
 from blockcast_agents import Agent, evaluate, random_play, train
 from blockcast_agents.planner import SEARCH
 from blockcast_agents.value_config import VALUES
 from blockcast_envs import make_atari
 from blockcast_envs.atari import AtariEnv, Protocol
 from blockcast_lab.catalogue.agents import describe_agent, make_agent, warm_up
-from blockcast_lab.catalogue.models import DEFAULT_MEMORY
+from blockcast_lab.catalogue.models import DEFAULT_MEMORY, config_of
 from blockcast_lab.measuring.results import peak_memory, versions
 from blockcast_lab.sweep.trial import Result, Trial
 
@@ -43,8 +42,7 @@ class AgentTrial(Trial):
 
     def _definition(self) -> Any:
         has_values = self.agent == "value"
-        sprites = dataclasses.replace(OBJECTS, wide_features=has_values)
-        return self.model and [PRESETS.get(self.model, sprites), VALUES if has_values else SEARCH]
+        return self.model and [config_of(self.model, has_values), VALUES if has_values else SEARCH]
 
     def _run(self) -> Result:
         env = AtariEnv(self.game, self.protocol)
