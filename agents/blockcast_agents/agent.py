@@ -1,7 +1,6 @@
 """The interface of all agents, and the one that plays at random."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,7 @@ class Agent(ABC):
     An agent explores and learns while `learning` is true. Its `rng` makes all its random choices.
     """
 
-    _protocol: dict[str, Any] | None = None  # of the Atari env that `train` last used; for files
+    _no_op_steps = 0  # that envs have played at resets, in training
 
     def __init__(self, num_actions: int, seed: int) -> None:
         self.num_actions = whole_number("num_actions", num_actions, 1)

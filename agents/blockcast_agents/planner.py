@@ -173,12 +173,12 @@ class Planner(Agent):
 
     def _notes(self) -> dict[str, Any]:
         """What the agent adds to its model's manifest."""
-        search, protocol = to_json(self._search), self._protocol
-        return {"agent": self._NAME, "depth": self.depth, "search": search, "protocol": protocol}
+        notes = {"agent": self._NAME, "depth": self.depth, "search": to_json(self._search)}
+        return notes | {"no_op_steps": self._no_op_steps}
 
     def _take_notes(self, saved: dict[str, Any]) -> None:
         self._search = from_json(SearchConfig, saved.get("search", {}))
-        self._protocol = saved.get("protocol")
+        self._no_op_steps = whole_number("no_op_steps", saved.get("no_op_steps", 0), 0)
 
     def _contents(self) -> Contents:
         yield "agent/progress", self._record

@@ -7,7 +7,8 @@ import gymnasium
 import numpy as np
 
 from blockcast.checks import whole_number
-from blockcast_envs import Step
+from blockcast_envs.description import describe_env
+from blockcast_envs.steps import Step, label_all
 
 
 def random_play(env: gymnasium.Env[Any, Any], steps: int, seed: int = 0) -> Iterator[Step]:
@@ -18,7 +19,8 @@ def random_play(env: gymnasium.Env[Any, Any], steps: int, seed: int = 0) -> Iter
     if not isinstance(env.action_space, gymnasium.spaces.Discrete):
         raise TypeError(f"random play needs discrete actions, not {env.action_space}")
     steps, seed = whole_number("steps", steps, 1), whole_number("seed", seed, 0)
-    return _play(env, int(env.action_space.n), steps, seed)
+    count = int(env.action_space.n)
+    return label_all(_play(env, count, steps, seed), describe_env(env) | {"num_actions": count})
 
 
 def _play(env: gymnasium.Env[Any, Any], num_actions: int, steps: int, seed: int) -> Iterator[Step]:

@@ -16,6 +16,7 @@ from blockcast_envs.games import resolve_game, rom_path
 from blockcast_envs.rendering import RENDER_MODES, PicturedEnv, check_render_mode
 
 ENV_ID = "Blockcast/Atari-v0"
+ALL_ACTIONS = tuple(Action(code).name for code in range(18))  # the joystick's, by ALE's codes
 
 Frame = NDArray[np.uint8]
 
@@ -50,10 +51,6 @@ class Protocol:
         for name in ("mode", "difficulty"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), 0))
-
-    @property
-    def needs_single_frames(self) -> bool:
-        return self.merge_flicker or self.no_op_frames > 0
 
 
 class AtariEnv(PicturedEnv):
@@ -148,7 +145,8 @@ class AtariEnv(PicturedEnv):
         protocol = self.protocol
         ALEInterface.setLoggerMode(LoggerMode.Error)
         self.ale = ALEInterface()
-        self.ale.setInt("frame_skip", 1 if protocol.needs_single_frames else protocol.frame_skip)
+        # ALE's own skip would also repeat the buttons that a reset presses in a game's menu.
+        self.ale.setInt("frame_skip", 1)
         self.ale.setFloat("repeat_action_probability", protocol.sticky_actions)
         self.ale.setBool("color_averaging", protocol.colour_averaging)
         self.ale.setInt("max_num_frames_per_episode", protocol.max_episode_frames)
@@ -177,16 +175,14 @@ class AtariEnv(PicturedEnv):
         return self.ale.getScreen()
 
     def _emulate(self, action: int) -> tuple[int, Frame]:
-        if self.protocol.needs_single_frames:
-            return self._hold(self._codes[action], self.protocol.frame_skip)
-        return self.ale.act(self._codes[action]), self.ale.getScreen()
+        return self._hold(self._codes[action], self.protocol.frame_skip)
 
     def _hold(self, code: Action, frames: int) -> tuple[int, Frame]:
         reward = sum(self.ale.act(code) for _ in range(frames - 1))
-        before = self.ale.getScreen()
+        before = self.ale.getScreen() if self.protocol.merge_flicker else None
         reward += self.ale.act(code)
         last = self.ale.getScreen()
-        return reward, brighter(last, before) if self.protocol.merge_flicker else last
+        return reward, last if before is None else brighter(last, before)
 
     def _observe(self) -> Frame:
         return convert(self._screen, self.obs_type)

@@ -6,18 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
-from ale_py import Action
 
 from blockcast.checks import whole_number
 from blockcast.world_model import imagine_for_long, is_ending
+from blockcast_envs.atari import ALL_ACTIONS
 from blockcast_envs.colours import as_rgb, guess_is_indices
-from blockcast_envs.provenance import known_action_names, known_form
+from blockcast_envs.provenance import conditions_of, known_form
 from blockcast_envs.rendering import RENDER_MODES, Frame, PicturedEnv, check_render_mode
 
 if TYPE_CHECKING:
     from blockcast.world_model import WorldModel
-
-_ALE_ACTIONS = 18
 
 
 class DreamOptions:
@@ -32,10 +30,11 @@ class DreamOptions:
     starts: Sequence[Any] | None = None
 
     def get_action_meanings(self) -> list[str]:
-        if names := self.action_names or known_action_names(self.model):
-            return list(names)
-        actions = range(self.model.num_actions)
-        return [Action(i).name if len(actions) == _ALE_ACTIONS else str(i) for i in actions]
+        names = self.action_names or conditions_of(self.model).get("action_names")
+        if not names and self.model.num_actions == len(ALL_ACTIONS):
+            names = ALL_ACTIONS
+        known = list(names or ())[: self.model.num_actions]
+        return known + [str(action) for action in range(len(known), self.model.num_actions)]
 
     def _set_options(
         self, model: "WorldModel[Any]", max_episode_steps: int, likeliest: bool, coherent: bool,

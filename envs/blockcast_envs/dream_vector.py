@@ -61,8 +61,14 @@ class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
         self.metadata = DreamEnv.metadata | own
         self.render_mode = check_render_mode(render_mode, ["rgb_array"])
         self._dreams = open_dreams(model, count, coherent or likeliest)
+        self._rngs = self.np_random.spawn(count)
         self._steps = np.zeros(count, np.int64)
         self._begun, self._ended = np.zeros((2, count), np.bool_)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved)
+        if "_rngs" not in saved:  # in pickles of format 4, the dreams shared one
+            self._rngs = self.np_random.spawn(self.num_envs)
 
     @property
     def states(self) -> list[Any]:
@@ -71,13 +77,13 @@ class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
         return [self._dreams.state(index) for index in range(self.num_envs)]
 
     def reset(
-        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> tuple[Frame, dict[str, Any]]:
-        """The dreams share one generator, which a list of seeds fixes as well as one does."""
-        if seed is not None:
-            seeds = [whole_number("seed", each, 0) for each in np.atleast_1d(seed).tolist()]
-            mixed = np.random.SeedSequence(seeds).generate_state(1).item()
-            self._np_random, self._np_random_seed = np_random(mixed if seeds[1:] else seeds[0])
+        """Each dream has its own generator. One `seed` gives dream i the seed `seed + i`."""
+        seeds = self._check_seeds(seed)
         given = check_reset_options(options, "states", "reset_mask")
         chosen = np.asarray(given.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         if chosen.dtype != np.bool_ or chosen.shape != (self.num_envs,):
@@ -85,6 +91,10 @@ class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
         states = given.get("states")
         if states is not None and (not hasattr(states, "__len__") or len(states) != self.num_envs):
             raise ValueError(f"states must hold {self.num_envs} states, one for each env")
+        for index in np.flatnonzero(chosen).tolist():
+            if seeds[index] is not None:
+                self._rngs[index] = np_random(seeds[index])[0]
+        super().reset(seed=seeds[0])
         self._restart(chosen, states)
         self._check_begun()
         frames = self._dreams.frames()
@@ -101,8 +111,8 @@ class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
                 f"env {waiting.argmax()} has ended; call reset with the option reset_mask"
             )
         self._restart(waiting)
-        rng = None if self.likeliest else self.np_random
-        frames, rewards, terminated = self._dreams.step(taken, ~waiting, rng)
+        rngs = None if self.likeliest else self._rngs
+        frames, rewards, terminated = self._dreams.step(taken, ~waiting, rngs)
         self._steps += ~waiting
         truncated, info = self._steps >= self.max_episode_steps, dict[str, Any]()
         self._ended = terminated | truncated
@@ -122,10 +132,19 @@ class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
 
     def _restart(self, chosen: Flags, states: Sequence[Any] | None = None) -> None:
         for index in np.flatnonzero(chosen).tolist():
-            state = self._choose_start(self.np_random) if states is None else states[index]
+            state = self._choose_start(self._rngs[index]) if states is None else states[index]
             self._dreams.start(index, state)
             self._check_start(state)
             self._steps[index], self._begun[index], self._ended[index] = 0, True, False
+
+    def _check_seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            return [whole_number("seed", seed, 0) + index for index in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise ValueError(f"seed must be one number, or {self.num_envs} with one for each env")
+        return [None if each is None else whole_number("seed", each, 0) for each in seed]
 
     def _check_begun(self) -> None:
         if not self._begun.all():

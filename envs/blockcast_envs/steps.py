@@ -2,7 +2,7 @@
 
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 _MOST_ROWS_AHEAD = 4096  # by which the reading of steps may lead that of their rows
+_SPOILED_BY = {"frame": ("obs_type",), "action": ("action_names", "num_actions")}
+
+About = dict[str, Any]  # the game, seed, protocol, action_names and obs_type, where known
 
 
 class Step(NamedTuple):
@@ -26,7 +29,25 @@ class Step(NamedTuple):
     start: bool = False
 
 
-class StepBeforeGap(Step):
+class LabelledStep(Step):
+    """A step that knows its source, so that a model can tell what it is given."""
+
+    about: About = {}  # noqa: RUF012
+    is_first = False  # of its file or run
+
+    def labelled(self, about: About, **changes: Any) -> Self:
+        twin = super()._replace(**changes)
+        vars(twin).update(vars(self), about=about)
+        return twin
+
+    def _replace(self, **changes: Any) -> Self:
+        """What the label says of a changed field no longer holds."""
+        spoiled = [key for name in changes for key in _SPOILED_BY.get(name, ())]
+        about = {key: value for key, value in self.about.items() if key not in spoiled}
+        return self.labelled(about, **changes)
+
+
+class StepBeforeGap(LabelledStep):
     """After it came one more step, whose frame was not kept."""
 
     unseen: tuple[int, float, bool]  # its action, its reward, and whether it ended the episode
@@ -47,14 +68,30 @@ class Source:
     transitions: int  # steps that are not starts
     steps: Iterator[Step]
     live: bool = False  # whether an emulator makes the frames as they are read
-    about: dict[str, Any] = field(default_factory=dict)  # game, seed and protocol, where known
+    about: About = field(default_factory=dict)
     # How stored data was read.
     layout: str = ""
     episodes: int | None = None
     ignored: tuple[str, ...] = ()  # arrays
+    is_complete: bool = True  # or else its writer was stopped early
     is_counted: bool = True  # or else `transitions` is an upper bound, since counting takes long
     # For each of `steps`, where its frame is in its file. Read each after its step.
     rows: Iterator[int] = field(default_factory=itertools.count)
+
+
+def label(step: Step, about: About, is_first: bool = False) -> Step:
+    """It may change `step`."""
+    labelled = step if isinstance(step, LabelledStep) else LabelledStep(*step)
+    labelled.about, labelled.is_first = about, is_first or labelled.is_first
+    return labelled
+
+
+def label_all(steps: Iterable[Step], about: About) -> Iterator[Step]:
+    return (label(step, about, count == 0) for count, step in enumerate(steps))
+
+
+def about_of(step: Step) -> About:
+    return step.about if isinstance(step, LabelledStep) else {}
 
 
 def with_rows(source: Source, numbered: Iterator[tuple[Step, int]]) -> Source:

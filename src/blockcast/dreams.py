@@ -1,6 +1,8 @@
 """Many dreams of one model, which take their steps together."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,6 @@ from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import record
 from blockcast.kernels.callbacks import Callback, call
 from blockcast.kernels.compiled import Array, hot_kernel, kernel, span
-from blockcast.kernels.random import generator_from
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.outcomes import STEP
 from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP
@@ -17,7 +18,7 @@ from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.shapes import paint_objects
 from blockcast.world_model import WorldModel, check_outcome
 
-Generator = np.random.Generator
+Generators = Sequence[np.random.Generator] | None  # one for each dream. None is likeliest steps
 Stepped = tuple[Array, Array, Array]
 
 
@@ -31,7 +32,7 @@ class Dreams(ABC):
     def state(self, index: int) -> Any: ...
 
     @abstractmethod
-    def step(self, actions: Array, moving: Array, rng: Generator | None) -> Stepped:
+    def step(self, actions: Array, moving: Array, rngs: Generators) -> Stepped:
         """Each dream's frame, reward and end. Only those that are `moving` take their action."""
 
     def frames(self) -> Array:
@@ -58,9 +59,10 @@ class _PlainDreams(Dreams):
     def state(self, index: int) -> Any:
         return self._states[index]
 
-    def step(self, actions: Array, moving: Array, rng: Generator | None) -> Stepped:
+    def step(self, actions: Array, moving: Array, rngs: Generators) -> Stepped:
         rewards, ends = np.zeros(len(actions)), np.zeros(len(actions), np.bool_)
         for index in np.flatnonzero(moving).tolist():
+            rng = None if rngs is None else rngs[index]
             imagined = self._model.imagine(self._states[index], int(actions[index]), rng)
             self._states[index], *outcome = imagined
             rewards[index], ends[index] = check_outcome(*outcome)
@@ -109,26 +111,30 @@ class _CompiledDreams(Dreams):
             scene[:], scenery[:] = self._worlds.scenes[index], self._worlds.sceneries[index]
             return self._dreamer.capture(self._states[index])
 
-    def step(self, actions: Array, moving: Array, rng: Generator | None) -> Stepped:
+    def step(self, actions: Array, moving: Array, rngs: Generators) -> Stepped:
         worlds = self._worlds
         frames = np.empty((len(actions), *self._model.frame_shape[:2]), np.uint8)
+        seeds = np.zeros(len(actions), np.uint64)
+        if rngs is not None:
+            seeds[moving] = [rng.bit_generator.random_raw() for rng in compress(rngs, moving)]
         with self._model._lock:
-            if rng is not None:
-                worlds.layer.dynamics.questions.generator[:] = generator_from(rng)
-            kind = LIKELIEST_STEP if rng is None else COHERENT_DRAW
-            _step_worlds(worlds, actions, moving, kind, frames)
+            kind = LIKELIEST_STEP if rngs is None else COHERENT_DRAW
+            _step_worlds(worlds, actions, moving, seeds, kind, frames)
             frames = self._model._decode(frames)
         return frames, worlds.outcomes["reward"].copy(), worlds.outcomes["terminated"].copy()
 
 
 @hot_kernel
-def _step_worlds(worlds: _Worlds, actions: Array, moving: Array, kind: int, frames: Array) -> None:
+def _step_worlds(
+    worlds: _Worlds, actions: Array, moving: Array, seeds: Array, kind: int, frames: Array
+) -> None:
     layer, world = worlds.layer, worlds.layer.world
     for index, action in enumerate(actions):
         _copy(world.objects_buffer, worlds.scenes[index])
         _copy(world.scenery_buffer, worlds.sceneries[index])
         worlds.outcomes[index].reward = worlds.outcomes[index].terminated = 0
         if moving[index]:
+            layer.dynamics.questions.generator[0] = seeds[index]
             call(worlds.step, action, kind)
             worlds.outcomes[index] = layer.dynamics.outcome[0]
             _copy(worlds.scenes[index], world.objects_buffer)

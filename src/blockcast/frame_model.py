@@ -55,6 +55,7 @@ class FrameModel(WorldModel[State], Stored):
         self._num_actions = whole_number("num_actions", num_actions, 1, MAX_ACTIONS)
         self._started = self._ended = False
         self._provenance: dict[str, Any] = {}  # notes on what it learned from, which files keep
+        self._actions_learned = 0  # one more than the highest
         self._lock = threading.RLock()
 
     def _own_states(self, config: Any, *tables: GrowingTable) -> None:
@@ -199,6 +200,7 @@ class FrameModel(WorldModel[State], Stored):
             "started": self._started,
             "ended": self._ended,
             "provenance": self._provenance,
+            "actions_learned": self._actions_learned,
         }
 
     @classmethod
@@ -207,6 +209,10 @@ class FrameModel(WorldModel[State], Stored):
         model._started, model._owner.lineage = bool(saved["started"]), None
         model._ended = bool(saved.get("ended"))
         model._provenance = copy.deepcopy(dict(saved.get("provenance", {})))
+        if saved.get("protocol"):
+            model._provenance.setdefault("protocol", saved["protocol"])
+        learned = saved.get("actions_learned", model._num_actions * model._started)
+        model._actions_learned = whole_number("actions_learned", learned, 0, model._num_actions)
         return model
 
     @exclusive
@@ -262,6 +268,11 @@ class FrameModel(WorldModel[State], Stored):
     def _check_action(self, action: Action) -> int:
         self._check_started()
         return whole_number("action", action, 0, self._num_actions - 1)
+
+    def _note_learned(self, action: Action) -> int:
+        index = self._check_action(action)
+        self._actions_learned = max(self._actions_learned, index + 1)
+        return index
 
     def _check_frame(self, frame: ArrayLike) -> NDArray[np.uint8]:
         return check_frame(frame, self._frame_shape)

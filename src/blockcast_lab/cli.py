@@ -3,7 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -29,7 +29,10 @@ GameOrData = Annotated[
     str, Argument(help="A game, recording, .npz file, Minari dataset or folder of PNG frames.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-Seed = Annotated[int | None, Option(min=0, help="Fixes the emulator and the actions. [default: 0]")]
+Seed = Annotated[
+    int | None,
+    Option(min=0, help="Fixes the emulator and the actions. [default: 0, or one not learned]"),
+]
 FrameSkip = Annotated[int | None, Option(help="Emulated frames in a step. [default: 4]")]
 StickyActions = Annotated[
     float | None, Option(help="Chance that a frame repeats the last action. [default: 0]")
@@ -38,7 +41,13 @@ MinimalActions = Annotated[
     bool, Option("--minimal-actions", help="Use only the actions that matter in the game.")
 ]
 MergeFlicker = Annotated[
-    bool, Option("--merge-flicker", help="Show the brighter pixel of the last two frames.")
+    bool | None,
+    Option(
+        "--merge-flicker/--single-frames", help="Show the brighter pixel of the last two frames."
+    ),
+]
+AllowLearned = Annotated[
+    bool, Option("--allow-learned", help="Take play that the loaded model has already learned.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace the output if it exists.")]
 DataLayout = Annotated[
@@ -84,7 +93,10 @@ def evaluate(
     steps: Annotated[
         int | None, Option(min=1, help=f"[default: {STEPS:,} of a game, or all the data]")
     ] = None,
-    window: Annotated[int, Option(min=1, help="Average the loss over these last steps.")] = WINDOW,
+    window: Annotated[
+        int | None,
+        Option(min=1, help=f"Average over these last steps. [default: {WINDOW:,}; all if frozen]"),
+    ] = None,
     seed: Seed = None,
     memory: Annotated[str | None, Option(help="The model's budget. [default: 2GB]")] = None,
     load: Annotated[Path | None, Option(help="Start from this saved model.")] = None,
@@ -98,35 +110,47 @@ def evaluate(
     minimal_actions: MinimalActions = False,
     layout: DataLayout = None,
     num_actions: NumActions = None,
-    merge_flicker: MergeFlicker = False,
+    merge_flicker: MergeFlicker = None,
+    allow_learned: AllowLearned = False,
 ) -> None:
     """Measure the model's log-loss, in bits per frame."""
-    from blockcast_lab.commands.evaluate import check_outputs, prepare_model, run_and_report
+    from blockcast_lab.commands.evaluate import claim_outputs, load_screen_model, run_and_report
     from blockcast_lab.measuring.evaluation import Evaluation
     from blockcast_lab.measuring.side_emulator import beside_if_worthwhile
-    from blockcast_lab.measuring.sources import open_source
+    from blockcast_lab.measuring.unseen import open_unseen
 
     if frozen and load is None:
         raise ValueError("--frozen needs --load: a new model has learned nothing")
-    source = open_source(
+    settings: dict[str, Any] = {"preset": preset, "skips": skips, "estimator": estimator}
+    model = load_screen_model(load, memory, **settings) if load else None
+    source = open_unseen(
         game_or_data,
         steps,
-        layout,
-        num_actions,
+        model,
+        load,
+        layout=layout,
+        num_actions=num_actions,
         seed=seed,
         frame_skip=frame_skip,
         sticky_actions=sticky_actions,
         minimal_actions=minimal_actions or None,
-        merge_flicker=merge_flicker or None,
+        merge_flicker=merge_flicker,
     )
-    model = prepare_model(
-        source, load, preset=preset, skips=skips, memory=memory, estimator=estimator
-    )
-    check_outputs(save, out, {"kind": "ScreenModel"}, force)
+    if model is None:
+        settings["memory"] = memory
+        given = {name: value for name, value in settings.items() if value is not None}
+        model = blockcast.ScreenModel(source.frame_shape, source.num_actions, **given)
+    window = window or (None if frozen else WINDOW)
     with beside_if_worthwhile(source) as started:
         evaluation = Evaluation(model, started, window, frozen, str(load))
+        outputs = claim_outputs(save, out, load, force)
         done = run_and_report(
-            evaluation, game_or_data, load=load, save=save, out=out, as_json=as_json
+            evaluation,
+            game_or_data,
+            outputs,
+            load=load,
+            allow_learned=allow_learned,
+            as_json=as_json,
         )
     if not done:
         raise typer.Exit(INTERRUPTED)
@@ -198,9 +222,10 @@ def dream(
     frame_skip: FrameSkip = None,
     sticky_actions: StickyActions = None,
     minimal_actions: MinimalActions = False,
-    merge_flicker: MergeFlicker = False,
+    merge_flicker: MergeFlicker = None,
     layout: DataLayout = None,
     num_actions: NumActions = None,
+    allow_learned: AllowLearned = False,
 ) -> None:
     """Film real play beside imagined play, and measure how soon they part.
 
@@ -209,7 +234,7 @@ def dream(
     from blockcast_lab.commands.dream import run_dream, run_keyboard
     from blockcast_lab.commands.dream_setup import learn_first, open_dreamer
     from blockcast_lab.display.keyboard import check_keyboard
-    from blockcast_lab.display.video import check_video
+    from blockcast_lab.display.video import video_destination
 
     if keyboard == (out is not None):
         raise ValueError("give either --out for a video, or --keyboard to play in the dream")
@@ -217,10 +242,9 @@ def dream(
         raise ValueError("give only one of --likeliest and --sample")
     if objects and keyboard:
         raise ValueError("--objects draws on the video, so it needs --out")
-    if out is None:
+    video = video_destination(out, force) if out else None
+    if video is None:
         check_keyboard()
-    else:
-        check_video(out, force)
     kind = "likeliest" if likeliest else "sampled" if sample else None
     dreamer = open_dreamer(
         game_or_data,
@@ -230,17 +254,18 @@ def dream(
         seed or 0,
         kind,
         objects,
+        allow_learned,
         layout=layout,
         num_actions=num_actions,
         frame_skip=frame_skip,
         sticky_actions=sticky_actions,
         minimal_actions=minimal_actions or None,
-        merge_flicker=merge_flicker or None,
+        merge_flicker=merge_flicker,
     )
     learn_first(dreamer)
-    if out is None:
+    if video is None:
         run_keyboard(dreamer, as_json)
-    elif not run_dream(dreamer, out, dreams, steps_ahead, clips=clips, as_json=as_json):
+    elif not run_dream(dreamer, video, dreams, steps_ahead, clips=clips, as_json=as_json):
         raise typer.Exit(INTERRUPTED)
 
 
@@ -268,13 +293,13 @@ def play(
     sticky_actions: StickyActions = None,
 ) -> None:
     """Learn to play by planning in the world model, and report the scores."""
-    from blockcast_lab.commands.play import check_play_outputs, open_player, run_play
+    from blockcast_lab.commands.play import claim_play_outputs, open_player, run_play
 
-    player = open_player(game, agent, model, depth, seed or 0, load, sticky_actions or 0.0)
-    check_play_outputs(player, episodes, save, video, force)
+    player = open_player(game, agent, model, depth, seed or 0, load, sticky_actions)
+    saved, film = claim_play_outputs(player, episodes, save, video, load, force)
     if steps is None:
         steps = 0 if load or player.name == "random" else STEPS
-    if not run_play(player, steps, episodes, save=save, video=video, as_json=as_json):
+    if not run_play(player, steps, episodes, save=saved, video=film, as_json=as_json):
         raise typer.Exit(INTERRUPTED)
 
 

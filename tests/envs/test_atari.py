@@ -1,5 +1,6 @@
 import pickle
 
+import ale_py
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -104,3 +105,15 @@ def test_resets_play_no_op_frames_which_a_pickle_keeps(sticky):
     assert all(np.array_equal(env.step(a)[0], twin.step(a)[0]) for a in [5, 2, 0] * 10)
     with pytest.raises(ValueError, match="no_op_frames"):
         make_atari("freeway", no_op_frames=-1)
+
+
+@pytest.mark.parametrize("game", ["berzerk", "double_dunk", "pong"])
+def test_play_is_that_of_ale_pys_env_whether_or_not_flicker_is_merged(game):
+    theirs = ale_py.AtariEnv(game, frameskip=4, repeat_action_probability=0, full_action_space=True)
+    single, merged = (make_atari(game, obs_type="rgb", merge_flicker=on) for on in (False, True))
+    for env in theirs, single, merged:
+        env.reset(seed=0)
+    for action in np.random.default_rng(0).integers(18, size=60):
+        assert np.array_equal(single.step(action)[0], theirs.step(action)[0])
+        merged.step(action)
+        assert np.array_equal(merged.ale.getRAM(), theirs.ale.getRAM())

@@ -117,3 +117,22 @@ def test_learn_gives_an_even_sample_of_states_that_are_no_ends():
     frames = [step.frame for step in steps if not step.terminated]
     assert 50 <= len(starts) <= 100
     assert np.array_equal([*map(model.render, starts)], frames[::16])
+
+
+def test_seeds_are_one_for_each_env_and_may_be_none():
+    envs = DreamVectorEnv(catcher("sprites"), 3)
+    assert len(envs.reset(seed=[1, None, 3])[0]) == 3
+    with pytest.raises(ValueError, match="seed"):
+        envs.reset(seed=[1, 2])
+
+
+@pytest.mark.parametrize("kind", ["sprites", "paper"])
+def test_a_seeded_reset_of_one_env_leaves_the_others_draws_alone(kind):
+    def others(resets):
+        envs = DreamVectorEnv(catcher(kind), COUNT)
+        envs.reset(seed=0)
+        if resets:
+            envs.reset(seed=9, options={"reset_mask": np.arange(COUNT) == 0})
+        return [envs.step(actions)[0][1:] for actions in ACTIONS]
+
+    assert np.array_equal(others(True), others(False))

@@ -120,10 +120,10 @@ def test_arrays_by_episode_and_time_need_an_option_where_they_might_be_by_env(tm
         read(tmp_path / "full.npz")
 
 
-def test_interleaved_envs_get_a_warning(tmp_path):
+def test_interleaved_envs_are_refused(tmp_path):
     frames = np.stack([FRAMES[0], 255 - FRAMES[1]], axis=1).reshape(-1, *Catch.SHAPE)
     np.savez(tmp_path / "a.npz", obs=frames, actions=np.zeros(len(frames)))
-    with pytest.warns(UserWarning, match="2 interleaved envs"):
+    with pytest.raises(ValueError, match="2 interleaved envs"):
         read(tmp_path / "a.npz")
 
 

@@ -16,7 +16,7 @@ def steps():
 @pytest.fixture(scope="module")
 def clean(steps, tmp_path_factory):
     path = tmp_path_factory.mktemp("npz") / "clean.npz"
-    write_npz(iter(steps), len(steps), path, force=False)
+    write_npz(iter(steps), len(steps), path)
     return dict(np.load(path))
 
 
@@ -34,7 +34,15 @@ def in_colour(frames):
 
 
 def test_export_lines_actions_up_with_the_frames_they_leave(steps, clean):
-    assert set(clean) == {"frames", "actions", "rewards", "terminated", "starts"}
+    assert set(clean) == {
+        "frames",
+        "actions",
+        "rewards",
+        "terminated",
+        "truncated",
+        "starts",
+        "action_names",
+    }
     assert np.array_equal(clean["frames"], [step.frame for step in steps])
     assert clean["starts"].tolist() == [step.start for step in steps]
     for key, field in (("actions", "action"), ("rewards", "reward"), ("terminated", "terminated")):
@@ -67,8 +75,8 @@ def test_arrays_as_people_save_them(steps, clean, reread, key, change):
 @pytest.mark.parametrize("frames_key", ["obs", "observations", "Frames"])
 def test_other_keys(steps, clean, reread, frames_key):
     arrays = {frames_key: clean["frames"], "action": clean["actions"], "done": clean["terminated"]}
-    with pytest.warns(UserWarning, match="add `starts`"):
-        got = reread(**arrays, reward=clean["rewards"], infos=np.array([{}], object))
+    arrays |= {"reward": clean["rewards"], "is_first": clean["starts"]}
+    got = reread(**arrays, infos=np.array([{}], object))
     assert_same_steps(got, steps)
 
 

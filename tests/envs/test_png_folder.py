@@ -84,12 +84,10 @@ def test_stray_files_and_mixed_png_kinds_change_nothing(folder):
         assert_reads_cleanly(folder)
 
 
-def test_a_missing_table_or_frame_is_pointed_out(folder):
+def test_a_missing_table_is_pointed_out(folder):
     (folder / "actions.csv").unlink()
-    (folder / "frame6.png").unlink()
-    with pytest.warns(UserWarning, match="jumps|no table") as caught:
+    with pytest.warns(UserWarning, match="no table"):
         assert {step.action for step in open_dataset(folder).steps} == {0}
-    assert len(caught) == 2
 
 
 @pytest.mark.parametrize(
@@ -118,3 +116,56 @@ def test_a_folder_of_jpegs_is_refused(tmp_path):
         Image.fromarray(frame).save(tmp_path / f"{index}.jpg")
     with pytest.raises(ValueError, match="JPEG is lossy"):
         open_dataset(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "name_of",
+    [
+        lambda time: f"ep{time // 6}_frame{time % 6}.png",
+        lambda time: f"ep{time // 6}_frame{time}.png",
+        lambda time: f"f{time + 20 * (time >= 6)}.png",
+        lambda time: f"f{4 * time + 20 * (time >= 6)}.png",
+    ],
+)
+def test_no_step_crosses_a_break_in_the_numbering(folder, name_of):
+    for time in range(len(FRAMES)):
+        (folder / f"frame{time}.png").rename(folder / name_of(time))
+    steps = list(open_dataset(folder).steps)
+    assert [time for time, step in enumerate(steps) if step.start] == [0, 6]
+    assert [step.action for step in steps if not step.start] == ACTIONS[:5] + ACTIONS[6:]
+
+
+@pytest.mark.parametrize("name", ["log.csv", "keys.txt", "log.xlsx"])
+def test_a_table_that_may_hold_the_actions_is_never_passed_over(folder, name):
+    (folder / "actions.csv").unlink()
+    (folder / name).write_text("frame,key\n" + rows("{t},{a}"))
+    with pytest.raises(ValueError, match=name):
+        open_dataset(folder)
+
+
+def with_rewards(folder, cells):
+    lines = [f'{a},"{cell}"\n' for a, cell in zip(ACTIONS, cells * 11, strict=False)]
+    (folder / "actions.csv").write_text("action,reward\n" + "".join(lines))
+    return [step.reward for step in open_dataset(folder).steps][1 : len(cells) + 1]
+
+
+@pytest.mark.parametrize(
+    ("cells", "rewards"),
+    [
+        (["0", "1,250"], [0, 1250]),
+        (["0.5", "1,255"], [0.5, 1255]),
+        (["0,5", "1,250"], [0.5, 1.25]),
+        (["1.250,5", "2.000"], [1250.5, 2000]),
+        (["", "3"], [0, 3]),
+    ],
+)
+def test_a_columns_cells_say_what_its_separators_mean(folder, cells, rewards):
+    assert with_rewards(folder, cells) == rewards
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"), [(["1,255"], "thousands or decimals"), ([""], "blank")]
+)
+def test_rewards_that_cannot_be_told_are_refused(folder, cells, cause):
+    with pytest.raises(ValueError, match=cause):
+        with_rewards(folder, cells)

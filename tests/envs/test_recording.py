@@ -1,3 +1,5 @@
+import functools
+
 import gymnasium
 import numpy as np
 import pytest
@@ -5,8 +7,10 @@ from gymnasium.spaces import Box, Discrete
 
 from blockcast_agents import random_play
 from blockcast_envs import Recorder, Recording, make_atari
+from blockcast_envs.atari import ENV_ID
 from blockcast_envs.datasets import open_dataset
 from blockcast_envs.recording import chunks, layout
+from blockcast_lab.commands.data import export_data
 from tests.golden.make import made_up_steps
 from tests.helpers import GOLDEN, assert_same_steps
 
@@ -149,8 +153,10 @@ def test_nothing_is_overwritten_without_force(recorded):
     with pytest.raises(ValueError, match="uint8 images"):
         Recorder(gymnasium.make("CartPole-v1"), path, force=True)
     assert len(Recording(path)) == len(steps)
-    Recorder(make_atari("pong"), path, force=True).close()
-    assert len(Recording(path)) == 0
+    with Recorder(make_atari("pong"), path, force=True) as env:
+        assert len(Recording(path)) == len(steps)
+        env.reset()
+    assert len(Recording(path)) == 1
 
 
 def test_a_recorder_that_is_never_closed_keeps_its_frames(tmp_path):
@@ -164,3 +170,28 @@ def test_a_recorder_that_is_never_closed_keeps_its_frames(tmp_path):
 
 def test_the_golden_recording_opens():
     assert_same_steps(Recording(GOLDEN / "square-v1.rec"), made_up_steps())
+
+
+@pytest.mark.parametrize("force", [False, True])
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_each_env_of_a_vector_keeps_its_own_play(mode, force, tmp_path):
+    wrapper = functools.partial(Recorder, path=tmp_path / "a.rec", force=force)
+    envs = gymnasium.make_vec(ENV_ID, 3, mode, wrappers=[wrapper], game="pong")
+    envs.reset(seed=0)
+    for _ in range(5):
+        envs.step(np.arange(3))
+    envs.close()
+    found = [[step.action for step in Recording(path)][1:] for path in tmp_path.iterdir()]
+    assert sorted(found) == [[action] * 5 for action in range(3)]
+
+
+def test_a_flipped_bit_in_any_chunks_header_stops_an_export(recorded, tmp_path):
+    path, _ = recorded
+    data, place = path.read_bytes(), len(layout.SIGNATURE) + layout.VERSION_FIELD.size
+    while place < len(data) - layout.HEAD_SIZE:
+        for byte in range(place, place + layout.HEAD_SIZE, 3):
+            path.write_bytes(data[:byte] + bytes([data[byte] ^ 4]) + data[byte + 1 :])
+            with pytest.raises(ValueError, match="damaged"):
+                export_data(path, str(tmp_path / "out.rec"), False, None, None)
+        place += layout.HEAD_SIZE + int.from_bytes(data[place : place + 4], "little")
+    assert list(tmp_path.iterdir()) == [path]

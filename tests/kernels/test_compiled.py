@@ -31,9 +31,9 @@ def package(tmp_path):
     return copy
 
 
-def ask(package, **variables):
+def ask(package, first="", **variables):
     """The kernel's answer, and how many times it came from the cache."""
-    code = "from blockcast.caller import ask; print(ask(), ask.stats.cache_hits.total())"
+    code = first + "from blockcast.caller import ask; print(ask(), ask.stats.cache_hits.total())"
     environment = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
     command = [sys.executable, "-B", "-c", code]
     return subprocess.check_output(command, cwd=package.parent, env=environment | variables).split()
@@ -47,7 +47,7 @@ def test_the_cache_is_used_until_a_callee_in_another_file_changes(package):
 
 def test_an_edit_recompiles_only_what_it_can_reach_and_leaves_no_stale_files(package):
     def cached_files():
-        return {path.name for path in package.rglob("*.nb[ci]")}
+        return {path.name for path in package.rglob("*.kernel")}
 
     ask(package)
     first = cached_files()
@@ -55,7 +55,7 @@ def test_an_edit_recompiles_only_what_it_can_reach_and_leaves_no_stale_files(pac
     assert ask(package) == [b"1", b"1"]
     (package / "callee.py").write_text(CALLEE.format(2))
     ask(package)
-    assert len(cached_files()) == len(first) == 2
+    assert len(cached_files()) == len(first) == 1
     assert not cached_files() & first
 
 
@@ -72,13 +72,37 @@ def test_kernels_work_when_the_cache_has_no_room(package):
     assert [ask(package), ask(package)] == [[b"1", b"0"]] * 2
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_cut_off_file_in_the_cache_is_compiled_again(package, suffix):
+def test_a_cut_off_file_in_the_cache_is_compiled_again(package):
     ask(package)
-    (path,) = package.rglob(f"*.{suffix}")
+    (path,) = package.rglob("*.kernel")
     for share in 0, 0.6:
         path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
         assert [ask(package), ask(package)] == [[b"1", b"0"], [b"1", b"1"]]
+
+
+def test_an_edit_to_a_comment_compiles_nothing(package):
+    ask(package)
+    (package / "callee.py").write_text('"""Words."""\n# A comment.\n' + CALLEE.format("1  # x"))
+    assert ask(package) == [b"1", b"1"]
+
+
+@pytest.mark.parametrize("other", [{"NUMBA_CPU_NAME": "generic"}, {"NUMBA_BOUNDSCHECK": "1"}])
+def test_other_kinds_of_machine_code_share_the_folder_but_never_a_file(package, other):
+    hits = [ask(package, **variables)[1] for variables in ({}, other, {}, other)]
+    assert hits == [b"0", b"0", b"1", b"1"]
+    assert len(list(package.rglob("*.kernel"))) == 2
+
+
+def test_a_filled_cache_is_read_where_nothing_can_be_written(package):
+    ask(package)
+    refusal = """
+import os, sys
+def refuse(event, arguments):
+    if event == "os.mkdir" or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)):
+        raise PermissionError(arguments[0])
+sys.addaudithook(refuse)  # permissions would not stop the superuser
+"""
+    assert ask(package, refusal) == [b"1", b"1"]
 
 
 def test_numbas_own_pipeline_serves_when_a_hook_is_missing(package):

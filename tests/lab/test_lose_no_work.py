@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 
 from blockcast import ScreenModel
 from blockcast.loading import load_model
+from blockcast.storage.files import Destination
 from blockcast_lab.cli import app
 from blockcast_lab.display.video import video_writer
 from blockcast_lab.measuring.dreaming import Tally
@@ -80,7 +81,8 @@ def test_a_video_that_does_not_fit_replaces_nothing(suffix, tmp_path):
 def test_a_failed_save_is_named_and_keeps_the_small_files(tmp_path):
     arguments = "eval", "seaquest", "--steps", 300, "--out", tmp_path
     run(*arguments)  # so that nothing is compiled while the disk is full
-    (tmp_path / "result.json").unlink()
+    for file in tmp_path.iterdir():
+        file.unlink()
     with full_disk_at(200_000), pytest.raises(OSError, match=r"big\.model"):
         run(*arguments, "--save", tmp_path / "big.model")
     assert (tmp_path / "result.json").exists()
@@ -217,3 +219,47 @@ def test_a_killed_sweep_takes_its_worker_with_it(tmp_path):
     for worker in workers:
         worker.kill()
     assert not workers
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "eval pong --steps 5 --memory 20MB --save a",
+        "eval pong --steps 5 --memory 20MB --out a",
+        "play pong --steps 9 --episodes 0 --agent uct --save a",
+    ],
+)
+def test_a_second_run_replaces_nothing_unless_it_is_forced(command, tmp_path, monkeypatch):
+    def files():
+        return {path: path.stat().st_ino for path in tmp_path.rglob("*") if path.is_file()}
+
+    monkeypatch.chdir(tmp_path)
+    run(*command.split())
+    before = files()
+    with pytest.raises((ValueError, FileExistsError), match="--force"):
+        run(*command.split())
+    assert files() == before
+    run(*command.split(), "--force")
+    assert not files().items() & before.items()
+    if "--save" in command:
+        run(*command.split(), "--load", "a")
+
+
+@pytest.mark.parametrize("force", [[], ["--force"]])
+@pytest.mark.parametrize(
+    ("command", "name"), [("export", "out.npz"), ("export", "out.rec"), ("compress", "out.bcz")]
+)
+def test_the_later_of_two_writers_fails_and_keeps_its_work(
+    command, name, force, tmp_path, monkeypatch
+):
+    target, receive = tmp_path / name, Destination.receive
+
+    def lose_the_race(destination, draft):
+        target.write_text("the rival's")
+        receive(destination, draft)
+
+    monkeypatch.setattr(Destination, "receive", lose_the_race)
+    with pytest.raises(FileExistsError, match=r"kept as .*out\.1\."):
+        run(command, GOLDEN / "square-v1.rec", target, *force)
+    assert target.read_text() == "the rival's"
+    assert (tmp_path / name.replace(".", ".1.")).stat().st_size > 500

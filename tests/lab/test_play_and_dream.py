@@ -1,3 +1,4 @@
+import itertools
 import json
 import signal
 
@@ -8,7 +9,7 @@ from PIL import Image, ImageSequence
 from typer.testing import CliRunner
 
 from blockcast import SpriteModel
-from blockcast_agents import ValueAgent
+from blockcast_agents import ValueAgent, evaluate, train
 from blockcast_envs import DreamEnv, Step, make_atari
 from blockcast_lab.catalogue.agents import make_agent
 from blockcast_lab.cli import app
@@ -54,7 +55,8 @@ def test_a_loaded_agent_repeats_its_scores_and_is_filmed(saved, tmp_path):
     )
     assert (again["steps"], again["scores"]) == (0, first["scores"])
     assert again["protocol"] == first["protocol"]
-    assert again["earlier_steps"] == ValueAgent.load(path).steps == 300 - no_op_steps("qbert")
+    assert again["earlier_steps"] == first["steps"]
+    assert ValueAgent.load(path).steps == 300 - no_op_steps("qbert")
     assert len(read_video(film)) > 100
 
 
@@ -128,7 +130,7 @@ def test_an_agents_model_dreams_with_its_own_actions(saved, tmp_path):
         ("play pong --video x.avi", "must end in"),
         ("play pong --video x.gif --episodes 0", "--episodes is 0"),
         ("play pong --video notes.gif", "exists"),
-        ("play pong --load {golden}/catch-v2.agent", "but pong has shape"),
+        ("play pong --load {golden}/catch-v2.agent", "but these have shape"),
         ("play pong --load {golden}/paper-v2.model", "holds a model, but no agent"),
         ("play pong --model best", "no model named 'best'"),
         ("play pong --model paper", "needs a model with a sprite layer"),
@@ -212,7 +214,7 @@ def test_play_plans_with_a_screen_model_and_saves_it(tmp_path):
     options = "--agent", "rollout", "--depth", 2, "--episodes", 0, "--json"
     run("play", "pong", "--model", "default", "--steps", 20, "--save", tmp_path / "a", *options)
     result = json.loads(run("play", "pong", "--load", tmp_path / "a", *options))
-    assert (result["model"], result["earlier_steps"]) == ("default", 20 - no_op_steps("pong"))
+    assert (result["model"], result["earlier_steps"]) == ("default", 20)
 
 
 def test_the_keyboard_steers_the_dream(monkeypatch):
@@ -247,3 +249,37 @@ def test_only_the_value_agent_gets_wide_features_whatever_its_model(model):
             agent.model.update(0, frame, reward)
         counts[name] = len(agent.model.features(agent.model.state))
     assert counts["value"] > counts["rollout"]
+
+
+def test_a_loaded_agent_presses_the_same_buttons_whatever_their_numbers(saved):
+    def buttons(**options):
+        env, pressed = make_atari("qbert", merge_flicker=True, **options), []
+        step = env.step
+        env.step = lambda action: pressed.append(env.action_names[action]) or step(action)
+        list(itertools.islice(evaluate(ValueAgent.load(saved[0]), env, 1), 150))
+        return pressed
+
+    own = buttons(minimal_actions=True)
+    assert buttons() == own
+    assert len(set(own)) > 3
+
+
+@pytest.mark.parametrize("use", [train, evaluate])
+@pytest.mark.parametrize(
+    ("game", "options", "cause"),
+    [
+        ("qbert", {"obs_type": "grayscale"}, "learned from palette frames"),
+        ("qbert", {"merge_flicker": False}, "merge_flicker=True"),
+        ("qbert", {"frame_skip": 3}, "frame_skip=4"),
+        ("pong", {"minimal_actions": True}, "this game lacks UP"),
+    ],
+)
+def test_a_loaded_agent_refuses_play_that_it_cannot_follow(saved, use, game, options, cause):
+    env = make_atari(game, **{"merge_flicker": True} | options)
+    with pytest.raises(ValueError, match=cause):
+        next(use(ValueAgent.load(saved[0]), env, 1))
+
+
+def test_play_refuses_a_game_with_other_buttons(saved):
+    with pytest.raises(ValueError, match="this game lacks UP"):
+        run("play", "pong", "--load", saved[0])

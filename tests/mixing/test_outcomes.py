@@ -73,11 +73,23 @@ def test_draws_follow_the_frequencies():
     assert shares == pytest.approx([0.3, 0.1, 0.25], abs=0.03)
 
 
-def test_sizes_beyond_the_limit_join_the_nearest():
+def test_sizes_beyond_the_limit_count_as_the_nearest_and_move_none():
     outcomes, generator = make_outcomes(4096), np.ones(1, np.uint64)
-    for reward in [*range(10, 10 * MAX_SIZES, 10), 22, 1]:
+    for reward in [*range(10, 10 * MAX_SIZES, 10), 22, 1, -999_500]:
         predict_then_learn(outcomes, np.zeros(1, np.uint32), float(reward), False, generator)
-    assert outcomes.sizes["reward"][:4].tolist() == [0, 5.5, 21, 30]
+    assert outcomes.sizes[:4].tolist() == [(0, 2), (10, 2), (20, 2), (30, 1)]
+
+
+@pytest.mark.parametrize("sizes", [1, MAX_SIZES - 2, MAX_SIZES + 5])
+def test_a_score_that_rolls_over_spoils_no_other_reward(sizes):
+    outcomes, generator = make_outcomes(4096), np.ones(1, np.uint64)
+    usual, rare = np.zeros(1, np.uint32), np.ones(1, np.uint32)
+    for reward in [*range(10, 10 * sizes + 1, 10), -999_500]:
+        predict_then_learn(outcomes, rare, float(reward), False, generator)
+    for _ in range(500):
+        mean, _, _, drawn = predict_then_learn(outcomes, usual, 10.0, False, generator)
+    assert drawn[0] == 10
+    assert mean == pytest.approx(10, abs=1)
 
 
 def test_a_screens_features_are_its_changes_and_for_an_end_its_still_blocks():

@@ -7,6 +7,7 @@ from blockcast import SpriteModel
 from blockcast.sprites import shapes
 from blockcast.sprites.presets import OBJECTS
 from blockcast_agents import random_play
+from blockcast_envs import make_atari
 from tests.helpers import learn, play
 from tests.toy_games import Catch
 
@@ -119,3 +120,11 @@ def test_bad_rollouts_are_refused(plans, options, cause):
 def test_frames_past_the_limits_are_refused(shape, cause):
     with pytest.raises(ValueError, match=cause):
         SpriteModel(shape, 2)
+
+
+@pytest.mark.parametrize("game", ["crazy_climber", "riverraid", "battle_zone", "up_n_down"])
+def test_every_real_state_renders_as_its_frame(game):
+    model = SpriteModel()
+    for step in random_play(make_atari(game), 1000):
+        learn(model, [step])
+        assert np.array_equal(model.render(model.state), step.frame)

@@ -1,7 +1,9 @@
 """Frames stored in any of the supported ways, as one kind of source."""
 
 import dataclasses
+import hashlib
 import itertools
+import os
 import re
 from pathlib import Path
 
@@ -13,10 +15,11 @@ from blockcast_envs.datasets.dreamer import chain_chunks, chunk_length
 from blockcast_envs.datasets.layouts import Layout, layout_named
 from blockcast_envs.datasets.minari_io import is_minari_folder, open_minari
 from blockcast_envs.datasets.npz import npy_keys, open_chunks, open_npy_folder, open_npz
-from blockcast_envs.datasets.png_folder import open_png_folder
+from blockcast_envs.datasets.png_folder import open_png_folder, places_of_table
+from blockcast_envs.provenance import shared_conditions
 from blockcast_envs.recording.layout import SIGNATURE
 from blockcast_envs.recording.reader import Recording
-from blockcast_envs.steps import Source, with_rows
+from blockcast_envs.steps import Source, label_all, with_rows
 
 
 def open_dataset(
@@ -31,10 +34,38 @@ def open_dataset(
     source = _open(Path(path), None if layout is None else layout_named(layout))
     if layout is not None and not source.layout.startswith(layout):
         raise ValueError(f"{path} states its own layout, so none can be chosen")
-    if num_actions is None:
-        return source
-    count = whole_number("num_actions", num_actions, source.num_actions, MAX_ACTIONS)
-    return dataclasses.replace(source, num_actions=count)
+    count = source.num_actions
+    if num_actions is not None:
+        count = whole_number("num_actions", num_actions, count, MAX_ACTIONS)
+    steps = label_all(source.steps, source.about | {"num_actions": count})
+    return dataclasses.replace(source, steps=steps, num_actions=count)
+
+
+def digest_of(data: PathLike) -> str:
+    """Of the names and the content of all the files that reading the data may open."""
+    path, digest = Path(data), hashlib.sha256()
+    if is_replay_log(path):
+        files = list(path.parent.glob("*.gz"))
+    elif path.is_dir():
+        files = [*path.rglob("*"), *places_of_table(path)]
+    else:
+        files = list(path.parent.iterdir()) if _is_in_minari(path) else [path]
+    for file in sorted(filter(Path.is_file, files)):
+        with file.open("rb") as stream:
+            content = hashlib.file_digest(stream, "sha256").digest()
+        digest.update(os.fsencode(os.path.relpath(file, path)) + content)
+    return digest.hexdigest()
+
+
+def is_recording(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(SIGNATURE)) == SIGNATURE
+
+
+def _is_in_minari(file: Path) -> bool:
+    return is_minari_folder(file.parent) and file.suffix in (".hdf5", ".json")
 
 
 def _open(path: Path, layout: Layout | None) -> Source:
@@ -53,7 +84,7 @@ def _open(path: Path, layout: Layout | None) -> Source:
         return open_npz(path, layout)
     if is_replay_log(path):
         return open_replay_log(path, layout)
-    if is_minari_folder(path.parent) and path.suffix in (".hdf5", ".json"):
+    if _is_in_minari(path):
         return _open(path.parent, layout)
     hint = ""
     if start.startswith(b"\x93NUMPY"):
@@ -70,7 +101,7 @@ def _open(path: Path, layout: Layout | None) -> Source:
 def _open_folder(folder: Path, layout: Layout | None) -> Source:
     paths = _episode_paths(folder)
     if not paths:
-        is_arrays = "frames" in map(role_of, npy_keys(folder)) and not _has_pictures(folder)
+        is_arrays = _has_arrays(folder) and not _has_pictures(folder)
         return (open_npy_folder if is_arrays else open_png_folder)(folder, layout)
     parts = {chain[0].path: open_chunks(chain, layout) for chain in chain_chunks(paths)}
     for path in (path for path in paths if chunk_length(path) is None):
@@ -87,12 +118,21 @@ def _has_pictures(path: Path) -> bool:
     return path.is_dir() and sum(file.suffix.lower() == ".png" for file in path.iterdir()) > 1
 
 
+def _has_arrays(path: Path) -> bool:
+    return path.is_dir() and "frames" in map(role_of, npy_keys(path))
+
+
+def _is_episode(path: Path) -> bool:
+    kinds = is_replay_log, _has_pictures, _has_arrays, is_recording
+    return path.suffix == ".npz" or any(is_kind(path) for is_kind in kinds)
+
+
 def _episode_paths(folder: Path) -> list[Path]:
     """Nothing, if the folder has frames of its own."""
-    if _has_pictures(folder):
+    if _has_pictures(folder) or _has_arrays(folder):
         return []
     inside = [path for path in folder.iterdir() if not path.name.startswith(".")]
-    parts = [p for p in inside if p.suffix == ".npz" or is_replay_log(p) or _has_pictures(p)]
+    parts = filter(_is_episode, inside)
     return sorted(parts, key=lambda part: (tuple(map(int, re.findall(r"\d+", part.name))), part))
 
 
@@ -103,9 +143,11 @@ def _chain(sources: dict[Path, Source]) -> Source:
         if (part.frame_shape, name) != (parts[0].frame_shape, names[0]):
             raise ValueError(f"{path} and {paths[0]} differ in their frames' shape or their layout")
     is_counted = all(part.is_counted for part in parts)
-    numbered = (zip(part.steps, part.rows, strict=False) for part in parts)
+    numbered = (zip(label_all(part.steps, {}), part.rows, strict=False) for part in parts)
     return dataclasses.replace(
         with_rows(parts[0], itertools.chain.from_iterable(numbered)),
+        about=shared_conditions({str(path): part.about for path, part in sources.items()}),
+        is_complete=all(part.is_complete for part in parts),
         is_counted=is_counted,
         num_actions=max(part.num_actions for part in parts),
         transitions=sum(part.transitions for part in parts),
@@ -130,6 +172,7 @@ def _open_recording(path: Path) -> Source:
         transitions=recording.transitions,
         steps=steps if actions.start else iter(recording),
         about=recording.about,
+        is_complete=recording.complete,
         layout="recording",
         episodes=len(recording) - recording.transitions,
     )

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockcast_envs.datasets.columns import Columns, action_index, assign_roles, role_of
-from blockcast_envs.datasets.layouts import ATARI_HEAD, GRAND_CHALLENGE, PLAIN, Layout
+from blockcast_envs.datasets.layouts import ATARI_HEAD, GRAND_CHALLENGE, GUESSED, Layout
 from blockcast_envs.datasets.row_matching import (
     FRAME_HEADINGS,
     STEP_HEADINGS,
@@ -24,6 +24,7 @@ from blockcast_envs.datasets.row_matching import (
 from blockcast_envs.text import decode_text
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".log", "")
+_OTHER_TABLES = (".xlsx", ".xls", ".ods", ".jsonl", ".parquet")
 _MAX_BYTES = 1 << 28
 _MAX_TITLE_LINES = 10
 _ORDER_HEADINGS = FRAME_HEADINGS + STEP_HEADINGS
@@ -55,8 +56,24 @@ def find_action_table(files: list[Path], folder: Path) -> Path | None:
     return tables[0] if tables else None
 
 
-def read_action_table(path: Path, pictures: list[Path]) -> tuple[Columns, Layout]:
-    """Columns by role: always `actions`, and any of rewards and episode marks."""
+def check_no_table_is_missed(files: list[Path], frames: int) -> None:
+    """Before every action is taken as 0: a table with a row for each frame may well hold them."""
+    for path in sorted(files):
+        if path.suffix.lower() in _OTHER_TABLES:
+            raise ValueError(f"{path} is not a text table; save it as actions.csv, or move it away")
+        lines = _read_lines(path) if path.suffix.lower() in _SUFFIXES else []
+        if sum(bool(line.strip()) for line in lines) >= max(frames // 2, 2):
+            raise ValueError(
+                f"{path} may hold the actions, but has no column headed `action`. Head it so, or "
+                "move the file away if there are no actions."
+            )
+
+
+def read_action_table(path: Path, pictures: list[Path], missing: int) -> tuple[Columns, Layout]:
+    """Columns by role: always `actions`, and any of rewards and episode marks.
+
+    `missing` is how many pictures their numbering skips.
+    """
     every_row = _read_rows(path)
     header = _header_index(every_row)
     if header is None:
@@ -70,17 +87,60 @@ def read_action_table(path: Path, pictures: list[Path]) -> tuple[Columns, Layout
     if matched is None and rows:
         opening = every_row[: max(len(every_row) - len(rows), 0)]
         _check_no_row_is_lost(rows, opening, header is not None, len(pictures), path)
+    is_by_position = matched is None or matched is rows
+    if is_by_position and missing == 1 and len(rows) == len(pictures):
+        raise ValueError(
+            f"one picture beside {path} is missing, and the table may or may not have a row for "
+            "it. Put it back, or add a column that names each row's picture."
+        )
     rows = rows if matched is None else matched
     places = {role: headings.index(key) for role, key in assign_roles(headings, str(path)).items()}
     columns: Columns = {
         role: np.array([_value(row, place, role, path) for row in rows], float)
         for role, place in places.items()
-        if "frames" not in role and role != "episodes"
+        if "frames" not in role and role not in ("episodes", "rewards")
     }
+    if "rewards" in places:
+        columns["rewards"] = _rewards(rows, places["rewards"], path)
     if "episodes" in places:
         columns["episodes"] = _fill_down([row.cell(places["episodes"]) for row in rows])
     columns["gaps"] = np.array([row.cell(places["actions"]) == _UNLOGGED for row in rows], bool)
-    return columns, _layout_of(headings, every_row, path)
+    layout = _layout_of(headings, every_row, path)
+    is_named = any(action_index(row.cell(places["actions"])) is not None for row in rows)
+    return columns, layout._replace(has_ale_codes=layout.has_ale_codes or is_named)
+
+
+def _rewards(rows: list[Row], column: int, path: Path) -> NDArray[np.float64]:
+    """A blank is 0, unless all are blank."""
+    cells = [row.cell(column) for row in rows]
+    if all(cell in ("", _UNLOGGED) for cell in cells):
+        return np.full(len(rows), math.nan)
+    separator = _thousands_separator(rows, column, path)
+    plain = (Row(row.line, [row.cell(column).replace(separator, "")]) for row in rows)
+    return np.array([_value(row, 0, "rewards", path) for row in plain], float)
+
+
+def _thousands_separator(rows: list[Row], column: int, path: Path) -> str:
+    """Or nothing. `1,250` may be either kind of number, so the column's other cells decide."""
+    cells = [row.cell(column) for row in rows]
+    for mark, other in ",.", ".,":
+        grouped = re.compile(rf"[-+−]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d+)?")
+        marked = [row for row in rows if mark in row.cell(column)]
+        if not marked or not all(grouped.fullmatch(row.cell(column)) for row in marked):
+            continue
+        if any(other in cell or cell.count(mark) > 1 for cell in cells):
+            return mark
+        # Whoever writes 0 and 10 without decimals does not write 1.25 with three.
+        is_padded = any(row.cell(column).endswith("0") for row in marked)
+        is_padded &= any(cell and mark not in cell for cell in cells)
+        if mark == "," and is_padded:
+            return mark
+        if mark == "," or is_padded:
+            raise ValueError(
+                f"line {marked[0].line} of {path} has the reward {marked[0].cell(column)!r}, where "
+                f"{mark!r} may mark thousands or decimals. Save numbers without separators."
+            )
+    return ""
 
 
 def _layout_of(headings: list[str], rows: list[Row], path: Path) -> Layout:
@@ -88,7 +148,7 @@ def _layout_of(headings: list[str], rows: list[Row], path: Path) -> Layout:
         return ATARI_HEAD
     has_title = bool(rows) and " ".join(rows[0].cells).startswith("db traj id")
     is_theirs = has_title or path.parent.parent.name == "trajectories"
-    return GRAND_CHALLENGE if is_theirs and set(headings) >= _CHALLENGE_HEADINGS else PLAIN
+    return GRAND_CHALLENGE if is_theirs and set(headings) >= _CHALLENGE_HEADINGS else GUESSED
 
 
 def _fill_down(cells: list[str]) -> NDArray[Any]:

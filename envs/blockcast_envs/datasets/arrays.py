@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast_envs.datasets.columns import Columns, assign_roles, make_source
+from blockcast_envs.atari import ALL_ACTIONS
+from blockcast_envs.datasets.columns import Columns, action_index, assign_roles, make_source
 from blockcast_envs.datasets.dreamer import mark_ends_by_discount, recognise_dreamer
 from blockcast_envs.datasets.frames import check_frame_shape
 from blockcast_envs.datasets.layouts import (
@@ -17,14 +18,16 @@ from blockcast_envs.datasets.layouts import (
     CRAFTER,
     DREAMER2,
     EPISODES,
+    GUESSED,
     IMITATION,
-    PLAIN,
     Layout,
     recognise,
 )
 from blockcast_envs.datasets.stored_arrays import NamedArrays
 from blockcast_envs.datasets.transitions import open_transitions
 from blockcast_envs.steps import Source
+
+NAMES_KEY = "action_names"
 
 
 def open_arrays(arrays: NamedArrays, layout: Layout | None) -> Source:
@@ -46,7 +49,7 @@ def open_arrays(arrays: NamedArrays, layout: Layout | None) -> Source:
         )
     else:
         warnings.warn(f"{name} has no actions, so every action is taken as 0", stacklevel=2)
-        layout = layout or PLAIN
+        layout = layout or GUESSED
     used = {key for role, key in roles.items() if role != "next_frames"}
 
     axes = 2 if layout == EPISODES else 1
@@ -63,14 +66,29 @@ def open_arrays(arrays: NamedArrays, layout: Layout | None) -> Source:
         used |= {roles["next_frames"]} if source else set()
     read = functools.partial(arrays.rows, roles["frames"], axes)
     source = source or make_source(read, math.prod(shape[:axes]), columns, name, layout)
+    if NAMES_KEY in keys:
+        source, used = _with_names(source, arrays.whole(NAMES_KEY), name), used | {NAMES_KEY}
     return dataclasses.replace(source, ignored=tuple(key for key in keys if key not in used))
+
+
+def _with_names(source: Source, names: NDArray[Any], name: str) -> Source:
+    if names.dtype.kind not in "SU" or names.ndim != 1 or len(names) < source.num_actions:
+        raise ValueError(
+            f"{NAMES_KEY!r} in {name} must be a list of at least {source.num_actions} names, "
+            "one for each action"
+        )
+    if source.about:  # the actions are themselves ALE's names, and so are numbered as ALE's
+        return source
+    given = names.astype(str).tolist()
+    tidy = [text if (code := action_index(text)) is None else ALL_ACTIONS[code] for text in given]
+    return dataclasses.replace(source, num_actions=len(tidy), about={NAMES_KEY: tidy})
 
 
 def _guess_layout(
     keys: list[str], has_next: bool, shape: tuple[int, ...], actions: NDArray[Any], name: str
 ) -> Layout:
     layout = recognise(keys)
-    if layout == PLAIN and len(shape) > 3 and actions.ndim > 1 and actions.shape[1] > 1:
+    if layout == GUESSED and len(shape) > 3 and actions.ndim > 1 and actions.shape[1] > 1:
         if actions.shape[:2] == (shape[0], shape[1] - 1):
             return EPISODES
         if actions.shape[:2] == shape[:2]:
@@ -79,7 +97,7 @@ def _guess_layout(
                 "first, give --layout episodes. For the second, swap the two axes and do so too."
             )
     # A replay buffer keeps each episode's last frame in a second array.
-    return BUFFER if layout == PLAIN and has_next else layout
+    return BUFFER if layout == GUESSED and has_next else layout
 
 
 def _join_episodes(columns: Columns, episodes: int, length: int, name: str) -> Columns:

@@ -4,7 +4,6 @@ Row t of a column leads from frame t to frame t + 1, and `starts[t]` marks frame
 """
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,7 +11,9 @@ import numpy as np
 from ale_py import Action
 from numpy.typing import NDArray
 
-from blockcast_envs.datasets.frames import FrameReader, tidy_frames
+from blockcast_envs.atari import ALL_ACTIONS
+from blockcast_envs.datasets.boundaries import check_one_env, keeps_last_frames
+from blockcast_envs.datasets.frames import FrameReader, tidy_frame, tidy_frames
 from blockcast_envs.datasets.layouts import PLAIN, Layout
 from blockcast_envs.steps import Source, Step, StepBeforeGap
 
@@ -91,6 +92,13 @@ def make_source(
     if "truncated" in layout.late:  # Dreamer marks the last frame of every episode
         truncated &= ~terminated
     starts = check_flags(column("starts"), f"starts in {name}")
+    shape, frames = tidy_frames(read, name, is_uniform)
+
+    def probe() -> Iterator[NDArray[Any]]:
+        return (np.atleast_3d(tidy_frame(raw, name)).max(axis=2) for raw in read())
+
+    if layout.is_guess and starts[:2].tolist() != [True, False]:
+        check_one_env(probe(), name)
     if (
         "starts" not in columns
         and np.size(episodes := columns.get("episodes", ())) in (count, count - 1)
@@ -99,13 +107,20 @@ def make_source(
         changes = np.flatnonzero(np.ravel(episodes)[1:] != np.ravel(episodes)[:-1])
         starts[changes + 1] = True
     elif "starts" not in columns:
-        starts = _infer_starts(terminated | truncated, layout.keeps_last_frames, name)
+        ends = terminated | truncated
+        if layout.is_guess and layout.keeps_last_frames:
+            layout = layout._replace(keeps_last_frames=keeps_last_frames(probe(), ends, name))
+        lag = 2 if layout.keeps_last_frames else 1
+        starts[lag:] = ends[:-lag]
     starts[0] = True
     if "gaps" in columns:  # rows whose action is unknown
         starts[1:] |= column("gaps")[:-1] != 0
+    starts |= column("breaks") != 0  # frames whose names say that they do not follow on
     # The rows that lead nowhere are often padded with -1 or NaN.
     used = np.append(~starts[1:], False)
     rewards = check_numbers(column("rewards"), f"rewards in {name}").astype(float)
+    if used.any() and np.isnan(rewards[used]).all():
+        raise ValueError(f"the rewards in {name} are all blank; fill them in, or leave them out")
     # Such a row may also be a real step, whose frame was not kept.
     is_telling = terminated | (not layout.keeps_last_frames) & (truncated | (rewards != 0))
     is_unseen = ~used & is_telling & ~np.append(False, terminated[:-1] & used[:-1])
@@ -113,7 +128,7 @@ def make_source(
     numbers = _as_numbers(raw_actions, f"actions in {name}")
     is_unseen &= _are_actions(numbers) & (numbers < most)
     actions = check_actions(raw_actions, used | is_unseen, f"actions in {name}")
-    shape, frames = tidy_frames(read, name, is_uniform)
+    is_named = layout.has_ale_codes or raw_actions.dtype.kind in "SU"
 
     def steps() -> Iterator[Step]:
         for index, frame in enumerate(frames):
@@ -135,6 +150,7 @@ def make_source(
         steps=steps(),
         layout=f"{layout.name}: {layout.alignment()}",
         episodes=int(starts.sum()),
+        about={"action_names": list(ALL_ACTIONS[:most])} if is_named else {},
     )
 
 
@@ -176,20 +192,6 @@ def check_flags(values: NDArray[Any], name: str) -> NDArray[np.bool_]:
     if len(odd):
         raise ValueError(f"{name} must be true or false, but entry {odd[0]:,} is {values[odd[0]]}")
     return values.astype(bool)
-
-
-def _infer_starts(ends: NDArray[np.bool_], keeps_last_frames: bool, name: str) -> NDArray[np.bool_]:
-    lag = 2 if keeps_last_frames else 1
-    starts = np.zeros_like(ends)
-    starts[lag:] = ends[:-lag]
-    if keeps_last_frames and starts.any():
-        warnings.warn(
-            f"{name} marks episode ends but has no `starts`, so the frame after each end is taken "
-            "as that episode's last. If it is the next episode's first, add `starts` or give "
-            "--layout replay_buffer.",
-            stacklevel=2,
-        )
-    return starts
 
 
 def check_actions(values: NDArray[Any], used: NDArray[np.bool_], name: str) -> NDArray[np.int64]:

@@ -1,7 +1,6 @@
 """Users' frames as uint8 arrays of shape (H, W) or (H, W, 3), exactly or not at all."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -11,8 +10,6 @@ from numpy.typing import NDArray
 MAX_SIDE = 2048
 _CHANNEL_COUNTS = (3, 4)
 _STACK_PROBE = 200  # frames looked at to tell three stacked grey frames from RGB
-_INTERLEAVING_PROBE, _MOST_ENVS = 48, 16
-_CLOSER = 4  # times fewer pixels must differ from the frame of the same env
 _ONE_FRAME = "Give one frame a step: the model keeps its own history."
 
 Frame = NDArray[np.uint8]
@@ -39,12 +36,6 @@ def tidy_frames(
             yield frame
 
     size = next(tidied()).shape[:2]
-    if envs := _interleaved_envs(list(itertools.islice(tidied(), _INTERLEAVING_PROBE))):
-        warnings.warn(
-            f"each frame of {name} is more like the one {envs} rows back than the one before. If "
-            f"these are {envs} interleaved envs, give each env's steps in a row.",
-            stacklevel=2,
-        )
     if (is_uniform and next(tidied()).ndim == 2) or all(map(_is_grey, tidied())):
         return size, (frame if frame.ndim == 2 else frame[..., 0] for frame in tidied())
     if _is_stack(itertools.islice(tidied(), _STACK_PROBE)):
@@ -119,11 +110,3 @@ def _is_stack(frames: Iterable[Frame]) -> bool:
                 before[..., :2], after[..., 1:]
             )
     return 2 * shifted > changed
-
-
-def _interleaved_envs(frames: list[Frame]) -> int:
-    """How many there seem to be, or 0."""
-    pixels = np.array([np.atleast_3d(frame)[..., 0] for frame in frames])
-    lags = range(1, min(_MOST_ENVS, len(frames) // 3) + 1)
-    changes = [np.mean(pixels[lag:] != pixels[:-lag]) for lag in lags]
-    return next((lag for lag in lags if 0 < _CLOSER * changes[lag - 1] < changes[0]), 0)

@@ -12,6 +12,8 @@ class Layout(NamedTuple):
     late: tuple[str, ...] = ()  # columns whose row t led *to* frame t
     keeps_last_frames: bool = True  # whether the frame after an end belongs to that episode
     one_hot: bool = False  # its actions may be
+    is_guess: bool = False  # the frames must then confirm it
+    has_ale_codes: bool = False  # as its actions
 
     def alignment(self) -> str:
         text = "row t leads from frame t"
@@ -24,7 +26,8 @@ def _keys(names: str) -> frozenset[str]:
     return frozenset(names.split())
 
 
-PLAIN = Layout("plain", frozenset())
+PLAIN = Layout("plain", None)
+GUESSED = PLAIN._replace(is_guess=True)
 BUFFER = Layout("replay_buffer", None, keeps_last_frames=False)
 EPISODES = Layout("episodes", None)  # every array is (episode, time, ...)
 IMITATION = Layout("imitation", _keys("obs acts indices terminal"))
@@ -33,8 +36,8 @@ _LATE = ("actions", *_OUTCOME)
 DREAMER2 = Layout("dreamer2", None, _LATE, one_hot=True)
 DREAMER3 = Layout("dreamer3", None, _OUTCOME, one_hot=True)
 CRAFTER = Layout("crafter", None, _LATE)
-ATARI_HEAD = Layout("atari_head", None, keeps_last_frames=False)
-GRAND_CHALLENGE = Layout("grand_challenge", None, _LATE)
+ATARI_HEAD = Layout("atari_head", None, keeps_last_frames=False, has_ale_codes=True)
+GRAND_CHALLENGE = Layout("grand_challenge", None, _LATE, has_ale_codes=True)
 # The first whose keys are all present is taken.
 LAYOUTS = {
     layout.name: layout
@@ -64,4 +67,4 @@ def layout_named(name: str) -> Layout:
 
 def recognise(keys: Iterable[str]) -> Layout:
     present = set(keys)
-    return next(each for each in LAYOUTS.values() if each.keys is not None and each.keys <= present)
+    return next((each for each in LAYOUTS.values() if each.keys and each.keys <= present), GUESSED)

@@ -1,6 +1,8 @@
 """Minari datasets. Minari is an optional dependency, imported only when one is used."""
 
+import contextlib
 import dataclasses
+import itertools
 import json
 import math
 import os
@@ -12,17 +14,15 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from blockcast.checks import whole_number
-from blockcast.storage.configs import from_json
-from blockcast_envs.atari import ENV_ID, Protocol
 from blockcast_envs.datasets.columns import MAX_ACTIONS, make_source
+from blockcast_envs.datasets.env_specs import describe_spec, spec_of
 from blockcast_envs.datasets.frames import check_frame_shape
-from blockcast_envs.games import resolve_game
+from blockcast_envs.provenance import shared_conditions
 from blockcast_envs.recording.reader import Recording
-from blockcast_envs.steps import Source, Step
+from blockcast_envs.steps import About, Source, Step
 
 DATASET_ID = re.compile(r"([\w][-\w]+/)*\w[-\w]*-v\d+")
 _MAX_EPISODE_BYTES = 1 << 33  # Minari reads and writes whole episodes
@@ -101,7 +101,7 @@ def open_minari(folder: Path) -> Source:
     if source.num_actions > actions.n:
         raise ValueError(f"{folder} holds an action that is outside its space, {actions}")
     count = whole_number(f"the number of actions in {folder}", actions.n, 1, MAX_ACTIONS)
-    return dataclasses.replace(source, num_actions=count, about=_about(metadata))
+    return dataclasses.replace(source, num_actions=count, about=_about(metadata, count))
 
 
 def write_minari(
@@ -120,7 +120,7 @@ def write_minari(
             draft / "data",
             observation_space=gymnasium.spaces.Box(0, 255, recording.frame_shape, np.uint8),
             action_space=_action_space(recording),
-            env_spec=_env_spec(recording),
+            env_spec=spec_of(recording.about, recording.frame_shape),
             data_format="hdf5",
             jpeg_encoding=False,
         )
@@ -137,10 +137,28 @@ def write_minari(
         namespace = dataset_id.rpartition("/")[0]
         if namespace and namespace not in minari.namespace.list_local_namespaces():
             minari.namespace.create_namespace(namespace)
-        if target.exists():
+        if force and target.exists():
             target.rename(Path(scratch) / "old")
-        draft.rename(target)
+        _move_in(draft, target)
     return target
+
+
+def _move_in(draft: Path, target: Path) -> None:
+    """If another export has taken the id meanwhile, this one takes the next free version."""
+    name, _, version = target.name.rpartition("-v")
+    later = (target.with_name(f"{name}-v{number}") for number in itertools.count(int(version) + 1))
+    for kept in itertools.chain([target], later):
+        with contextlib.suppress(FileExistsError):
+            kept.mkdir()
+            break
+    metadata = _metadata(draft) | {"dataset_id": kept.relative_to(_root()).as_posix()}
+    (draft / "data" / "metadata.json").write_text(json.dumps(metadata))
+    (draft / "data").rename(kept / "data")
+    if kept != target:
+        raise FileExistsError(
+            f"another program wrote {target} meanwhile, "
+            f"so this result is kept as {metadata['dataset_id']}"
+        )
 
 
 def _episodes(steps: Iterable[Step], name: str) -> Iterator[list[Step]]:
@@ -171,22 +189,17 @@ def _buffer(minari: Any, episode: list[Step]) -> Any:
     )
 
 
-def _env_spec(recording: Recording) -> EnvSpec | None:
-    """Of the game, if the recording says all that is needed to make it again."""
-    try:
-        protocol = dataclasses.asdict(from_json(Protocol, recording.about["protocol"]))
-        game = resolve_game(recording.about["game"])
-    except (KeyError, TypeError, ValueError):
-        return None
-    if protocol.pop("colour_averaging"):
-        return None
-    form = "rgb" if recording.frame_shape[2:] else recording.about.get("obs_type", "palette")
-    options = {"game": game, "obs_type": form, **protocol}
-    return dataclasses.replace(gymnasium.spec(ENV_ID), kwargs=options)
+def _about(metadata: dict[str, Any], num_actions: int) -> About:
+    """Minari's `combine_datasets` keeps the env and the parts' ids, and drops the description."""
+    about = _exported_about(metadata) or describe_spec(metadata.get("env_spec"), num_actions)
+    ids = metadata.get("combined_datasets")
+    folders = [find_minari_dataset(str(each)) for each in ids] if isinstance(ids, list) else []
+    if about or not folders or None in folders:
+        return about
+    return shared_conditions({str(f): _exported_about(_metadata(f)) for f in folders if f})
 
 
-def _about(metadata: dict[str, Any]) -> dict[str, Any]:
-    """What an export kept of its recording."""
+def _exported_about(metadata: dict[str, Any]) -> About:
     _, is_ours, text = str(metadata.get("description")).partition(_EXPORTED)
     try:
         return dict(json.loads(text)) if is_ours else {}

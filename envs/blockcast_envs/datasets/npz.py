@@ -1,7 +1,10 @@
 """Plain `.npz` and `.npy` files, read and written a frame at a time. Nothing is ever unpickled."""
 
+import contextlib
+import dataclasses
 import functools
 import itertools
+import json
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -11,19 +14,22 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from blockcast.storage.files import write_then_rename
-from blockcast_envs.datasets.arrays import open_arrays
+from blockcast.storage.files import PathLike, write_then_rename
+from blockcast_envs.datasets.arrays import NAMES_KEY, open_arrays
 from blockcast_envs.datasets.dreamer import Chunk, chunk_length
 from blockcast_envs.datasets.layouts import Layout
 from blockcast_envs.datasets.stored_arrays import NamedArrays, Part, StoredArray, read_header
-from blockcast_envs.steps import Source, Step
+from blockcast_envs.provenance import sound_conditions
+from blockcast_envs.steps import About, Source, Step, about_of
 
 MAX_DEFLATE_RATIO = 1_100
 
 
 def open_npz(path: Path, layout: Layout | None = None) -> Source:
     part = Part(functools.partial(_open_array, path), chunk_length(path))
-    return open_arrays(NamedArrays(str(path), _keys(path), part), layout)
+    about = _exported_about(path)
+    source = open_arrays(NamedArrays(str(path), _keys(path), part), layout)
+    return dataclasses.replace(source, about=about | source.about)
 
 
 def open_chunks(chain: list[Chunk], layout: Layout | None) -> Source:
@@ -66,14 +72,21 @@ def _keys(path: Path) -> list[str]:
     return [name.removesuffix(".npy") for name in names if name.endswith(".npy")]
 
 
-def write_npz(steps: Iterator[Step], count: int, path: Path, *, force: bool) -> None:
+def _exported_about(path: Path) -> About:
+    with _archive(path) as archive, contextlib.suppress(ValueError, TypeError, RecursionError):
+        return sound_conditions(dict(json.loads(archive.comment)))
+    return {}
+
+
+def write_npz(steps: Iterator[Step], count: int, path: PathLike) -> None:
     """`count` is the number of steps, starts included."""
     first = next(steps)
     actions = np.zeros((count, *np.shape(first.action)), np.asarray(first.action).dtype)
-    rewards, terminated, starts = np.zeros(count), np.zeros(count, bool), np.zeros(count, bool)
+    rewards, (terminated, truncated, starts) = np.zeros(count), np.zeros((3, count), bool)
+    about = sound_conditions(about_of(first))
     header = {"descr": "|u1", "fortran_order": False, "shape": (count, *first.frame.shape)}
     with (
-        write_then_rename(path, force=force) as file,
+        write_then_rename(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive,
     ):
         with archive.open("frames.npy", "w", force_zip64=True) as member:
@@ -84,13 +97,17 @@ def write_npz(steps: Iterator[Step], count: int, path: Path, *, force: bool) -> 
                 if not step.start:
                     row = index - 1
                     actions[row], rewards[row] = step.action, step.reward
-                    terminated[row] = step.terminated
+                    terminated[row], truncated[row] = step.terminated, step.truncated
         columns = {
             "actions": actions,
             "rewards": rewards,
             "terminated": terminated,
+            "truncated": truncated,
             "starts": starts,
         }
+        if NAMES_KEY in about:
+            columns[NAMES_KEY] = np.array(about.pop(NAMES_KEY))
+        archive.comment = json.dumps(about).encode()  # where numpy's readers do not meet it
         for key, column in columns.items():
             with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
                 np.save(member, column, allow_pickle=False)

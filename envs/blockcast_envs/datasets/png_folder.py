@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import re
-import statistics
 import struct
 import warnings
 from collections.abc import Iterator
@@ -13,10 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast_envs.datasets.action_table import find_action_table, read_action_table
+from blockcast_envs.datasets.action_table import (
+    check_no_table_is_missed,
+    find_action_table,
+    read_action_table,
+)
 from blockcast_envs.datasets.columns import make_source
 from blockcast_envs.datasets.frames import check_frame_shape
-from blockcast_envs.datasets.layouts import PLAIN, Layout
+from blockcast_envs.datasets.layouts import GUESSED, Layout
+from blockcast_envs.datasets.numbering import find_breaks, numbers_in
 from blockcast_envs.steps import Source
 
 _PNG_START = struct.Struct(">8s8xII")
@@ -27,26 +31,35 @@ _LOSSY = "JPEG is lossy, and turns a few colours into thousands. Save the frames
 def open_png_folder(folder: Path, layout: Layout | None = None) -> Source:
     files = [path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~"]
     paths = _frame_paths(files, folder)
-    table = find_action_table(files, folder) or _table_outside(folder)
+    breaks, missing = find_breaks(paths)
+    outside = [path for path in places_of_table(folder) if path.is_file()]
+    table = find_action_table(files, folder) or find_action_table(outside, folder)
     if table is None:
+        check_no_table_is_missed(files, len(paths))
         warnings.warn(
             f"{folder} has no table of actions, such as actions.csv, so every action is taken as 0",
             stacklevel=2,
         )
-    columns, own = ({}, PLAIN) if table is None else read_action_table(table, paths)
+    columns, own = ({}, GUESSED) if table is None else read_action_table(table, paths, missing)
     stride = _pictures_a_step(paths, len(columns.get("actions", paths)))
+    if stride > 1 and breaks[1:].any():
+        raise ValueError(
+            f"{folder} has {stride} pictures for each action, but their numbering breaks at "
+            f"{paths[1 + breaks[1:].argmax()].name}; give each unbroken run a folder of its own"
+        )
     if stride > 1:
         warnings.warn(
             f"{folder} has {stride} pictures for each action, as ALE records them, so action k is "
             f"taken to lead from picture {stride}k to picture {stride}k + {stride}",
             stacklevel=2,
         )
-    kept = paths[::stride]
+    kept, columns["breaks"] = paths[::stride], breaks[::stride]
 
     def read() -> Iterator[NDArray[Any]]:
         return map(_read_png, kept)
 
-    source = make_source(read, len(kept), columns, str(folder), layout or own, is_uniform=False)
+    layout = (layout or own)._replace(has_ale_codes=own.has_ale_codes)
+    source = make_source(read, len(kept), columns, str(folder), layout, is_uniform=False)
     return dataclasses.replace(source, rows=itertools.count(0, stride))
 
 
@@ -60,13 +73,13 @@ def _pictures_a_step(paths: list[Path], actions: int) -> int:
     return stride if is_doubled or re.fullmatch(r"\d{6}", paths[0].stem) else 1
 
 
-def _table_outside(folder: Path) -> Path | None:
+def places_of_table(folder: Path) -> list[Path]:
     """Atari-HEAD keeps it beside the folder, and Atari Grand Challenge under `trajectories`."""
     folder, name = folder.resolve(), f"{folder.resolve().name}.txt"
     places = [folder.parent / name]
     if folder.parent.parent.name == "screens":
         places.append(folder.parents[2] / "trajectories" / folder.parent.name / name)
-    return find_action_table([path for path in places if path.is_file()], folder)
+    return places
 
 
 def _frame_paths(files: list[Path], folder: Path) -> list[Path]:
@@ -80,7 +93,7 @@ def _frame_paths(files: list[Path], folder: Path) -> list[Path]:
         if any(path.suffix.lower() in (".jpg", ".jpeg") for path in files):
             raise ValueError(f"{folder} holds JPEG frames. {_LOSSY}")
         raise ValueError(f"{folder} has no numbered PNG frames, such as frame1.png and frame2.png")
-    paths, strays = sorted(ranked[0], key=_numbers), sorted(itertools.chain(*ranked[1:]))
+    paths, strays = sorted(ranked[0], key=numbers_in), sorted(itertools.chain(*ranked[1:]))
     if strays and 2 * len(ranked[1]) > len(paths):
         raise ValueError(
             f"{folder} holds more than one series of images, such as {paths[0].name} and "
@@ -91,29 +104,7 @@ def _frame_paths(files: list[Path], folder: Path) -> list[Path]:
             f"ignoring {len(strays)} PNG file(s) named unlike the frames, such as {strays[0].name}",
             stacklevel=2,
         )
-    _check_numbering(paths, folder)
     return paths
-
-
-def _numbers(path: Path) -> tuple[int, ...]:
-    return tuple(map(int, re.findall(r"\d+", path.stem)))
-
-
-def _check_numbering(paths: list[Path], folder: Path) -> None:
-    pairs = list(itertools.pairwise(paths))
-    for before, after in pairs:
-        if _numbers(before) == _numbers(after):
-            raise ValueError(f"{before.name} and {after.name} in {folder} have the same number")
-    gaps = [_numbers(after)[-1] - _numbers(before)[-1] for before, after in pairs]
-    usual = statistics.mode(gaps)
-    for (before, after), gap in zip(pairs, gaps, strict=True):
-        if gap != usual:
-            warnings.warn(
-                f"the numbering jumps from {before.name} to {after.name}; "
-                "they are taken as consecutive frames",
-                stacklevel=2,
-            )
-            return
 
 
 def _read_png(path: Path) -> NDArray[Any]:

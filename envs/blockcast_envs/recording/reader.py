@@ -1,6 +1,7 @@
 """Reading a recording."""
 
 import bisect
+import functools
 import lzma
 import operator
 import struct
@@ -13,6 +14,7 @@ from typing import Any, BinaryIO, SupportsIndex, overload
 from blockcast.storage.files import PathLike
 from blockcast_envs.recording.chunks import Chunk
 from blockcast_envs.recording.layout import (
+    CHUNK_BYTES,
     HEAD_SIZE,
     SIGNATURE,
     VERSION,
@@ -21,7 +23,7 @@ from blockcast_envs.recording.layout import (
     RecordHead,
     unpack_head,
 )
-from blockcast_envs.steps import Step
+from blockcast_envs.steps import About, Step, label, label_all
 
 
 class Recording(Sequence[Step]):
@@ -43,10 +45,12 @@ class Recording(Sequence[Step]):
         with self._path.open("rb") as file:
             self._header = self._read_header(file)
             self.complete = self._find_chunks(file)
+        if "game" in self.about:  # the first recordings were all of palette indices
+            self.about.setdefault("obs_type", "rgb" if self.frame_shape[2:] else "palette")
         self.transitions = sum(head.frames - head.starts for _, head in self._records)
         if not self.complete:
             warnings.warn(
-                f"{path} is unfinished, cut short or damaged; its first {len(self):,} frames "
+                f"{path} is unfinished or cut short; its first {len(self):,} frames "
                 f"({self.transitions:,} steps) are whole",
                 stacklevel=2,
             )
@@ -83,9 +87,17 @@ class Recording(Sequence[Step]):
             raise IndexError(f"no frame {position:,} in a recording of {len(self):,}")
         position %= len(self)
         number = bisect.bisect_right(self._first_frames, position) - 1
-        return self._chunk(number).step(position - self._first_frames[number])
+        step = self._chunk(number).step(position - self._first_frames[number])
+        return label(step, self._label, position == 0)
 
     def __iter__(self) -> Iterator[Step]:
+        return label_all(self._steps(), self._label)
+
+    @functools.cached_property
+    def _label(self) -> About:
+        return self.about | {"num_actions": self._header.num_actions}
+
+    def _steps(self) -> Iterator[Step]:
         for number, (_, head) in enumerate(self._records):
             yield from map(self._chunk(number).step, range(head.frames))
 
@@ -117,6 +129,13 @@ class Recording(Sequence[Step]):
             self._records.append((file.tell(), head))
             self._first_frames.append(len(self) + head.frames)
             file.seek(head.size, 1)
+        # A crash leaves nothing after the cut but, on some file systems, zeros.
+        damaged_at = file.tell() - HEAD_SIZE
+        if any(piece.strip(b"\0") for piece in iter(lambda: file.read(CHUNK_BYTES), b"")):
+            raise ValueError(
+                f"{self._name} is damaged after its first {len(self):,} frames. Copy it again, "
+                f"or keep just those with `head -c {damaged_at}`."
+            )
         if self._records and self._payload(file, *self._records[-1]) is None:
             del self._records[-1], self._first_frames[-1]
         return False

@@ -1,10 +1,8 @@
 """Recording any Gymnasium env whose observations are images."""
 
 import dataclasses
-import itertools
 import os
 import weakref
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, SupportsFloat
 
@@ -12,23 +10,23 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.wrappers import Autoreset, OrderEnforcing, PassiveEnvChecker
+from gymnasium.wrappers import Autoreset
 
-from blockcast.storage.files import PathLike
-from blockcast_envs.atari import AtariEnv
+from blockcast.storage.files import PathLike, check_destination
+from blockcast_envs.description import describe_env, wrappers_of
 from blockcast_envs.recording.layout import Header
 from blockcast_envs.recording.writer import RecordingWriter
 from blockcast_envs.steps import Step
-
-_PASSIVE_WRAPPERS = OrderEnforcing, PassiveEnvChecker  # those that gymnasium.make adds
 
 
 class Recorder(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """Writes every reset and step to `path`. Close it, or use `with`, to finish the recording.
 
     Observations must be uint8 arrays of shape (H, W) or (H, W, C). An existing file is replaced
-    only with `force`. With `numbered`, the first free name of `mine.1.rec`, `mine.2.rec` and so on
-    is taken instead, as by an env that is rebuilt from this one's `spec`.
+    only with `force`, or with `numbered` is left as it is.
+
+    The file is made at the first reset. If its name is taken by then, as by another env of a
+    vector, the first free one of `mine.1.rec`, `mine.2.rec` and so on is used, and `path` says so.
     """
 
     def __init__(
@@ -41,24 +39,27 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     ) -> None:
         RecordConstructorArgs.__init__(self, path=os.fspath(path), numbered=True)
         super().__init__(env)
-        if numbered:
-            path = _free_name(Path(path))
         self._header = _describe(env)
-        self._writer = RecordingWriter(path, self._header, force=force)
-        self._has_reset = False
-        # A script that ends without closing keeps its last frames.
-        weakref.finalize(self, self._writer.close, complete=False)
+        check_destination(path, force=force or numbered)
+        self.path, self._force = Path(path).absolute(), force and not numbered
+        self._writer: RecordingWriter | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         frame, info = self.env.reset(seed=seed, options=options)
+        if self._writer is None:  # not before, since a vector env builds and closes a spare env
+            self._writer = RecordingWriter(
+                self.path, self._header, force=self._force, numbered=True
+            )
+            self.path = self._writer.path
+            # A script that ends without closing keeps its last frames.
+            weakref.finalize(self, self._writer.close, complete=False)
         self._writer.add(Step(self._checked(frame), start=True))
-        self._has_reset = True
         return frame, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        if not self._has_reset:
+        if self._writer is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         taken = np.array(action).reshape(self._header.action_shape)  # the env may alter its copy
         restarts = is_about_to_restart(self.env)
@@ -69,7 +70,8 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def close(self) -> None:
         try:
-            self._writer.close()
+            if self._writer is not None:
+                self._writer.close()
         finally:
             self.env.close()
 
@@ -84,18 +86,7 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
 
 def is_about_to_restart(env: gymnasium.Env[Any, Any]) -> bool:
-    return any(isinstance(each, Autoreset) and each.autoreset for each in _wrappers(env))
-
-
-def _free_name(path: Path) -> Path:
-    others = (path.with_suffix(f".{number}{path.suffix}") for number in itertools.count(1))
-    return next(name for name in itertools.chain([path], others) if not name.exists())
-
-
-def _wrappers(env: gymnasium.Env[Any, Any]) -> Iterator[gymnasium.Env[Any, Any]]:
-    while isinstance(env, gymnasium.Wrapper):
-        yield env
-        env = env.env
+    return any(isinstance(each, Autoreset) and each.autoreset for each in wrappers_of(env))
 
 
 def _describe(env: gymnasium.Env[Any, Any]) -> Header:
@@ -104,11 +95,7 @@ def _describe(env: gymnasium.Env[Any, Any]) -> Header:
         raise ValueError(f"a recording needs uint8 images, but the observations are {frames}")
     if actions.dtype is None or actions.shape is None:
         raise ValueError(f"a recording needs actions that are numbers or arrays, not {actions}")
-    about: dict[str, Any] = {"env_id": env.spec.id} if env.spec else {}
-    # Any other wrapper may change the protocol.
-    is_plain = all(isinstance(each, _PASSIVE_WRAPPERS) for each in _wrappers(env))
-    if is_plain and isinstance(env.unwrapped, AtariEnv):
-        about |= env.unwrapped.describe()
+    about = ({"env_id": env.spec.id} if env.spec else {}) | describe_env(env)
     header = Header(frame_shape=tuple(map(int, frames.shape)), num_actions=None, about=about)
     if isinstance(actions, Discrete):
         return dataclasses.replace(

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast.kernels.cache import remove_stale_files, source_digest, survive_bad_files
+from blockcast.kernels.cache import KernelCache
 from blockcast.kernels.pipeline import ENTRY_OPTIONS, HELPER_OPTIONS, ignore_literals
 
 Array = NDArray[Any]
@@ -39,15 +39,10 @@ def view_kernel(function: _Function) -> _Function:
 
 def entry_kernel(function: _Function) -> _Function:
     """A kernel that Python calls: compiled on first use, and cached on disk where possible."""
-    path = Path(function.__code__.co_filename)
-    try:
-        function.__qualname__ += f"_{source_digest(path)}"
-        compiled = numba.njit(cache=True, nogil=True, **ENTRY_OPTIONS)(function)
-    except (OSError, RuntimeError):  # there is no source file, or no cache folder is writable
-        return cast(_Function, numba.njit(nogil=True, **ENTRY_OPTIONS)(function))
-    remove_stale_files(path, Path(compiled.stats.cache_path))
-    survive_bad_files(compiled)
-    return cast(_Function, compiled)
+    dispatcher = numba.njit(nogil=True, **ENTRY_OPTIONS)(function)
+    if Path(function.__code__.co_filename).is_file():
+        dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)
 
 
 def hot_kernel(function: _Function) -> _Function:

@@ -21,6 +21,7 @@ END, _SQUARED_GRADIENTS = MAX_SIZES, MAX_SIZES + 1
 _ROW = MAX_SIZES + 2
 _RATE, _DAMPING = 1.0, 0.1
 _NEGLIGIBLE_ERROR = 1e-4
+_OUTLIER = 1000  # times the largest reward that has come twice
 PRIOR_SCORE = -5.0  # of an end, and of each reward but zero
 
 SIZE = fields(reward=np.float64, count=np.int64)
@@ -64,8 +65,10 @@ def predict_outcome(outcomes: Outcomes, features: Array) -> tuple[float, float]:
         _add_weights(outcomes, features, 0)
     else:
         _add_weights(outcomes, features, END)
-    known, best = 0, chances[0]
+    known, best, limit = 0, chances[0], _largest_credible(outcomes.sizes)
     while known < MAX_SIZES and outcomes.sizes[known].count:
+        if abs(outcomes.sizes[known].reward) > limit:
+            chances[known] = -np.inf
         best, known = max(best, chances[known]), known + 1
     total = mean = sign = 0.0
     for size in range(MAX_SIZES):
@@ -131,15 +134,24 @@ def _add_weights(outcomes: Outcomes, features: Array, first: int) -> None:
 
 
 @kernel
+def _largest_credible(sizes: Array) -> float:
+    """A score that rolls over pays minus a million once, and any chance of that spoils a mean."""
+    largest = 0.0
+    for size in sizes:
+        largest = max(largest, abs(size.reward) * (size.count > 1))
+    return _OUTLIER * largest if largest else np.inf
+
+
+@kernel
 def _count_size(sizes: Array, reward: float) -> int:
-    """When every class is taken, a new size joins the nearest but zero, and moves its mean."""
-    nearest = 0 if reward == 0 else 1
+    """When every class is taken, a new size counts as the nearest of its sign, or else as zero."""
+    nearest, least = 0, np.inf
     for size in range(1, MAX_SIZES if reward else 0):
         if sizes[size].reward == reward or sizes[size].count == 0:
-            nearest = size
+            nearest, sizes[size].reward = size, reward
             break
-        if abs(sizes[size].reward - reward) < abs(sizes[nearest].reward - reward):
-            nearest = size
+        distance = abs(sizes[size].reward - reward)
+        if (sizes[size].reward > 0) == (reward > 0) and distance < least:
+            nearest, least = size, distance
     sizes[nearest].count += 1
-    sizes[nearest].reward += (reward - sizes[nearest].reward) / sizes[nearest].count
     return signed(nearest)

@@ -172,11 +172,11 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
         `reward` and `terminated` are learned for `imagine`, and do not affect the loss.
         """
         outcome = check_outcome(reward, terminated)
-        bits = self._score(action, frame, learning=True)
+        bits, index = self._score(action, frame, learning=True), self._note_learned(action)
         learn_last_step(self._outcomes, self._coder.history.grid, *outcome)
         # Only now may the tracker see the frame: the forecast came from its scene.
         if self._layer is not None:
-            self._layer.update(self._check_action(action), self._incoming, *outcome)
+            self._layer.update(index, self._incoming, *outcome)
         self._ended = outcome[1]
         return bits
 

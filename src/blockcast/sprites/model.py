@@ -65,8 +65,8 @@ class SpriteModel(FrameModel[SpriteState]):
     def update(
         self, action: Action, frame: ArrayLike, reward: float = 0.0, terminated: bool = False
     ) -> None:
-        outcome = check_outcome(reward, terminated)
-        self._layer.update(self._check_action(action), self._pixels(frame), *outcome)
+        outcome, pixels = check_outcome(reward, terminated), self._pixels(frame)
+        self._layer.update(self._note_learned(action), pixels, *outcome)
         self._ended = outcome[1]
 
     @exclusive

@@ -56,13 +56,7 @@ def check_name(name: str | None) -> None:
         raise ValueError(f"no model named {name!r}; choose from {', '.join([SPRITES, *PRESETS])}")
 
 
-def check_loaded(model: WorldModel[Any], name: str | None, env: AtariEnv, path: Path) -> None:
+def check_loaded(model: WorldModel[Any], name: str | None, path: Path) -> None:
     check_name(name)
     if name not in (None, name_of(model)):
         raise ValueError(f"{path} holds the model {name_of(model)}, which --model cannot change")
-    shape, actions = env.observation_space.shape, len(env.action_names)
-    if (model.frame_shape, model.num_actions) != (shape, actions):
-        raise ValueError(
-            f"{path} is for frames of shape {model.frame_shape} and {model.num_actions} actions, "
-            f"but {env.game} has shape {shape} and {actions} actions"
-        )

@@ -3,9 +3,9 @@
 import itertools
 import json
 import sys
-from pathlib import Path
 from typing import Any
 
+from blockcast.storage.files import Destination
 from blockcast_envs import DreamEnv
 from blockcast_envs.colours import as_rgb, guess_is_indices
 from blockcast_envs.provenance import known_form
@@ -43,7 +43,7 @@ def run_keyboard(dreamer: Dreamer, as_json: bool) -> None:
 
 
 def run_dream(
-    dreamer: Dreamer, out: Path, dreams: int, length: int, *, clips: int, as_json: bool
+    dreamer: Dreamer, out: Destination, dreams: int, length: int, *, clips: int, as_json: bool
 ) -> bool:
     """Returns whether it was not interrupted."""
     model, name, failures = dreamer.model, dreamer.name, Failures()
@@ -77,7 +77,7 @@ def run_dream(
     return not interrupt.is_set()
 
 
-def _write_video(dreamer: Dreamer, dreams: list[Dream], out: Path) -> None:
+def _write_video(dreamer: Dreamer, dreams: list[Dream], out: Destination) -> None:
     model, form = dreamer.model, known_form(dreamer.model)
     advice = "That affects only the video's colours."
     are_indices = form == "palette" if form else guess_is_indices(dreams[0].real[0], advice)

@@ -1,8 +1,9 @@
 """Giving `blockcast dream` a model that has learned, and play that it has not seen."""
 
+import dataclasses
 import itertools
 import sys
-import warnings
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,10 +15,13 @@ from blockcast.frame_model import FrameModel
 from blockcast.loading import load_model
 from blockcast.world_model import imagine_for_long
 from blockcast_envs import Step, learn
-from blockcast_envs.provenance import Opening, fit_source, note_spaces
+from blockcast_envs.conditions import translate_source
+from blockcast_envs.openings import MARKED_STEPS, LearnedPlay
+from blockcast_envs.provenance import note_conditions
 from blockcast_envs.steps import Source
 from blockcast_lab.catalogue.models import check_name, model_for, name_of
-from blockcast_lab.measuring.sources import open_source
+from blockcast_lab.measuring.sources import data_path, open_source
+from blockcast_lab.measuring.unseen import already_learned, protocol_for, unseen_seed
 from blockcast_lab.process.terminal import COMPILING, notice_if_slow, show_progress
 
 _GAME_STEPS, _DATA_SHARE = 20_000, 0.8  # that are learned, unless the user says
@@ -39,11 +43,17 @@ class Dreamer(NamedTuple):
 
 def open_dreamer(
     name: str, model_name: str | None, load: Path | None, steps: int | None,
-    seed: int, kind: str | None, shows_objects: bool, **options: Any,
+    seed: int, kind: str | None, shows_objects: bool, allow_learned: bool, **options: Any,
 ) -> Dreamer:  # fmt: skip
     check_name(model_name)
-    source = open_source(name, None, **options)
-    model = model_for(model_name or "default", source) if load is None else load_model(load)
+    loaded, is_game = load and load_model(load), data_path(name) is None
+    for_data = {key: options.pop(key) for key in ("layout", "num_actions")}
+    if is_game and loaded:
+        options = protocol_for(loaded, name, **options)
+    elif is_game and options["merge_flicker"] is None:
+        options["merge_flicker"] = True
+    source = open_source(name, None, **for_data, **options)
+    model = loaded or model_for(model_name or "default", source)
     if model_name not in (None, name_of(model)):
         raise ValueError(f"{load} holds the model {name_of(model)}, which --model cannot change")
     if shows_objects and not model.draws_coherently:
@@ -51,21 +61,20 @@ def open_dreamer(
     if steps is None:
         usual = _GAME_STEPS if source.live else int(_DATA_SHARE * source.transitions)
         steps = 0 if load else usual
-    if source.live:
-        options["minimal_actions"] = (
-            options["minimal_actions"] or model.num_actions < source.num_actions
-        )
-        source, later = (
-            open_source(name, sys.maxsize, seed=s, **options) for s in (seed, seed + 1)
-        )
-        source, later = (fit_source(model, each, str(load)) for each in (source, later))
+    if is_game:
+        seeds = seed, unseen_seed(model, str(load), name, options, seed + 1)
+        source, later = (open_source(name, sys.maxsize, seed=s, **options) for s in seeds)
+        source, later = (translate_source(model, each, str(load)) for each in (source, later))
     else:
-        source = later = fit_source(model, source, str(load))
-    note_spaces(model, source.about)
+        source = later = translate_source(model, source, str(load))
+        if loaded and not allow_learned:
+            checked = _refusing_learned(source.steps, LearnedPlay(model), load)
+            source = later = dataclasses.replace(source, steps=checked)
+    note_conditions(model, source.about)
     kind = kind or ("coherent" if model.draws_coherently else "likeliest")
     name = source.about["game"] if source.live else name
     return Dreamer(
-        model, name, source, steps, _checked(later.steps, model), seed, kind, shows_objects
+        model, name, source, steps, _from_a_start(later.steps), seed, kind, shows_objects
     )
 
 
@@ -86,12 +95,20 @@ def first_steps(steps: Iterator[Step], transitions: int) -> Iterator[Step]:
         yield step
 
 
-def _checked(steps: Iterator[Step], model: FrameModel[Any]) -> Iterator[Step]:
-    """They begin with a start, even if they are the rest of an episode."""
-    opening, has_warned = Opening(), False
+def _refusing_learned(
+    steps: Iterator[Step], learned: LearnedPlay, load: Path | None
+) -> Iterator[Step]:
+    """It reads ahead, so that it can refuse before any step is used."""
+    steps, ahead = itertools.tee(learned.watch(steps))
+    deque(itertools.islice(ahead, MARKED_STEPS[-1]), maxlen=0)
+    for step in steps:
+        next(ahead, None)
+        if learned.was_found:
+            raise already_learned(load)
+        yield step
+
+
+def _from_a_start(steps: Iterator[Step]) -> Iterator[Step]:
+    """Even if they are the rest of an episode."""
     for count, step in enumerate(steps):
-        opening.add(step)
-        if opening.is_telling and not has_warned and opening.was_learned_by(model):
-            warnings.warn("the model has learned the play that it now dreams", stacklevel=2)
-        has_warned = opening.is_telling
         yield step if count else Step(step.frame, start=True)

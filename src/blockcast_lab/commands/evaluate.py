@@ -1,17 +1,15 @@
 """What `blockcast eval` does."""
 
 import json
-import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from blockcast import ScreenModel
-from blockcast.storage.files import check_destination
-from blockcast.storage.model_file import is_model_file, peek
-from blockcast_envs.provenance import check_spaces
-from blockcast_envs.steps import Source
+from blockcast.storage.files import Destination
+from blockcast_lab.commands.saving import model_destination
 from blockcast_lab.measuring.evaluation import Evaluation
 from blockcast_lab.measuring.results import describe, summarise
+from blockcast_lab.measuring.unseen import already_learned
 from blockcast_lab.process.signals import deferred_interrupt
 from blockcast_lab.process.terminal import (
     COMPILING,
@@ -22,55 +20,45 @@ from blockcast_lab.process.terminal import (
 )
 
 _STATUS_STEPS = 1_000
-_IN_OUT = (".", "result.json", "losses.csv", "learning_curve.png", "bits_by_block.png")
+_IN_OUT = ("result.json", "losses.csv", "learning_curve.png", "bits_by_block.png")
 
 
-def prepare_model(source: Source, load: Path | None, **options: str | int | None) -> ScreenModel:
-    given = {name: value for name, value in options.items() if value is not None}
-    if load is None:
-        return ScreenModel(source.frame_shape, source.num_actions, **given)  # type: ignore[arg-type]
-    model = ScreenModel.load(load, memory=given.pop("memory", None))
-    for name, value in given.items():
-        if getattr(model, name) != value:
+class Outputs(NamedTuple):
+    model: Destination | None
+    folder: dict[str, Destination]  # by file name
+
+
+def load_screen_model(path: Path, memory: str | None, **fixed: str | int | None) -> ScreenModel:
+    model = ScreenModel.load(path, memory=memory)
+    for name, value in fixed.items():
+        if value not in (None, getattr(model, name)):
             raise ValueError(
-                f"{load} was saved with {name} {getattr(model, name)}, which --{name} cannot change"
+                f"{path} was saved with {name} {getattr(model, name)}, which --{name} cannot change"
             )
-    check_spaces(model, source, str(load))
     return model
 
 
-def check_outputs(save: Path | None, out: Path | None, saved: dict[str, str], force: bool) -> None:
-    """Refuse before the run what would fail after it. `saved` has the `kind` and any `agent`."""
+def claim_outputs(save: Path | None, out: Path | None, load: Path | None, force: bool) -> Outputs:
+    """Refuse before the run what would fail, or replace other work, after it."""
+    folder = {}
     if out is not None:
         if out.exists() and not out.is_dir():
             raise ValueError(f"--out needs a folder, but {out} is a file")
-        if save is not None and save.resolve() in [(out / name).resolve() for name in _IN_OUT]:
+        if save and save.resolve() in [(out / name).resolve() for name in (".", *_IN_OUT)]:
             raise ValueError(f"--save and --out would both write {save}")
         out.mkdir(parents=True, exist_ok=True)
-        check_destination(out / "result.json", force=True)
-    if save is not None:
-        check_destination(save, force=True)
-        if save.exists() and not is_model_file(save):
-            raise ValueError(f"--save would replace {save}, which is not a Blockcast model")
-        if save.exists() and not force and _content(peek(save)) != _content(saved):
-            raise ValueError(
-                f"--save would replace the {_content(peek(save))} in {save} with a "
-                f"{_content(saved)}; choose another name, or use --force"
-            )
-
-
-def _content(manifest: dict[str, Any]) -> str:
-    agent = f"{manifest['agent']} agent on a " if "agent" in manifest else ""
-    return f"{agent}{manifest.get('kind', 'ScreenModel')}"
+        folder = {name: Destination(out / name, force=force) for name in _IN_OUT}
+    model = model_destination(save, load, {"kind": "ScreenModel"}, force) if save else None
+    return Outputs(model, folder)
 
 
 def run_and_report(
     evaluation: Evaluation,
     name: str,
+    outputs: Outputs,
     *,
     load: Path | None,
-    save: Path | None,
-    out: Path | None,
+    allow_learned: bool,
     as_json: bool,
 ) -> bool:
     """Returns whether the run was complete."""
@@ -83,31 +71,29 @@ def run_and_report(
 
     with deferred_interrupt() as interrupt:
         for _ in show_progress(evaluation.run(), evaluation.source.transitions, name, status):
-            if interrupt.is_set():
+            if interrupt.is_set() or (evaluation.was_learned and not allow_learned):
                 break
         evaluation.finish()
+        if evaluation.was_learned and not allow_learned:  # as a later file of a folder may be
+            raise already_learned(load)
         result, failures = summarise(evaluation, name, str(load) if load else None), Failures()
         # The small files go first, and no output's failure costs another.
-        if out is not None:
+        if outputs.folder:
             with failures.noted():
-                _write_folder(out, evaluation, result)
-        if save is not None:
+                _write_folder(outputs.folder, evaluation, result)
+        if (save := outputs.model) is not None:
             with failures.noted(), notice_if_slow(f"Saving the model to {save} ..."):
                 evaluation.model.save(save)
                 notice(f"Saved the model to {save}")
-    if evaluation.was_learned:
-        warnings.warn(
-            f"{load} has already learned play that begins with these very steps, so this loss is "
-            "too low. Use another --seed, or other data.",
-            stacklevel=2,
-        )
     print(json.dumps(result) if as_json else describe(result), flush=True)
     failures.raise_any()
     return not result["interrupted"]
 
 
-def _write_folder(out: Path, evaluation: Evaluation, result: dict[str, Any]) -> None:
+def _write_folder(
+    files: dict[str, Destination], evaluation: Evaluation, result: dict[str, Any]
+) -> None:
     from blockcast_lab.measuring.outputs import write_outputs  # matplotlib is slow to import
 
-    write_outputs(out, evaluation, result)
-    notice(f"Wrote the losses, the result and two pictures to {out}")
+    write_outputs(files, evaluation, result)
+    notice(f"Wrote the losses, the result and two pictures to {files[_IN_OUT[0]].path.parent}")

@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from blockcast.storage.configs import from_json
-from blockcast.storage.model_file import peek, reporting_damage
+from blockcast.storage.files import Destination
+from blockcast.storage.model_file import peek
 from blockcast_agents import Agent, evaluate, train
+from blockcast_agents.episodes import steps_played, translation_for
 from blockcast_agents.planner import Planner
 from blockcast_envs.atari import AtariEnv, Protocol
-from blockcast_envs.provenance import note_spaces
 from blockcast_lab.catalogue.agents import RANDOM, describe_agent, find_planner, make_agent, warm_up
 from blockcast_lab.catalogue.models import check_loaded
-from blockcast_lab.commands.evaluate import check_outputs
-from blockcast_lab.display.video import check_video, video_writer
+from blockcast_lab.commands.saving import model_destination
+from blockcast_lab.display.video import video_destination, video_writer
 from blockcast_lab.measuring.results import as_text, versions
+from blockcast_lab.measuring.unseen import protocol_for
 from blockcast_lab.process.signals import deferred_interrupt
 from blockcast_lab.process.terminal import (
     COMPILING,
@@ -57,41 +58,39 @@ def open_player(
     depth: int | None,
     seed: int,
     load: Path | None,
-    sticky: float,
+    sticky: float | None,
 ) -> Player:
-    saved = {} if load is None else peek(load)
-    protocol = atari100k.PROTOCOL if load is None else _protocol_of(saved, load)
-    env = AtariEnv(game, replace(protocol, sticky_actions=sticky), render_mode="rgb_array")
-    name = str(saved.get("agent", "value")) if name is None else name
+    name = str(peek(load).get("agent", "value") if load else "value") if name is None else name
     if name == RANDOM and (load, model, depth) != (None, None, None):
         raise ValueError("the random agent takes neither --load nor --depth, and has no --model")
     if load is None:
+        protocol = replace(atari100k.PROTOCOL, sticky_actions=sticky or 0.0)
+        env = AtariEnv(game, protocol, render_mode="rgb_array")
         return Player(name, make_agent(name, model, depth, env, seed), env, seed)
     agent = find_planner(name).load(load, seed, depth=depth)
-    check_loaded(agent.model, model, env, load)
-    return Player(name, agent, env, seed, agent.steps)
+    check_loaded(agent.model, model, load)
+    protocol = Protocol(**protocol_for(agent.model, game, sticky_actions=sticky))
+    env = AtariEnv(game, protocol, render_mode="rgb_array")
+    translation_for(agent, env, env.reset(seed=seed)[0], str(load))  # to refuse before any work
+    return Player(name, agent, env, seed, steps_played(agent))
 
 
-def _protocol_of(saved: dict[str, Any], path: Path) -> Protocol:
-    """An agent plays as it learned. Files that do not say how are from `play` without merging."""
-    with reporting_damage(str(path)):
-        return from_json(Protocol, saved.get("protocol") or {"minimal_actions": True})
-
-
-def check_play_outputs(
-    player: Player, episodes: int, save: Path | None, video: Path | None, force: bool
-) -> None:
-    if save is not None and not isinstance(player.agent, Planner):
-        raise ValueError("the random agent learns nothing for --save to keep")
-    if isinstance(player.agent, Planner):
-        saved = {"kind": type(player.agent.model).__name__, "agent": player.name}
-        check_outputs(save, None, saved, force)
+def claim_play_outputs(
+    player: Player, episodes: int, save: Path | None, video: Path | None,
+    load: Path | None, force: bool,
+) -> tuple[Destination | None, Destination | None]:  # fmt: skip
     if video is not None:
         if episodes == 0:
             raise ValueError("--video films the first episode, but --episodes is 0")
         if save is not None and save.resolve() == video.resolve():
             raise ValueError(f"--save and --video would both write {video}")
-        check_video(video, force)
+    film = video_destination(video, force) if video else None
+    if save is None:
+        return None, film
+    if not isinstance(player.agent, Planner):
+        raise ValueError("the random agent learns nothing for --save to keep")
+    content = {"kind": type(player.agent.model).__name__, "agent": player.name}
+    return model_destination(save, load, content, force), film
 
 
 def run_play(
@@ -99,8 +98,8 @@ def run_play(
     steps: int,
     episodes: int,
     *,
-    save: Path | None,
-    video: Path | None,
+    save: Destination | None,
+    video: Destination | None,
     as_json: bool,
 ) -> bool:
     """Returns whether the run was complete."""
@@ -111,7 +110,6 @@ def run_play(
         _learn(player, steps, interrupt)
         if save is not None and isinstance(player.agent, Planner):
             with failures.noted():
-                note_spaces(player.agent.model, player.env.describe())
                 player.agent.save(save)
                 notice(f"Saved the agent to {save}")
         if not interrupt.is_set():
@@ -138,7 +136,7 @@ def _learn(player: Player, steps: int, interrupt: threading.Event) -> None:
 
 
 def _evaluate(
-    player: Player, episodes: int, video: Path | None, interrupt: threading.Event
+    player: Player, episodes: int, video: Destination | None, interrupt: threading.Event
 ) -> None:
     score, label = 0.0, f"{player.env.game}: episodes"
     with (

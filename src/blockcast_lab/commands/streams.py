@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
-from blockcast.storage.files import write_then_rename
+from blockcast.storage.files import Destination, write_then_rename
 from blockcast_lab.process.terminal import progress_reporter
 
 
@@ -26,7 +26,7 @@ def open_streams(
         elif Path(target).exists() and os.path.samestat(about, Path(target).stat()):
             raise ValueError(f"{target} is the input itself; choose another name")
         else:
-            writer = stack.enter_context(write_then_rename(target, force=force))
+            writer = stack.enter_context(write_then_rename(Destination(target, force=force)))
         size = about.st_size if stat.S_ISREG(about.st_mode) else None
         label = "standard input" if source == "-" else source
         yield reader, writer, stack.enter_context(progress_reporter(size, label, lambda: "bytes"))

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import NDArray
 from PIL import Image
 
-from blockcast.storage.files import check_destination, draft_of
+from blockcast.storage.files import Destination, PathLike, draft_of
 from blockcast_lab.process.terminal import notice
 
 FRAMES_PER_SECOND = 15  # real time, at four emulated frames a step
@@ -21,16 +21,16 @@ _ZOOM = 2  # these codecs keep colour at half resolution
 AddFrame = Callable[[NDArray[Any]], None]
 
 
-def check_video(path: Path, force: bool) -> None:
+def video_destination(path: Path, force: bool) -> Destination:
     if path.suffix.lower() not in (*_CODECS, ".gif"):
         raise ValueError(f"a video's name must end in .mp4, .webm or .gif, but {path} does not")
-    check_destination(path, force=force)
+    return Destination(path, force=force)
 
 
 @contextlib.contextmanager
-def video_writer(path: Path) -> Iterator[AddFrame]:
+def video_writer(path: PathLike) -> Iterator[AddFrame]:
     """The file appears when the block ends well. Give it one frame at least."""
-    suffix = path.suffix.lower()
+    suffix = Path(path).suffix.lower()
     write = _write_gif if suffix == ".gif" else _write_film
     with draft_of(path, suffix) as draft, write(draft) as add:
         yield add

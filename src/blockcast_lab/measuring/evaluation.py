@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from blockcast import PRESETS, ScreenModel
 from blockcast.checks import MIN_MEMORY
-from blockcast_envs.learning import learn_unseen_step
-from blockcast_envs.provenance import Opening, fit_source, note_spaces
+from blockcast_envs.conditions import translate_source
+from blockcast_envs.learning import LearningLog, learn_unseen_step
+from blockcast_envs.openings import LearnedPlay
 from blockcast_envs.steps import Source, Step
 from blockcast_lab.measuring.side_emulator import SideEmulator
 
@@ -23,15 +24,21 @@ class Evaluation:
     """The results so far. They are consistent after every step, so a run may stop at any."""
 
     def __init__(
-        self, model: ScreenModel, source: Source, window: int, frozen: bool, name: str = "the model"
+        self,
+        model: ScreenModel,
+        source: Source,
+        window: int | None,
+        frozen: bool,
+        name: str = "the model",
     ) -> None:
+        """A `window` of None takes in every step."""
         self._emulator = source.steps if isinstance(source.steps, SideEmulator) else None
-        self.source = fit_source(model, source, name)
+        self.source = translate_source(model, source, name)
         self.model, self.window, self.frozen = model, window, frozen
         self.losses = array("d")
         self.episodes, self.rows = array("q"), array("q")  # of each loss
-        self.is_complete = self.was_learned = False
-        self._opening, self._episode = Opening(), -1
+        self.is_complete = False
+        self._learned, self._log, self._episode = LearnedPlay(model), LearningLog(model), -1
         self.block_bits = np.zeros_like(model.block_losses)  # summed over all steps
         self.last_frame: NDArray[np.uint8] | None = None
         self.model_seconds = 0.0
@@ -42,7 +49,16 @@ class Evaluation:
     @property
     def bits_per_frame(self) -> float | None:
         """The mean over the last `window` steps."""
-        return float(np.mean(self.losses[-self.window :])) if self.losses else None
+        return float(np.mean(self.losses[-(self.window or 0) :])) if self.losses else None
+
+    @property
+    def mean_bits_per_frame(self) -> float | None:
+        return float(np.mean(self.losses)) if self.losses else None
+
+    @property
+    def was_learned(self) -> bool:
+        """Whether the model had learned this play before."""
+        return self._learned.was_found
 
     @property
     def model_steps_per_second(self) -> float | None:
@@ -84,10 +100,9 @@ class Evaluation:
 
     def finish(self) -> None:
         """Note in the model what it has learned from."""
-        self.was_learned = self._opening.was_learned_by(self.model)
+        self._learned.end()
         if not self.frozen:
-            self._opening.note_in(self.model)
-            note_spaces(self.model, self.source.about)
+            self._log.end()
 
     def feed(self, step: Step) -> None:
         model = self.model
@@ -102,7 +117,9 @@ class Evaluation:
         if not self.frozen:
             learn_unseen_step(model, step)
         self.model_seconds += time.perf_counter() - began
-        self._opening.add(step)
+        self._learned.add(step)
+        if not self.frozen:
+            self._log.add(step)
         self._episode, row = self._episode + step.start, next(self.source.rows)
         if not step.start:
             self.episodes.append(self._episode)

@@ -3,7 +3,6 @@
 import itertools
 import json
 import textwrap
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,18 +10,23 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from blockcast.screen.frames.history import BLOCK
-from blockcast.storage.files import write_then_rename
+from blockcast.storage.files import Destination, write_then_rename
 from blockcast_lab.display.log_axes import label_plainly
 from blockcast_lab.measuring.evaluation import Evaluation
 from blockcast_lab.measuring.results import title
+from blockcast_lab.process.terminal import Failures
 
 _CURVE_POINTS = 200
 
 
-def write_outputs(folder: Path, evaluation: Evaluation, result: dict[str, Any]) -> None:
-    with write_then_rename(folder / "result.json") as file:
+def write_outputs(
+    files: dict[str, Destination], evaluation: Evaluation, result: dict[str, Any]
+) -> None:
+    """One that fails does not stop the others."""
+    failures = Failures()
+    with failures.noted(), write_then_rename(files["result.json"]) as file:
         file.write(json.dumps(result, indent=2).encode() + b"\n")
-    with write_then_rename(folder / "losses.csv") as file:
+    with failures.noted(), write_then_rename(files["losses.csv"]) as file:
         file.write(b"step,bits,episode,row\n")
         columns = itertools.count(1), evaluation.losses, evaluation.episodes, evaluation.rows
         file.writelines(b"%d,%r,%d,%d\n" % line for line in zip(*columns, strict=False))
@@ -35,8 +39,9 @@ def write_outputs(folder: Path, evaluation: Evaluation, result: dict[str, Any]) 
     for name, figure in figures.items():
         # matplotlib's own wrapping would read a file name with dollar signs as mathematics.
         figure.suptitle(textwrap.fill(title(result), 70), parse_math=False)
-        with write_then_rename(folder / name) as file:
+        with failures.noted(), write_then_rename(files[name]) as file:
             figure.savefig(file, format="png", dpi=120)
+    failures.raise_any()
 
 
 def _learning_curve(losses: NDArray[np.float64], result: dict[str, Any]) -> Figure:

@@ -27,8 +27,9 @@ def summarise(evaluation: Evaluation, name: str, loaded: str | None) -> dict[str
         "estimator": model.estimator,
         "seed": about.get("seed"),
         "steps": len(evaluation.losses),
-        "window": evaluation.window,
+        "window": evaluation.window or len(evaluation.losses),
         "bits_per_frame": evaluation.bits_per_frame,
+        "mean_bits_per_frame": evaluation.mean_bits_per_frame,
         "published": figures and {"bits_per_frame": figures[column], "skips": column},
         "model_steps_per_second": evaluation.model_steps_per_second,
         "emulator_steps_per_second": evaluation.source_steps_per_second if live else None,
@@ -70,10 +71,8 @@ def describe(result: dict[str, Any]) -> str:
     steps = result["steps"]
     rows = {"Steps": f"{steps:,}" + (" (interrupted)" if result["interrupted"] else "")}
     if steps:
-        window = min(steps, result["window"])
-        rows["Loss"] = (
-            f"{result['bits_per_frame']:.2f} bits per frame, over the last {window:,} steps"
-        )
+        window = "all" if result["window"] >= steps else f"the last {result['window']:,}"
+        rows["Loss"] = f"{result['bits_per_frame']:.2f} bits per frame, over {window} steps"
         if result["published"]:
             rows["Published"] = _published(result)
         rows["Speed"] = f"{result['model_steps_per_second']:,.0f} steps/s"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from blockcast_agents import random_play
-from blockcast_envs import make_atari
+from blockcast_envs.atari import AtariEnv, Protocol
 from blockcast_envs.datasets import open_dataset
 from blockcast_envs.datasets.minari_io import find_minari_dataset
 from blockcast_envs.games import resolve_game
@@ -17,7 +17,8 @@ from blockcast_lab.published.losses import STEPS
 
 def game_source(game: str, steps: int, seed: int | None = None, **protocol: Any) -> Source:
     """Random play. `eval` and `collect` both come here, so one seed gives them one trajectory."""
-    env = make_atari(game, **{name: value for name, value in protocol.items() if value is not None})
+    settings = {name: value for name, value in protocol.items() if value is not None}
+    env = AtariEnv(game, Protocol(**settings))
     seed = seed or 0
     return Source(
         frame_shape=env.observation_space.shape or (),
@@ -38,7 +39,7 @@ def open_source(
 ) -> Source:
     """A game if `name` is one (write `./pong` for a folder of that name), and otherwise data."""
     given = {option: value for option, value in game_options.items() if value is not None}
-    path = _data_path(name)
+    path = data_path(name)
     if path is None:
         if (layout, num_actions) != (None, None):
             raise ValueError(
@@ -71,7 +72,8 @@ def describe_reading(source: Source) -> str:
     return f"{text} as {source.layout}{ignored}"
 
 
-def _data_path(name: str) -> Path | None:
+def data_path(name: str) -> Path | None:
+    """None for a game."""
     path = Path(name).expanduser()
     looks_like_path = name.startswith((".", os.sep, "~")) or name.endswith(("/", os.sep))
     if not looks_like_path and not path.is_file():

@@ -12,6 +12,7 @@ from blockcast.checks import memory_budget, real_number, whole_number
 from blockcast.screen.presets import find_preset
 from blockcast_envs import list_games
 from blockcast_envs.atari import Protocol
+from blockcast_envs.datasets import digest_of
 from blockcast_envs.games import resolve_game
 from blockcast_envs.text import decode_text
 from blockcast_lab.catalogue.agents import choose_settings
@@ -19,7 +20,7 @@ from blockcast_lab.catalogue.models import DEFAULT_MEMORY
 from blockcast_lab.published import atari100k
 from blockcast_lab.published.losses import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
 from blockcast_lab.sweep.agent_trial import AgentTrial
-from blockcast_lab.sweep.data_files import find_data, stamp_of
+from blockcast_lab.sweep.data_files import find_data
 from blockcast_lab.sweep.mistakes import Mistakes
 from blockcast_lab.sweep.model_trial import ALL_STEPS, ModelTrial
 from blockcast_lab.sweep.trial import Trial
@@ -91,7 +92,7 @@ def read_sweep(path: Path) -> dict[str, list[Trial]]:
     for_models = {key: getattr(Protocol(**changes), key) for key in _PROTOCOL_KEYS}
     for_models |= {"window": counts["window"]} | held_out
     stamps = {
-        file: stamp_of(file)
+        file: digest_of(file)
         for file in [*data.values(), *filter(None, [held_out.get("held_out_data")])]
     }
     for_models["stamps"] = (

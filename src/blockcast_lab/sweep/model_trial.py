@@ -9,7 +9,7 @@ import numpy as np
 from blockcast import ScreenModel
 from blockcast.screen.presets import find_preset
 from blockcast.storage.configs import added
-from blockcast_envs import open_dataset
+from blockcast_envs.datasets import digest_of, open_dataset
 from blockcast_envs.steps import Source
 from blockcast_lab.measuring.evaluation import Evaluation
 from blockcast_lab.measuring.results import summarise
@@ -34,7 +34,7 @@ class ModelTrial(Trial):
     data: str | None = added(None)  # its whole path. `game` is then its name in the config
     held_out_seed: int | None = added(None)
     held_out_data: str | None = added(None)
-    stamps: tuple[int, ...] = added(())  # of the data, so that a trial is run again if it changes
+    stamps: tuple[str, ...] = added(())  # digests of the data and then the held-out data
 
     def most_memory(self) -> int:
         return self.memory
@@ -50,6 +50,7 @@ class ModelTrial(Trial):
 
     def _run(self) -> Result:
         """What `blockcast eval --json` would print, and a learning curve."""
+        self._check_data()
         source = self._open(self.data, self.seed, self.steps)
         model = ScreenModel(
             source.frame_shape,
@@ -71,11 +72,21 @@ class ModelTrial(Trial):
         if self.held_out_data is not None or self.held_out_seed is not None:
             steps = ALL_STEPS if self.held_out_data else self.window
             unseen = self._open(self.held_out_data, self.held_out_seed or 0, steps)
-            frozen = _evaluate(model, unseen, ALL_STEPS, frozen=True)
+            frozen = _evaluate(model, unseen, None, frozen=True)
             if frozen.was_learned:
                 raise ValueError("the held-out play begins with the very steps that were learned")
             result["held_out_bits_per_frame"] = frozen.bits_per_frame
+        self._check_data()  # it may have changed while it was read
         return result
+
+    def _check_data(self) -> None:
+        paths = filter(None, (self.data, self.held_out_data))
+        for path, stamp in zip(paths, self.stamps, strict=True):
+            if not Path(path).exists() or digest_of(path) != stamp:
+                raise ValueError(
+                    f"{path} on this worker is missing, or is not the data that the sweep began "
+                    "with. Give every machine the same files at the same path, and sweep again."
+                )
 
     def _open(self, data: str | None, seed: int, steps: int) -> Source:
         if data is not None:
@@ -97,7 +108,7 @@ class ModelTrial(Trial):
         return max(open_dataset(path).num_actions for path in (self.data, self.held_out_data))
 
 
-def _evaluate(model: ScreenModel, source: Source, window: int, frozen: bool) -> Evaluation:
+def _evaluate(model: ScreenModel, source: Source, window: int | None, frozen: bool) -> Evaluation:
     evaluation = Evaluation(model, source, window, frozen)
     evaluation.warm_up()
     for _ in evaluation.run():

@@ -119,8 +119,13 @@ def track(
     if part_blobs(shapes, scene, tracker.blobs, foreground, tracker.partners):
         draw_blobs(tracker.blobs, foreground)
     for slot in range(SCREEN + 1, len(scene)):
+        _find_place(tracker, shapes, scene[slot], tracker.partners[slot], events.moves[slot], mode)
+    # Only now are the anchors settled, since objects may share a shape.
+    for slot in range(SCREEN + 1, len(scene)):
         thing, move = scene[slot], events.moves[slot]
-        _find_move(tracker, shapes, thing, tracker.partners[slot], move, mode)
+        if move.shape != NO_SHAPE:
+            move.dx = bounded(move.dx + shapes.entries[move.shape].anchor_x - thing.anchor_x)
+            move.dy = bounded(move.dy + shapes.entries[move.shape].anchor_y - thing.anchor_y)
         # Actions move the camera, and so would seem to control all that it carries.
         is_carried = 0 != camera.dx == move.dx or 0 != camera.dy == move.dy
         if mode == LEARNING and move.shape != NO_SHAPE and not thing.hidden and not is_carried:
@@ -150,9 +155,10 @@ def _is_avatar_plain(scene: Array, shapes: Shapes, events: Events) -> bool:
 
 
 @kernel
-def _find_move(
+def _find_place(
     tracker: Tracker, shapes: Shapes, thing: Record, index: int, move: Record, mode: int
 ) -> None:
+    """Put an object's new shape in its move, with for now the corner of its box."""
     move.shape = move.dx = move.dy = 0
     if index == NONE:
         return
@@ -173,9 +179,7 @@ def _find_move(
         if mode == LEARNING or (mode == ADDING and shapes.entries[shape].sightings == 0):
             learn_anchor(shapes, thing, shape)
         shapes.entries[shape].sightings += mode == LEARNING
-    move.shape = shape
-    move.dx = bounded(left + shapes.entries[shape].anchor_x - thing.anchor_x)
-    move.dy = bounded(top + shapes.entries[shape].anchor_y - thing.anchor_y)
+    move.shape, move.dx, move.dy = shape, left, top
 
 
 @large_kernel
