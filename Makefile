@@ -3,7 +3,7 @@ GAME ?= pong
 ARGS ?=
 BIN := .venv/bin
 
-.PHONY: eval test test-old-files test-bounds test-lowest fuzz lint benchmark
+.PHONY: eval test test-old-files test-bounds test-lowest fuzz lint benchmark scoreboard
 
 eval: .venv/.product
 	@$(BIN)/blockcast eval $(GAME) $(ARGS)
@@ -18,18 +18,17 @@ test: .venv/.tools
 test-old-files: .venv/.tools
 	$(PYTEST) -m old_files $(ARGS)
 
-# Checked kernels need a cache of their own: numba's does not tell them from the others.
-CHECKED := NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.bounds_cache
+CHECKED := NUMBA_BOUNDSCHECK=1
 
 test-bounds: .venv/.tools
 	$(CHECKED) $(BIN)/pytest -q -k 'not paper' \
 		tests/test_imagination.py tests/sprites tests/kernels/test_bounds.py
 
 fuzz: .venv/.product
-	$(CHECKED) $(BIN)/python scripts/fuzz.py $(ARGS)
+	$(CHECKED) $(BIN)/python -m scripts.fuzz $(ARGS)
 
 test-lowest: .venv/.tools
-	$(BIN)/python scripts/smoke_lowest.py
+	$(BIN)/python -m scripts.smoke_lowest
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -38,7 +37,16 @@ lint: .venv/.tools
 	$(BIN)/lint-imports
 
 benchmark: .venv/.product
-	$(BIN)/python scripts/benchmark.py $(ARGS)
+	$(BIN)/python -m scripts.benchmark $(ARGS)
+
+scoreboard: .venv/.scoreboard
+	@$(BIN)/python -m scripts.scoreboard $(ARGS)
+
+# OCAtari's own dependencies would bring numpy 1, and the modules that read the RAM need few of them.
+.venv/.scoreboard: .venv/.product
+	$(BIN)/pip install --quiet --disable-pip-version-check scikit-image termcolor
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps ocatari==2.2.1
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("Blockcast needs Python 3.11 or newer: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

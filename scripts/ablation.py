@@ -4,25 +4,13 @@ All variants take turns in one process, so their speeds can be compared with eac
 """
 
 import argparse
-import dataclasses
 import statistics
 from pathlib import Path
-from typing import Any
-
-from benchmark import csv_text, measure
 
 from blockcast import PRESETS
 from blockcast.storage.files import write_then_rename
-
-
-def changed(config: Any, **changes: Any) -> Any:
-    """A copy of a config. `a__b=x` sets the field b of its field a."""
-    for path, value in changes.items():
-        field, _, rest = path.partition("__")
-        inner = changed(getattr(config, field), **{rest: value}) if rest else value
-        config = dataclasses.replace(config, **{field: inner})
-    return config
-
+from scripts.benchmark import csv_text, measure
+from scripts.config_changes import changed
 
 DEFAULT, PAPER = PRESETS["default"], PRESETS["paper"]
 assert DEFAULT.mixture is not None

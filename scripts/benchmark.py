@@ -22,7 +22,8 @@ from blockcast.storage.files import write_then_rename
 from blockcast_lab.measuring.evaluation import Evaluation
 from blockcast_lab.measuring.results import peak_memory
 from blockcast_lab.measuring.sources import game_source
-from blockcast_lab.published.losses import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
+from blockcast_lab.published.games import DEVELOPMENT_GAMES
+from blockcast_lab.published.losses import STEPS, WINDOW, published_losses
 
 _TURN = 500  # steps
 

@@ -12,15 +12,15 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from benchmark_dreams import GAMES
-from real_trials import hold_actions
 
 from blockcast import SpriteModel
 from blockcast_agents import Agent, RandomAgent, ValueAgent, evaluate, train
 from blockcast_envs import DreamEnv, Step, learn
 from blockcast_envs.atari import AtariEnv
 from blockcast_lab.published import atari100k
+from scripts.scoreboard.real_play import hold_actions
 
+GAMES = "pong", "breakout", "seaquest", "ms_pacman", "qbert", "boxing", "asterix", "beam_rider"
 DREAM_LENGTH = 100
 MOST_PLAYED_STEPS = 30_000  # episodes that are unfinished by then are left out
 

@@ -11,16 +11,21 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from benchmark_dreams import GAMES, MODELS, Model
 
+from blockcast import ScreenModel, SpriteModel
+from blockcast.frame_model import FrameModel
 from blockcast_agents import random_play
 from blockcast_envs import DreamEnv, DreamVectorEnv, learn, make_atari
+from scripts.benchmark_dream_training import GAMES
 
 LEARNED_STEPS, TIMED_STEPS, ROUNDS = 10_000, 500, 5
 ENVS, DREAM_LENGTH, PLAN_STEPS, PLANNED_STATES = 32, 50, 10, 8
 COLUMNS = "vector_env", "single_env", "likeliest_batch", "coherent_batch", "true_samples"
 
 Work = Callable[[], int]  # returns how many steps it took
+MODELS = {"default": ScreenModel, "sprites": SpriteModel}
+
+Model = FrameModel[Any]
 
 
 def workloads(model: Model, starts: list[Any]) -> list[Work]:

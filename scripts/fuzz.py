@@ -18,9 +18,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
-from fuzz_files import ActionTables, CompressedFiles, Recordings, SweepConfigs
-from fuzz_models import Models
-from fuzz_mutations import Target
+
+from scripts.fuzz_files import ActionTables, CompressedFiles, Recordings, SweepConfigs
+from scripts.fuzz_models import Models
+from scripts.fuzz_mutations import Target
 
 TARGETS: dict[str, type[Target]] = {
     "models": Models,

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from fuzz_mutations import Target, mutate_array, mutate_bytes, mutate_json, mutate_text, pick
 from numpy.random import Generator
 from PIL import Image
 
@@ -23,8 +22,16 @@ from blockcast_envs import Recording, make_atari, open_dataset
 from blockcast_envs.recording import layout
 from blockcast_envs.recording.chunks import ChunkBuilder
 from blockcast_lab.sweep.config import read_sweep
+from scripts.fuzz_mutations import (
+    Target,
+    mutate_array,
+    mutate_bytes,
+    mutate_json,
+    mutate_text,
+    pick,
+)
 
-_PARTS = 6  # of a chunk
+_PARTS = 7  # of a chunk
 _CHECKSUM = 4  # bytes
 _FRAMES = 5
 _TABLES = (

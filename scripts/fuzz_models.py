@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from fuzz_mutations import Target, mutate_array, mutate_json, pick
 from numpy.random import Generator
 
 import blockcast
@@ -18,6 +17,7 @@ from blockcast.storage.model_file import write_model
 from blockcast_agents import RolloutAgent, ValueAgent, random_play
 from blockcast_agents.planner import Planner
 from blockcast_envs import make_atari
+from scripts.fuzz_mutations import Target, mutate_array, mutate_json, pick
 
 _SHAPE, _ACTIONS, _ALPHABET = (40, 56), 3, 12
 _LEARNED, _TRIED = 150, 8  # frames

@@ -3,12 +3,13 @@
 import csv
 from pathlib import Path
 
-from benchmark import whole_runs
 from matplotlib.figure import Figure
 
 from blockcast.storage.files import write_then_rename
 from blockcast_lab.display.log_axes import label_plainly
-from blockcast_lab.published.losses import DEVELOPMENT_GAMES, published_losses
+from blockcast_lab.published.games import DEVELOPMENT_GAMES
+from blockcast_lab.published.losses import published_losses
+from scripts.benchmark import whole_runs
 
 ROOT = Path(__file__).parent.parent
 _SPAN = (1, 2000)  # bits per frame
@@ -59,7 +60,7 @@ def _plot_losses(rows: list[dict[str, str]]) -> Figure:
     axes = figure.subplots()
     axes.plot(_SPAN, _SPAN, color="grey", label="equal loss")
     axes.plot(_SPAN, [bits / 10 for bits in _SPAN], color="grey", ls=":", label="a tenth")
-    for label, tuned, marker in (("held-out games", False, "o"), ("tuned on", True, "x")):
+    for label, tuned, marker in (("test games", False, "o"), ("development games", True, "x")):
         games = [game for game in ours if (game in DEVELOPMENT_GAMES) == tuned]
         published = [published_losses()[game][1] for game in games]
         axes.scatter(published, [ours[game] for game in games], 22, marker=marker, label=label)

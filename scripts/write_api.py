@@ -14,7 +14,7 @@ PACKAGES = ("blockcast", "blockcast_envs", "blockcast_agents")
 _INTRODUCTION = """# Public names
 
 Programs that use these names keep working in later releases.
-`python scripts/write_api.py` writes this page, and `help(name)` says more.
+`python -m scripts.write_api` writes this page, and `help(name)` says more.
 """
 
 

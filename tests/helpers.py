@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 import subprocess
 import sys
@@ -6,6 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from blockcast.sprites.config import SpriteConfig
+from blockcast.storage.configs import from_json
+from blockcast.storage.model_file import peek
 from blockcast_agents import random_play
 from blockcast_envs import make_atari
 
@@ -54,3 +58,9 @@ def blockcast(*arguments, **options):
 def stored(model):
     """The bytes of its file."""
     return model.__reduce__()[1][0]
+
+
+def patch_config(**changes):
+    """That of a `SpriteModel` up to format 3."""
+    config = from_json(SpriteConfig, peek(GOLDEN / "catch-v2.agent")["config"])
+    return dataclasses.replace(config, **changes)

@@ -51,7 +51,7 @@ def test_links_lead_to_files_and_headings(page):
 
 
 def test_the_page_of_public_names_is_up_to_date():
-    assert write_api.PAGE.read_text("utf-8") == write_api.page_text(), "run scripts/write_api.py"
+    assert write_api.PAGE.read_text("utf-8") == write_api.page_text(), "run scripts.write_api"
 
 
 def test_the_functions_that_the_papers_lead_to_exist():

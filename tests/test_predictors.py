@@ -53,7 +53,7 @@ def test_a_copy_carries_on_exactly(name, learned):
         assert np.array_equal(twin.update_many(later), expected)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_golden_pickles_open_and_carry_on(version):
     predictors = pickle.loads((GOLDEN / f"predictors-v{version}.pickle").read_bytes())
     expected = json.loads((GOLDEN / f"predictor-losses-v{version}.json").read_text())

@@ -10,9 +10,13 @@ import pytest
 
 from blockcast import ScreenModel
 from blockcast.screen.presets import PRESETS
+from blockcast.sprites.config import SpriteConfig
+from blockcast.storage.configs import from_json, to_json
+from blockcast.storage.model_file import peek
 from blockcast_agents import RolloutAgent, UCTAgent, evaluate
 from blockcast_envs import make_atari
 from blockcast_lab.sweep.model_trial import ModelTrial
+from scripts import old_files
 from tests.golden import pickles
 from tests.golden.real_games import (
     AGENT_GAME,
@@ -69,7 +73,7 @@ def test_the_searching_agents_choose_as_they_did(planner, actions):
     assert "".join(str(agent.act()) for _ in zip(actions, moves, strict=False)) == actions
 
 
-@pytest.mark.parametrize("version", [*old_versions(3), 4])
+@pytest.mark.parametrize("version", [*old_versions(3), 4, 5])
 def test_pickled_models_states_envs_presets_and_agents_carry_on(version):
     objects = pickle.loads(bz2.decompress((GOLDEN / f"objects-v{version}.pickle.bz2").read_bytes()))
     found, expected = (
@@ -95,3 +99,17 @@ def test_trials_keep_their_file_names(monkeypatch):
 @pytest.mark.parametrize(("game", "ceiling"), [("pong", 5.15), ("seaquest", 22.5)])
 def test_a_new_default_model_stays_under_its_ceiling(game, ceiling):
     assert np.mean(learn(ScreenModel(), play(game, 1500))[-1000:]) < ceiling
+
+
+def test_a_model_and_an_agent_of_real_games_are_as_good_as_in_their_own_release():
+    model, agent = GOLDEN / "breakout-v4.model", GOLDEN / "frostbite-v4.agent"
+    bits, scores = (json.loads(old_files.figures_of(path).read_text()) for path in (model, agent))
+    assert old_files.unseen_loss(model) <= old_files.GAME_TOLERANCE * bits
+    assert old_files.scores_as_well(old_files.scores(agent), scores)
+
+
+def test_a_config_of_an_old_file_keeps_its_own_settings_and_a_new_one_has_todays():
+    old = from_json(SpriteConfig, peek(GOLDEN / "catch-v2.agent")["config"])
+    assert (old.objects, old.max_sprites, old.hidden_steps) == (None, 40, 0)
+    assert SpriteConfig() == PRESETS["default"].sprites != old
+    assert from_json(SpriteConfig, to_json(old)) == pickle.loads(pickle.dumps(old)) == old

@@ -5,6 +5,8 @@ import pytest
 
 from blockcast import PRESETS, ScreenModel
 from scripts import benchmark
+from scripts.config_changes import changed
+from scripts.scoreboard import measures, players, real_play, table
 from tests.helpers import learn, play
 
 
@@ -23,3 +25,32 @@ def test_a_whole_runs_speed_is_its_steps_over_its_time():
     rows = [dict(zip(keys, cells, strict=True), game="pong", model="fast:0") for cells in stretches]
     (whole,) = benchmark.whole_runs(rows)
     assert [whole[key] for key in (*keys, "speed_ratio")] == pytest.approx([400, 80, 200, 0.4])
+
+
+def test_a_change_reaches_into_configs_and_tuples():
+    config = changed(PRESETS["default"], sprites__hidden_steps=1, sprites__dx__0=None)
+    assert (config.sprites.hidden_steps, config.sprites.dx) == (
+        1,
+        PRESETS["default"].sprites.dx[1:],
+    )
+
+
+def test_a_part_of_the_player_is_not_the_player():
+    player = 10, 10, 8, 30
+    assert players.is_same_box(player, (9, 11, 10, 29))
+    assert not players.is_same_box(player, (10, 36, 8, 4))
+    assert not players.is_same_box(player, (10, 10, 20, 30))
+
+
+def test_the_scoreboard_measures_a_game_and_prints_it_beside_a_baseline(tmp_path, monkeypatch):
+    monkeypatch.setattr(real_play, "make_judge", players.ActionJudge)  # OCAtari is optional
+    lengths = real_play.Lengths(uniform=60, held=3000, trials=4, dreams=1)
+    real = real_play.stored_play(tmp_path, "boxing", 0, lengths)
+    figures, pictures = measures.measure_dreams(real, PRESETS["default"])
+    trials = list(real.trials.values())
+    assert measures.agreement(trials, trials)["control"] == pytest.approx(1)
+    assert 0.05 < figures["control"] < 1
+    assert pictures.keys() == {"objects", "dreams"}
+    table.write_board(tmp_path / "a.csv", {"boxing": figures | {"bits": 2}})
+    text = table.describe({"boxing": {"bits": 3.0}}, table.read_board(tmp_path / "a.csv"))
+    assert text.splitlines()[1].split() == ["boxing", "3", "(2)"]

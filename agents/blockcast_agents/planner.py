@@ -14,9 +14,10 @@ from blockcast.checks import check_bounds, whole_number
 from blockcast.frame_model import FrameModel
 from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.loading import load_model
-from blockcast.storage.configs import added, from_json, to_json
+from blockcast.storage.configs import Config, from_json, to_json
 from blockcast.storage.files import PathLike
 from blockcast.storage.integrity import MOST_COUNT, require_range
+from blockcast.storage.migrations import FIRST_SEARCH
 from blockcast.storage.model_file import peek, read_model, reporting_damage
 from blockcast.storage.stored import save_with_extras
 from blockcast.world_model import Rollouts, WorldModel, check_outcome
@@ -32,15 +33,15 @@ PROGRESS = fields(steps=np.int64, rewards=np.int64, ends=np.int64, lives_lost=np
 
 
 @dataclass(frozen=True, kw_only=True)
-class SearchConfig:
-    """How the rollout and UCT agents search. The defaults are those of files that lack it."""
+class SearchConfig(Config):
+    """How the rollout and UCT agents search."""
 
-    depth: int = DEPTH  # unless the caller gives one
-    plans: int = 48  # for each of the rollout agent's decisions
-    simulations: int = 48  # for each of UCT's
-    persistence: float = 0.0  # the chance that a random plan repeats an action
-    indifference: float = 0.0  # returns closer than this are ties: the model's bias would decide
-    holds_first: bool = added(False)  # UCT's first trial of each action never lets go of it
+    depth: int = 16  # unless the caller gives one
+    plans: int = 18  # for each of the rollout agent's decisions
+    simulations: int = 36  # for each of UCT's
+    persistence: float = 0.8  # the chance that a random plan repeats an action
+    indifference: float = 0.02  # returns closer than this are ties: the model's bias would decide
+    holds_first: bool = True  # UCT's first trial of each action never lets go of it
 
     def __post_init__(self) -> None:
         check_bounds(self, 1, MAX_DEPTH, "depth")
@@ -48,17 +49,11 @@ class SearchConfig:
         check_bounds(self, 0, 1, "persistence", "indifference")
 
 
-SEARCH = SearchConfig(
-    depth=16, plans=18, simulations=36, persistence=0.8, indifference=0.02, holds_first=True
-)
-
-
 class Planner(Agent):
     """To its model, a lost life ends an episode. To its plans, that costs one reward."""
 
     _NAME: str  # in files; a user's own planner goes by the name of its class
-    _LEAST_DEPTH, _USUAL_DEPTH = 1, SEARCH.depth
-    _search = SearchConfig()  # for pickles that lack it
+    _LEAST_DEPTH, _USUAL_DEPTH = 1, SearchConfig.depth
     _NEEDS: tuple[str, ...] = ("num_actions", "reset", "update", "observe", "rollout")
 
     def __init__(self, model: WorldModel[Any], seed: int = 0, *, depth: int | None = None) -> None:
@@ -70,11 +65,16 @@ class Planner(Agent):
         super().__init__(model.num_actions, seed)
         self.model = model
         self.depth = self._choose_depth(depth)
-        self._search = SEARCH
+        self._search = SearchConfig()
         self._record = record(PROGRESS)
         self._held_action = self._hold_for = 0
         self._sightings: Counter[int] = Counter()
         self._stuck = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_search": from_json(SearchConfig, FIRST_SEARCH)} | state)
+        if isinstance(self.model, FrameModel) and (protocol := vars(self).pop("_protocol", None)):
+            self.model._provenance.setdefault("protocol", protocol)
 
     def __init_subclass__(cls) -> None:
         cls._NAME = getattr(cls, "_NAME", cls.__name__)
@@ -141,7 +141,7 @@ class Planner(Agent):
         if cls._NAME == "value" != saved["agent"]:
             raise ValueError(f"{path} has no values: the {saved['agent']} agent saved it")
         with reporting_damage(str(path)):
-            search, kind = from_json(SearchConfig, saved.get("search", {})), saved["kind"]
+            search, kind = from_json(SearchConfig, saved["search"]), saved["kind"]
             if depth is None and saved["agent"] == cls._NAME:
                 depth = whole_number("depth", saved["depth"], cls._LEAST_DEPTH, MAX_DEPTH)
         agent = cls(model, seed, depth=search.depth if depth is None else depth)
@@ -177,8 +177,8 @@ class Planner(Agent):
         return notes | {"no_op_steps": self._no_op_steps}
 
     def _take_notes(self, saved: dict[str, Any]) -> None:
-        self._search = from_json(SearchConfig, saved.get("search", {}))
-        self._no_op_steps = whole_number("no_op_steps", saved.get("no_op_steps", 0), 0)
+        self._search = from_json(SearchConfig, saved["search"])
+        self._no_op_steps = whole_number("no_op_steps", saved["no_op_steps"], 0)
 
     def _contents(self) -> Contents:
         yield "agent/progress", self._record

@@ -8,7 +8,7 @@ import numpy as np
 
 from blockcast.checks import whole_number
 from blockcast_envs.description import describe_env
-from blockcast_envs.steps import Step, label_all
+from blockcast_envs.steps import Step, label_all, with_lives
 
 
 def random_play(env: gymnasium.Env[Any, Any], steps: int, seed: int = 0) -> Iterator[Step]:
@@ -29,8 +29,10 @@ def _play(env: gymnasium.Env[Any, Any], num_actions: int, steps: int, seed: int)
     episode_over = True
     for step in range(steps):
         if episode_over:
-            yield Step(env.reset(seed=seed if step == 0 else None)[0], start=True)
+            frame, info = env.reset(seed=seed if step == 0 else None)
+            yield with_lives(Step(frame, start=True), info.get("lives"))
         action = int(rng.random() * num_actions)
-        frame, reward, terminated, truncated, _ = env.step(action)
-        yield Step(frame, action, float(reward), bool(terminated), bool(truncated))
+        frame, reward, terminated, truncated, info = env.step(action)
+        taken = Step(frame, action, float(reward), bool(terminated), bool(truncated))
+        yield with_lives(taken, info.get("lives"))
         episode_over = terminated or truncated

@@ -11,10 +11,11 @@ from blockcast.kernels.arrays import Contents, named, record
 from blockcast.kernels.random import generator_from
 from blockcast.storage.configs import from_json, to_json
 from blockcast.storage.integrity import require_range, require_weights
+from blockcast.storage.migrations import FIRST_VALUES
 from blockcast.world_model import ASK_POLICY, check_outcome
 from blockcast_agents.agent import Frame
 from blockcast_agents.planner import DEPTH, DISCOUNT, Planner
-from blockcast_agents.value_config import VALUES, ValueConfig
+from blockcast_agents.value_config import ValueConfig
 from blockcast_agents.values import SETTINGS, blend, make_values, replay, visit
 
 MAX_ACTIONS = 8192
@@ -39,7 +40,6 @@ class ValueAgent(Planner):
     _LEAST_DEPTH, _USUAL_DEPTH = 0, DEPTH
     _NEEDS = (*Planner._NEEDS, "num_features", "features")
     model: FrameModel[Any]
-    _is_focused, _steps_left = False, 0  # for pickles that lack them
 
     def __init__(self, model: FrameModel[Any], seed: int = 0, *, depth: int | None = None) -> None:
         super().__init__(model, seed, depth=depth)
@@ -50,17 +50,17 @@ class ValueAgent(Planner):
             )
         whole_number("the value agent's number of actions", model.num_actions, 1, MAX_ACTIONS)
         self._features = np.zeros(0, np.uint32)
-        self._recording = False
+        self._recording, self._steps_left = False, 0
         horizons = np.arange(self.depth)
         self._horizon_weights = _HORIZON_DECAY**horizons / np.sum(_HORIZON_DECAY**horizons)
         with reserving(f"values for {model.num_actions:,} actions", "each action takes 4 MB"):
             self._values = make_values(model.num_features, model.num_actions)
-            self._configure(VALUES)
+            self._configure(ValueConfig())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        super().__setstate__({"_is_focused": False, "_steps_left": 0} | state)
         if "_config" not in state:
-            self._configure(ValueConfig())
+            self._configure(from_json(ValueConfig, FIRST_VALUES))
             self._plans, self._rarities[:] = state["_plans"], 1
 
     def reset(self, frame: Frame) -> None:
@@ -152,7 +152,7 @@ class ValueAgent(Planner):
 
     def _take_notes(self, saved: dict[str, Any]) -> None:
         super()._take_notes(saved)
-        self._configure(from_json(ValueConfig, saved.get("values", {})))
+        self._configure(from_json(ValueConfig, saved["values"]))
 
     def _contents(self) -> Contents:
         yield from super()._contents()

@@ -1,6 +1,7 @@
 """Sources of frames: the emulator, recordings, dreams, and users' own data."""
 
 from blockcast_envs.atari import make_atari
+from blockcast_envs.colours import convert_frames
 from blockcast_envs.datasets import open_dataset
 from blockcast_envs.dream import DreamEnv
 from blockcast_envs.dream_vector import DreamVectorEnv
@@ -19,6 +20,7 @@ __all__ = [
     "Recording",
     "Step",
     "VectorNoveltyBonus",
+    "convert_frames",
     "learn",
     "list_games",
     "make_atari",

@@ -10,9 +10,10 @@ from ale_py import Action, ALEInterface, ALEState, LoggerMode
 from numpy.typing import NDArray
 
 from blockcast.checks import real_number, whole_number
-from blockcast.storage.configs import added, to_json
+from blockcast.storage.configs import Config, to_json
 from blockcast_envs.colours import FORMS, brighter, convert
 from blockcast_envs.games import resolve_game, rom_path
+from blockcast_envs.keys import KeysToAction, keys_to_action
 from blockcast_envs.rendering import RENDER_MODES, PicturedEnv, check_render_mode
 
 ENV_ID = "Blockcast/Atari-v0"
@@ -22,7 +23,7 @@ Frame = NDArray[np.uint8]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Protocol:
+class Protocol(Config):
     """Every emulator setting that changes a result. The defaults are the paper's."""
 
     frame_skip: int = 4
@@ -30,10 +31,10 @@ class Protocol:
     minimal_actions: bool = False
     colour_averaging: bool = False
     max_episode_frames: int = 108_000
-    merge_flicker: bool = added(False)
-    mode: int | None = added(None)
-    difficulty: int | None = added(None)
-    no_op_frames: int = added(0)  # each reset plays from one to this many
+    merge_flicker: bool = False
+    mode: int | None = None
+    difficulty: int | None = None
+    no_op_frames: int = 0  # each reset plays from one to this many
 
     def __post_init__(self) -> None:
         if isinstance(self.sticky_actions, bool):
@@ -97,7 +98,7 @@ class AtariEnv(PicturedEnv):
         if self.protocol.no_op_frames:
             self._no_ops = int(self.np_random.integers(self.protocol.no_op_frames)) + 1
         self._screen = self._begin_episode()
-        info = {"lives": self.ale.lives()}
+        info = self._info()
         if self._no_ops:
             info["no_op_steps"] = math.ceil(self._no_ops / self.protocol.frame_skip)
         self._show(is_start=True)
@@ -113,10 +114,13 @@ class AtariEnv(PicturedEnv):
         terminated = self.ale.game_over(with_truncation=False)
         truncated = self.ale.game_truncated()
         self._show(is_start=False)
-        return self._observe(), float(reward), terminated, truncated, {"lives": self.ale.lives()}
+        return self._observe(), float(reward), terminated, truncated, self._info()
 
     def get_action_meanings(self) -> list[str]:
         return list(self.action_names)
+
+    def get_keys_to_action(self) -> KeysToAction:
+        return keys_to_action(self.get_action_meanings())
 
     def describe(self) -> dict[str, Any]:
         """What results and recordings say about this env."""
@@ -183,6 +187,13 @@ class AtariEnv(PicturedEnv):
         reward += self.ale.act(code)
         last = self.ale.getScreen()
         return reward, last if before is None else brighter(last, before)
+
+    def _info(self) -> dict[str, Any]:
+        return {
+            "lives": self.ale.lives(),
+            "episode_frame_number": self.ale.getEpisodeFrameNumber(),
+            "frame_number": self.ale.getFrameNumber(),
+        }
 
     def _observe(self) -> Frame:
         return convert(self._screen, self.obs_type)

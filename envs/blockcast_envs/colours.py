@@ -2,9 +2,12 @@
 
 import functools
 import warnings
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from blockcast.checks import whole_number
 
 FORMS = "palette", "rgb", "grayscale"  # of a game's frames
 _WIDTH = 160
@@ -81,6 +84,33 @@ def convert(indices: NDArray[np.uint8], form: str) -> NDArray[np.uint8]:
     if form == "grayscale":
         return palette[:, 0].take(indices | 1)
     return palette.take(indices, axis=0) if form == "rgb" else indices.copy()
+
+
+def convert_frames(indices: ArrayLike, obs_type: str, size: int | None = None) -> NDArray[np.uint8]:
+    """A game's palette indices, as (..., H, W), in "rgb" or "grayscale" as ALE would give them.
+
+    `size` makes them that many pixels a side, as Gymnasium's `AtariPreprocessing` does.
+    """
+    frames = np.asarray(indices)
+    if frames.dtype != np.uint8 or frames.ndim < 2 or frames.shape[-1] != _WIDTH:
+        found = f"{frames.dtype} of shape {frames.shape}"
+        raise ValueError(f"indices must be uint8 of shape (..., H, {_WIDTH}), not {found}")
+    if obs_type not in FORMS:
+        raise ValueError(f"obs_type must be 'palette', 'rgb' or 'grayscale', not {obs_type!r}")
+    if size is not None and obs_type == "palette":
+        raise ValueError("palette indices cannot be blended, so a size needs 'rgb' or 'grayscale'")
+    sides = frames.shape[-2:] if size is None else (whole_number("size", size, 1, _WIDTH),) * 2
+    out = np.empty((*frames.shape[:-2], *sides, *[3] * (obs_type == "rgb")), np.uint8)
+    for index in np.ndindex(frames.shape[:-2]):
+        frame = convert(frames[index], obs_type)
+        out[index] = frame if size is None else _resize(frame, size)
+    return out
+
+
+def _resize(frame: NDArray[np.uint8], size: int) -> NDArray[Any]:
+    import cv2  # slow to import
+
+    return cv2.resize(frame, (size, size), interpolation=cv2.INTER_AREA)
 
 
 def as_rgb(

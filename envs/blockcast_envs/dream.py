@@ -1,5 +1,6 @@
 """A world model as a Gymnasium env."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 import numpy as np
 
-from blockcast.checks import whole_number
+from blockcast.checks import real_number, whole_number
 from blockcast.world_model import imagine_for_long, is_ending
 from blockcast_envs.atari import ALL_ACTIONS
 from blockcast_envs.colours import as_rgb, guess_is_indices
+from blockcast_envs.keys import KeysToAction, keys_to_action
 from blockcast_envs.provenance import conditions_of, known_form
 from blockcast_envs.rendering import RENDER_MODES, Frame, PicturedEnv, check_render_mode
 
@@ -23,7 +25,7 @@ class DreamOptions:
 
     # For pickles of an env from before it had these.
     likeliest = _looks_like_atari = False
-    coherent = True
+    coherent, max_uncertainty = True, math.inf
     palette: bool | None = None
     obs_type = "frame"
     action_names: tuple[str, ...] | None = None
@@ -35,6 +37,20 @@ class DreamOptions:
             names = ALL_ACTIONS
         known = list(names or ())[: self.model.num_actions]
         return known + [str(action) for action in range(len(known), self.model.num_actions)]
+
+    def get_keys_to_action(self) -> KeysToAction:
+        return keys_to_action(self.get_action_meanings())
+
+    def _set_most_uncertainty(self, bits: float | None) -> None:
+        if bits is not None:
+            self.max_uncertainty = real_number(
+                "max_uncertainty", bits, 0, math.inf, "a number of bits"
+            )
+
+    def _is_too_uncertain(self, bits: Any) -> Any:
+        if self.max_uncertainty < math.inf and np.isnan(bits).any():
+            raise ValueError("max_uncertainty is set, but this model's steps give no uncertainty")
+        return bits > self.max_uncertainty
 
     def _set_options(
         self, model: "WorldModel[Any]", max_episode_steps: int, likeliest: bool, coherent: bool,
@@ -100,6 +116,7 @@ class DreamEnv(DreamOptions, PicturedEnv):
     Args:
         starts: states, of which each episode starts from a random one. It is read at each reset, so
             it may grow. None is the model's `state` at the time.
+        max_uncertainty: in bits. A step whose `info["uncertainty"]` is higher truncates the dream.
         coherent: draw coherently if the model can. False gives true samples.
         likeliest: take each step's likeliest outcome, and draw nothing.
         palette: whether `render` shows frames in Atari's colours, or as grey levels. None asks what
@@ -117,6 +134,7 @@ class DreamEnv(DreamOptions, PicturedEnv):
         *,
         starts: Sequence[Any] | None = None,
         max_episode_steps: int = 1000,
+        max_uncertainty: float | None = None,
         render_mode: str | None = None,
         coherent: bool = True,
         likeliest: bool = False,
@@ -127,6 +145,7 @@ class DreamEnv(DreamOptions, PicturedEnv):
         self.observation_space = self._set_options(
             model, max_episode_steps, likeliest, coherent, palette, obs_type, action_names, starts
         )
+        self._set_most_uncertainty(max_uncertainty)
         self.action_space = gymnasium.spaces.Discrete(model.num_actions)
         self.render_mode = check_render_mode(render_mode)
         self.state: Any = None
@@ -152,11 +171,12 @@ class DreamEnv(DreamOptions, PicturedEnv):
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         rng = None if self.likeliest else self.np_random
         imagined = imagine_for_long(self.model, self.state, action, rng, self.coherent)
-        self.state, reward, terminated = imagined
+        self.state, reward, terminated, bits = imagined
         self._steps += 1
-        truncated = self._steps >= self.max_episode_steps
+        truncated = self._is_too_uncertain(bits) or self._steps >= self.max_episode_steps
+        info = {} if math.isnan(bits) else {"uncertainty": bits}
         self._show(is_start=False)
-        return self._observe(self.model.render(self.state)), reward, terminated, truncated, {}
+        return self._observe(self.model.render(self.state)), reward, terminated, truncated, info
 
     def _picture(self) -> Frame | None:
         return None if self.state is None else self._in_colour(self.model.render(self.state))

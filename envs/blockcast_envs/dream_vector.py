@@ -29,7 +29,7 @@ class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
 
     Args:
         autoreset_mode: when an ended dream restarts: "NextStep", "SameStep" or "Disabled".
-        starts, coherent, likeliest, palette, obs_type, action_names: as for `DreamEnv`.
+        The others are as for `DreamEnv`.
     """
 
     def __init__(
@@ -40,6 +40,7 @@ class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
         starts: Sequence[Any] | None = None,
         max_episode_steps: int = 1000,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_uncertainty: float | None = None,
         render_mode: str | None = None,
         coherent: bool = True,
         likeliest: bool = False,
@@ -52,6 +53,7 @@ class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
         self.single_observation_space = self._set_options(
             model, max_episode_steps, likeliest, coherent, palette, obs_type, action_names, starts
         )
+        self._set_most_uncertainty(max_uncertainty)
         self.single_action_space = gymnasium.spaces.Discrete(model.num_actions)
         self.num_envs = count = whole_number("num_envs", num_envs, 1, MAX_ENVS)
         self.observation_space = batch_space(self.single_observation_space, count)
@@ -112,17 +114,24 @@ class DreamVectorEnv(DreamOptions, VectorEnv[Frame, Any, Any]):
             )
         self._restart(waiting)
         rngs = None if self.likeliest else self._rngs
-        frames, rewards, terminated = self._dreams.step(taken, ~waiting, rngs)
+        frames, outcomes = self._dreams.step(taken, ~waiting, rngs)
+        rewards, terminated = outcomes["reward"].copy(), outcomes["terminated"].copy()
         self._steps += ~waiting
-        truncated, info = self._steps >= self.max_episode_steps, dict[str, Any]()
-        self._ended = terminated | truncated
+        bits = np.where(waiting, 0.0, outcomes["uncertainty"])
+        truncated = self._is_too_uncertain(bits) | (self._steps >= self.max_episode_steps)
+        self._ended, is_known = terminated | truncated, ~waiting & ~np.isnan(bits)
+        info: dict[str, Any] = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             ended = np.flatnonzero(self._ended).tolist()
             self._restart(self._ended.copy())
             for index in ended:
-                final = {"final_obs": self._observe(frames[index].copy()), "final_info": {}}
+                last = {"uncertainty": bits[index]} if is_known[index] else {}
+                final = {"final_obs": self._observe(frames[index].copy()), "final_info": last}
                 info = self._add_info(info, final, index)
                 frames[index] = self.model.render(self._dreams.state(index))
+            is_known[ended] = False
+        if is_known.any():
+            info |= {"uncertainty": np.where(is_known, bits, 0.0), "_uncertainty": is_known}
         return self._observe(frames), rewards, terminated, truncated, info
 
     def render(self) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _MOST_ROWS_AHEAD = 4096  # by which the reading of steps may lead that of their rows
+UNKNOWN_LIVES, MOST_LIVES = -1, 2**15 - 1  # in arrays and files
 _SPOILED_BY = {"frame": ("obs_type",), "action": ("action_names", "num_actions")}
 
 About = dict[str, Any]  # the game, seed, protocol, action_names and obs_type, where known
@@ -27,6 +28,11 @@ class Step(NamedTuple):
     terminated: bool = False
     truncated: bool = False
     start: bool = False
+
+    @property
+    def lives(self) -> int | None:
+        """Those left at this frame, if the source says. It is not one of the six fields."""
+        return getattr(self, "_lives", None)
 
 
 class LabelledStep(Step):
@@ -86,6 +92,15 @@ def label(step: Step, about: About, is_first: bool = False) -> Step:
     return labelled
 
 
+def with_lives(step: Step, lives: Any) -> Step:
+    """Anything but a count, such as None, is left out."""
+    if not isinstance(lives, int | np.integer) or not 0 <= lives <= MOST_LIVES:
+        return step
+    labelled = label(step, about_of(step))
+    vars(labelled)["_lives"] = int(lives)
+    return labelled
+
+
 def label_all(steps: Iterable[Step], about: About) -> Iterator[Step]:
     return (label(step, about, count == 0) for count, step in enumerate(steps))
 
@@ -104,3 +119,7 @@ def with_rows(source: Source, numbered: Iterator[tuple[Step, int]]) -> Source:
             yield step
 
     return replace(source, steps=steps(), rows=iter(waiting.popleft, None))
+
+
+def stored_lives(step: Step) -> int:
+    return UNKNOWN_LIVES if step.lives is None else step.lives

@@ -2,19 +2,18 @@
 
 import math
 import operator
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
+import bitmath
 import numpy as np
 from numpy.typing import NDArray
 
 MAX_SEED = 2**63 - 1
 MIN_MEMORY = 10**6
 MAX_MEMORY = 64 * 2**30
-_SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
 
 def scalar(value: Any) -> Any:
@@ -106,12 +105,11 @@ def byte_count(name: str, size: int | str) -> int:
     """A size given in bytes or as text: "2GB" is 2 × 10⁹ bytes, and "2GiB" is 2 × 2³⁰."""
     if not isinstance(size, str):
         return whole_number(name, size, 0)
-    match = _SIZE.fullmatch(size)
-    if match is None:
-        raise ValueError(f"{name} must be a size such as '500MB' or '2GB', not {size!r}")
-    number, prefix, binary = match.groups()
-    power = " kmgt".index((prefix or " ").lower())
-    return int(float(number) * (1024 if binary else 1000) ** power)
+    text = size.strip().replace("b", "B")  # bytes, never bits
+    try:
+        return int(bitmath.parse_string(text, strict=False, system=bitmath.SI).bytes)
+    except (ValueError, OverflowError):
+        raise ValueError(f"{name} must be a size such as '500MB' or '2GB', not {size!r}") from None
 
 
 def check_frame_shape(frame_shape: Sequence[int], max_side: int) -> tuple[int, ...]:

@@ -16,10 +16,10 @@ from blockcast.mixing.outcomes import STEP
 from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP
 from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.shapes import paint_objects
-from blockcast.world_model import WorldModel, check_outcome
+from blockcast.world_model import WorldModel, check_outcome, imagine_for_long
 
 Generators = Sequence[np.random.Generator] | None  # one for each dream. None is likeliest steps
-Stepped = tuple[Array, Array, Array]
+Stepped = tuple[Array, Array]
 
 
 class Dreams(ABC):
@@ -33,7 +33,7 @@ class Dreams(ABC):
 
     @abstractmethod
     def step(self, actions: Array, moving: Array, rngs: Generators) -> Stepped:
-        """Each dream's frame, reward and end. Only those that are `moving` take their action."""
+        """Each dream's frame and STEP. Only those that are `moving` take their action."""
 
     def frames(self) -> Array:
         count = len(self._states)
@@ -60,13 +60,15 @@ class _PlainDreams(Dreams):
         return self._states[index]
 
     def step(self, actions: Array, moving: Array, rngs: Generators) -> Stepped:
-        rewards, ends = np.zeros(len(actions)), np.zeros(len(actions), np.bool_)
+        outcomes = record(STEP, uncertainty=np.nan).repeat(len(actions))
         for index in np.flatnonzero(moving).tolist():
-            rng = None if rngs is None else rngs[index]
-            imagined = self._model.imagine(self._states[index], int(actions[index]), rng)
-            self._states[index], *outcome = imagined
-            rewards[index], ends[index] = check_outcome(*outcome)
-        return np.array([self._model.render(state) for state in self._states]), rewards, ends
+            rng, outcome = None if rngs is None else rngs[index], outcomes[index]
+            step = imagine_for_long(
+                self._model, self._states[index], int(actions[index]), rng, False
+            )
+            self._states[index], outcome["uncertainty"] = step.state, step.uncertainty
+            outcome["reward"], outcome["terminated"] = check_outcome(step.reward, step.terminated)
+        return np.array([self._model.render(state) for state in self._states]), outcomes
 
 
 class _Worlds(Struct):
@@ -121,7 +123,7 @@ class _CompiledDreams(Dreams):
             kind = LIKELIEST_STEP if rngs is None else COHERENT_DRAW
             _step_worlds(worlds, actions, moving, seeds, kind, frames)
             frames = self._model._decode(frames)
-        return frames, worlds.outcomes["reward"].copy(), worlds.outcomes["terminated"].copy()
+        return frames, worlds.outcomes.copy()
 
 
 @hot_kernel

@@ -3,6 +3,7 @@
 import copy
 import functools
 import json
+import math
 import threading
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -22,8 +23,17 @@ from blockcast.sprites.features.keys import FEATURES
 from blockcast.sprites.layer import ObjectLayer, Thing
 from blockcast.sprites.layers import Layer
 from blockcast.storage.configs import to_json
+from blockcast.storage.migrations import first_spelling
 from blockcast.storage.stored import Stored
-from blockcast.world_model import Action, Rollouts, State, WorldModel, check_outcome, is_ending
+from blockcast.world_model import (
+    Action,
+    Rollouts,
+    State,
+    WorldModel,
+    check_outcome,
+    is_ending,
+    state_of_each_plan,
+)
 
 MAX_ACTIONS = 65_536
 
@@ -56,10 +66,16 @@ class FrameModel(WorldModel[State], Stored):
         self._started = self._ended = False
         self._provenance: dict[str, Any] = {}  # notes on what it learned from, which files keep
         self._actions_learned = 0  # one more than the highest
+        self._uncertainty = math.nan  # of the step that `imagine` took last
         self._lock = threading.RLock()
 
     def _own_states(self, config: Any, *tables: GrowingTable) -> None:
-        definition = [self._KIND, self._frame_shape, self._num_actions, to_json(config)]
+        definition = [
+            self._KIND,
+            self._frame_shape,
+            self._num_actions,
+            to_json(config, first_spelling),
+        ]
         self._owner = Owner(json.dumps(definition), tables)
 
     @property
@@ -122,13 +138,20 @@ class FrameModel(WorldModel[State], Stored):
         """
         action, kind = self._check_action(action), self._choose_kind(rng, coherent)
         self._check_state(state)
-        after, reward, ended = self._dreamer_for(kind).imagine(state, action, kind, rng)
+        after, reward, ended, self._uncertainty = self._dreamer_for(kind).imagine(
+            state, action, kind, rng
+        )
         return _marked(after, ended), reward, ended
+
+    @exclusive
+    def predict(self, action: Action) -> NDArray[np.uint8]:
+        """The likeliest frame to follow `action`. Changes nothing."""
+        return self.render(self.imagine(self.state, action, None)[0])
 
     @exclusive
     def rollout(
         self,
-        state: State,
+        state: State | list[State],
         plans: ArrayLike,
         rng: np.random.Generator | None = None,
         *,
@@ -137,11 +160,12 @@ class FrameModel(WorldModel[State], Stored):
         weights: NDArray[np.float32] | None = None,
         policy: NDArray[np.float32] | None = None,
     ) -> Rollouts:
-        """Imagine many sequences of actions from one state. Changes only `rng`.
+        """Imagine many sequences of actions. Changes only `rng`.
 
         A plan goes on regardless of ends.
 
         Args:
+            state: where all the plans start, or a list with a state for each.
             plans: actions, as (plans, depth).
             rng, coherent: the kind of step, as for `imagine`.
             focused: take likeliest steps for only the few objects that matter most to the avatar.
@@ -157,8 +181,10 @@ class FrameModel(WorldModel[State], Stored):
             if rng is not None:
                 raise ValueError("focused=True takes likeliest steps, so it takes no rng")
             kind = FOCUSED_STEP
-        self._check_state(state)
-        rollouts = self._dreamer_for(kind).roll_out(state, batch, kind, rng)
+        states = state_of_each_plan(state, len(batch.plans))
+        for each in states if isinstance(state, list) else [state]:
+            self._check_state(each)
+        rollouts = self._dreamer_for(kind).roll_out(states, batch, kind, rng)
 
         def last_state(plan: int) -> Any:
             with self._lock:
@@ -207,11 +233,9 @@ class FrameModel(WorldModel[State], Stored):
     def _from_description(cls, saved: dict[str, Any]) -> Self:
         model = super()._from_description(saved)
         model._started, model._owner.lineage = bool(saved["started"]), None
-        model._ended = bool(saved.get("ended"))
-        model._provenance = copy.deepcopy(dict(saved.get("provenance", {})))
-        if saved.get("protocol"):
-            model._provenance.setdefault("protocol", saved["protocol"])
-        learned = saved.get("actions_learned", model._num_actions * model._started)
+        model._ended = bool(saved["ended"])
+        model._provenance = copy.deepcopy(dict(saved["provenance"]))
+        learned = saved["actions_learned"]
         model._actions_learned = whole_number("actions_learned", learned, 0, model._num_actions)
         return model
 

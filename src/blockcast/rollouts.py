@@ -5,6 +5,7 @@ have changed and puts them back, so a batch keeps only what its plans did.
 """
 
 import bisect
+import itertools
 import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -27,7 +28,7 @@ from blockcast.kernels.compiled import (
 from blockcast.kernels.random import generator_from
 from blockcast.kernels.structs import Struct, words_at
 from blockcast.mixing.outcomes import STEP
-from blockcast.world_model import ASK_POLICY, Rollouts, State
+from blockcast.world_model import ASK_POLICY, Imagined, Rollouts, State
 
 LIKELIEST_STEP, COHERENT_DRAW, TRUE_SAMPLE, FOCUSED_STEP = range(4)  # the kinds of step
 _PAGE = 32  # words
@@ -109,24 +110,30 @@ class Dreamer(ABC, Generic[State]):
 
     def imagine(
         self, state: State, action: int, kind: int, rng: np.random.Generator | None
-    ) -> tuple[State, float, bool]:
+    ) -> Imagined:
         stepper = self._begin(state, kind, rng)
         stepper.step.run(action, kind)
         outcome = stepper.outcome[0]
-        return self.capture(state), float(outcome["reward"]), bool(outcome["terminated"])
+        reward, ended = float(outcome["reward"]), bool(outcome["terminated"])
+        return Imagined(self.capture(state), reward, ended, float(outcome["uncertainty"]))
 
     def roll_out(
-        self, state: State, batch: Batch, kind: int, rng: np.random.Generator | None
+        self, states: list[State], batch: Batch, kind: int, rng: np.random.Generator | None
     ) -> Rollouts:
-        stepper, journal = self._begin(state, kind, rng), self._journal
+        """From a state for each plan. A run of plans from one state loads it only once."""
+        stepper, journal = self._begin(states[0], kind, rng), self._journal
         steps, ends = np.zeros(batch.plans.shape, STEP), np.zeros(len(batch.plans), np.int64)
         seeds = _seeds(batch.plans, stepper.generator) if kind == COHERENT_DRAW else _NO_SEEDS
         firsts, pieces = [0], _Pieces()
-        while firsts[-1] < len(ends):
-            firsts.append(
-                _follow_plans(stepper, journal, kind, seeds, *batch, steps, ends, firsts[-1])
-            )
-            pieces.add(journal.notes[: ends[firsts[-1] - 1]])
+        for _, run in itertools.groupby(states, id):
+            if firsts[-1]:
+                self.load(states[firsts[-1]])
+            part = batch._replace(plans=batch.plans[: firsts[-1] + len([*run])])
+            while firsts[-1] < len(part.plans):
+                firsts.append(
+                    _follow_plans(stepper, journal, kind, seeds, *part, steps, ends, firsts[-1])
+                )
+                pieces.add(journal.notes[: ends[firsts[-1] - 1]])
 
         def last_state(plan: int) -> State:
             plan = range(len(ends))[plan]
@@ -134,14 +141,16 @@ class Dreamer(ABC, Generic[State]):
             if piece >= len(pieces.kept):
                 kept = firsts[len(pieces.kept)]
                 raise ValueError(f"only the first {kept:,} plans' last states fitted in memory")
-            self.load(state)
+            self.load(states[plan])
             start = 0 if plan == firsts[piece] else ends[plan - 1]
             _apply_notes(journal, pieces.notes(piece)[start : ends[plan]])
-            return self.capture(state)
+            return self.capture(states[plan])
 
         names = "action", "mean_reward", "mean_sign", "end_chance", "value"
         actions, rewards, signs, end_chances, values = (steps[name] for name in names)
-        return Rollouts(actions, rewards, signs, end_chances, values, last_state)
+        return Rollouts(
+            actions, rewards, signs, end_chances, values, last_state, steps["uncertainty"]
+        )
 
     def _begin(self, state: State, kind: int, rng: np.random.Generator | None) -> Stepper:
         if kind not in self._steppers:

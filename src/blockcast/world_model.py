@@ -1,10 +1,11 @@
 """`WorldModel`: all that a planner knows of a model."""
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +20,13 @@ Action = int | np.integer[Any]
 State = TypeVar("State")
 
 
+class Imagined(NamedTuple):
+    state: Any
+    reward: float
+    terminated: bool
+    uncertainty: float = math.nan  # in bits, if the model says
+
+
 @dataclass(frozen=True)
 class Rollouts:
     """What followed each plan. The arrays have the shape of the plans: (plans, depth)."""
@@ -29,6 +37,11 @@ class Rollouts:
     end_chances: NDArray[np.float64]  # that the step ends the episode
     values: NDArray[np.float64]  # of the state after each step, or zeros without `weights`
     _last_state: Callable[[int], Any] = field(repr=False)
+    uncertainty: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))  # in bits
+
+    def __post_init__(self) -> None:
+        if not self.uncertainty.size:  # the model does not say
+            object.__setattr__(self, "uncertainty", np.full(np.shape(self.rewards), np.nan))
 
     def last_state(self, plan: int) -> Any:
         return self._last_state(plan)
@@ -85,12 +98,16 @@ class WorldModel(ABC, Generic[State]):
         raise NotImplementedError(f"{type(self).__name__} has no render(state)")
 
     def rollout(
-        self, state: State, plans: ArrayLike, rng: np.random.Generator | None = None
+        self, state: State | list[State], plans: ArrayLike, rng: np.random.Generator | None = None
     ) -> Rollouts:
-        """Imagine each row of `plans` from one state. Here a plan stops where its episode ends."""
+        """Imagine each row of `plans`, from one state or from a list with one for each.
+
+        Here a plan stops where its episode ends.
+        """
         actions = check_plans(plans, self.num_actions)
         rewards, ends, values = np.zeros((3, *actions.shape))
-        last_states = [state] * len(actions)
+        is_one = isinstance(state, list) and isinstance(self.state, list)  # its states are lists
+        last_states = state_of_each_plan([state] * len(actions) if is_one else state, len(actions))
         for plan, row in enumerate(actions.tolist()):
             for depth, action in enumerate(row):
                 last_states[plan], reward, ended = self.imagine(last_states[plan], action, rng)
@@ -112,6 +129,14 @@ def check_plans(plans: ArrayLike, num_actions: int, least: int = 0) -> NDArray[n
     return np.array(actions, np.int64, order="C")
 
 
+def state_of_each_plan(state: Any, plans: int) -> list[Any]:
+    if not isinstance(state, list):
+        return [state] * plans
+    if len(state) != plans:
+        raise ValueError(f"there are {len(state):,} states for {plans:,} plans; give one for each")
+    return list(state)
+
+
 def check_outcome(reward: Any, terminated: Any) -> tuple[float, bool]:
     """A reward that is missing (NaN) or infinite would spoil all predictions, so counts as 0."""
     if type(reward) is float and type(terminated) is bool:  # every step asks
@@ -124,11 +149,12 @@ def check_outcome(reward: Any, terminated: Any) -> tuple[float, bool]:
 
 def imagine_for_long(
     model: Any, state: Any, action: Action, rng: np.random.Generator | None, coherent: bool
-) -> tuple[Any, float, bool]:
+) -> Imagined:
     """A coherent draw if one is wanted and the model offers it."""
     options = {"coherent": True} if coherent and getattr(model, "draws_coherently", False) else {}
-    after, reward, terminated = model.imagine(state, action, rng, **options)
-    return after, reward, terminated
+    with getattr(model, "_lock", contextlib.nullcontext()):
+        after, reward, terminated = model.imagine(state, action, rng, **options)
+        return Imagined(after, reward, terminated, getattr(model, "_uncertainty", math.nan))
 
 
 def is_ending(state: object) -> bool:

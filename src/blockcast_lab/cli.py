@@ -112,6 +112,9 @@ def evaluate(
     num_actions: NumActions = None,
     merge_flicker: MergeFlicker = None,
     allow_learned: AllowLearned = False,
+    pixel_error: Annotated[
+        bool, Option("--pixel-error", help="Also give the predicted frame's errors. It is slower.")
+    ] = False,
 ) -> None:
     """Measure the model's log-loss, in bits per frame."""
     from blockcast_lab.commands.evaluate import claim_outputs, load_screen_model, run_and_report
@@ -142,7 +145,7 @@ def evaluate(
         model = blockcast.ScreenModel(source.frame_shape, source.num_actions, **given)
     window = window or (None if frozen else WINDOW)
     with beside_if_worthwhile(source) as started:
-        evaluation = Evaluation(model, started, window, frozen, str(load))
+        evaluation = Evaluation(model, started, window, frozen, str(load), pixel_error)
         outputs = claim_outputs(save, out, load, force)
         done = run_and_report(
             evaluation,
@@ -158,30 +161,32 @@ def evaluate(
 
 @app.command()
 def collect(
-    game: Game,
-    out: Annotated[Path, Option(help="The recording to write, such as pong.rec.")],
+    games: Annotated[list[str], Argument(help="Names from `blockcast games`.")],
+    out: Annotated[Path, Option(help="A recording such as pong.rec, or a folder for several.")],
+    agent: Annotated[Path | None, Option(help="Record this saved agent's play.")] = None,
+    obs_type: Annotated[str, Option(help="palette, rgb or grayscale.")] = "palette",
+    size: Annotated[
+        int | None, Option(help="Pixels a side, such as 84. It merges flicker.")
+    ] = None,
     steps: Annotated[int, Option(min=1)] = STEPS,
     seed: Seed = None,
     force: Force = False,
     frame_skip: FrameSkip = None,
     sticky_actions: StickyActions = None,
     minimal_actions: MinimalActions = False,
-    merge_flicker: MergeFlicker = False,
+    merge_flicker: MergeFlicker = None,
 ) -> None:
-    """Record random play, exactly and compactly."""
-    from blockcast_lab.commands.data import collect_recording
-    from blockcast_lab.measuring.sources import game_source
+    """Record random play or an agent's, exactly and compactly."""
+    from blockcast_lab.commands.collect import Collection, collect_games
 
-    source = game_source(
-        game,
-        steps,
-        seed=seed,
-        frame_skip=frame_skip,
-        sticky_actions=sticky_actions,
-        minimal_actions=minimal_actions,
-        merge_flicker=merge_flicker,
-    )
-    if not collect_recording(source, out, force):
+    protocol = {
+        "frame_skip": frame_skip,
+        "sticky_actions": sticky_actions,
+        "minimal_actions": minimal_actions or None,
+        "merge_flicker": True if merge_flicker is None and size and not agent else merge_flicker,
+    }
+    settings = Collection(steps, seed or 0, agent, obs_type, size, force, protocol)
+    if not collect_games(games, out, settings):
         raise typer.Exit(INTERRUPTED)
 
 

@@ -102,7 +102,7 @@ def test_evaluation_learns_nothing_and_a_saved_agent_repeats_it(tmp_path):
     assert agent._values.weights.any()
 
 
-@pytest.mark.parametrize("version", [*old_versions(2, 3), 4])
+@pytest.mark.parametrize("version", [*old_versions(2, 3), 4, 5])
 def test_the_golden_agent_plays_as_it_did(version):
     expected = json.loads((GOLDEN / f"catch-v{version}.json").read_text())
     assert agent_behaviour(ValueAgent.load(GOLDEN / f"catch-v{version}.agent")) == pytest.approx(

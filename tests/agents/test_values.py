@@ -6,11 +6,10 @@ import pytest
 
 from blockcast import SpriteModel
 from blockcast.kernels.arrays import record
-from blockcast.sprites.config import SpriteConfig
 from blockcast_agents import ValueAgent, train
 from blockcast_agents import values as module
 from blockcast_agents.values import SETTINGS, blend, make_values, replay, visit
-from tests.helpers import GOLDEN
+from tests.helpers import GOLDEN, patch_config
 from tests.toy_games import Catch, Corridor, PerfectCorridorModel
 
 
@@ -114,7 +113,7 @@ def test_rollouts_are_focused_only_where_the_model_knows_the_option():
             asked.append(None)
             return super().rollout(state, plans, rng, weights=weights, policy=policy)
 
-    asked, patches = [], Knowing(Catch.SHAPE, 3, config=SpriteConfig())
+    asked, patches = [], Knowing(Catch.SHAPE, 3, config=patch_config())
     for model in Knowing(Catch.SHAPE, 3), Released(Catch.SHAPE, 3), patches:
         agent = ValueAgent(model)
         agent.learning = False

@@ -42,6 +42,7 @@ def test_export_lines_actions_up_with_the_frames_they_leave(steps, clean):
         "truncated",
         "starts",
         "action_names",
+        "lives",
     }
     assert np.array_equal(clean["frames"], [step.frame for step in steps])
     assert clean["starts"].tolist() == [step.start for step in steps]

@@ -169,7 +169,8 @@ def test_a_recorder_that_is_never_closed_keeps_its_frames(tmp_path):
 
 
 def test_the_golden_recording_opens():
-    assert_same_steps(Recording(GOLDEN / "square-v1.rec"), made_up_steps())
+    for version in 1, 2:
+        assert_same_steps(Recording(GOLDEN / f"square-v{version}.rec"), made_up_steps())
 
 
 @pytest.mark.parametrize("force", [False, True])

@@ -6,9 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import blockcast
+from blockcast.compiling import compile_on_two_cores, watching_compiles
 from tests import helpers
 
 CALLER = """
@@ -118,6 +120,17 @@ print(SkipCTS(5, 2, memory="1MB").update_many([1, 2, 1, 2, 1]).sum())
 """
     found = subprocess.check_output([sys.executable, "-B", "-c", lacking], cwd=package.parent)
     assert float(found) == blockcast.SkipCTS(5, 2, memory="1MB").update_many([1, 2, 1, 2, 1]).sum()
+
+
+def test_a_warm_cache_starts_no_other_process(monkeypatch):
+    compile_on_two_cores(lambda: None)
+    monkeypatch.setattr(subprocess, "Popen", None)
+    compiled = []
+    with watching_compiles(lambda: compiled.append(1)):
+        compile_on_two_cores(lambda: None)
+        assert not compiled
+        numba.njit(lambda: 0)()
+    assert compiled
 
 
 def test_running_without_the_compiler_is_refused_with_the_cause():

@@ -5,7 +5,6 @@ import shutil
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from blockcast.storage.configs import to_json
 from blockcast_lab.commands.report import run_report
@@ -74,9 +73,7 @@ def test_the_golden_agent_sweep_is_reported_and_its_trials_keep_their_names(name
     run_report(folder)
     assert "the published agents are left out" in capsys.readouterr().out
     rows = csv.DictReader((folder / "aggregates.csv").read_text().splitlines())
-    assert [(row["group"], row["runs"]) for row in rows] == [("all", "4")] * 2 + [
-        ("held out", "2")
-    ] * 2
+    assert [(row["group"], row["runs"]) for row in rows] == [("all", "4")] * 2
     assert all((folder / f"{name}.png").stat().st_size for name in ("profile", "compute"))
     trials = read_sweep(GOLDEN / "agents.toml")["random"]
     assert {each.file_stem() for each in trials} == {path.stem for path in folder.glob("trials/*")}
@@ -124,41 +121,40 @@ def test_a_protocol_key_changes_only_itself_and_a_new_definition_makes_a_new_tri
     (trial,) = read("merge_flicker = false\n" + MIXED)["=ours"]
     assert trial.protocol == dataclasses.replace(atari100k.PROTOCOL, merge_flicker=False)
     stem = trial.file_stem()
-    monkeypatch.setattr(agent_trial, "VALUES", dataclasses.replace(agent_trial.VALUES, rate=0.1))
+    changed = agent_trial.ValueConfig(rate=0.1)
+    monkeypatch.setattr(agent_trial, "ValueConfig", lambda: changed)
     assert trial.file_stem() != stem
 
 
-def test_aggregates_give_the_published_figures_and_keep_the_held_out_games_apart():
+def test_aggregates_give_the_published_figures():
     games = atari100k.benchmark_games()
-    ours = [made_up(game, 0, 2.0 * (game in atari100k.HELD_OUT_GAMES)) for game in games]
+    ours = [made_up(game, 0, 2.0 * (game in games[:10])) for game in games]
     table = describe_agents({"ours": ours}).tables["aggregates.csv"]
     rows = {(row["agent"], row["group"]): row for row in table}
     diamond = rows["DIAMOND (published)", "all"]
     assert [diamond[key] for key in scores.STATISTICS] == pytest.approx(
         [1.46, 0.37, 0.64], abs=5e-3
     )
-    for name, *expected in (
-        ("SimPLe", 0.130, 0.108), ("SPR", 0.337, 0.254), ("DreamerV3", 0.487, 0.428),
-        ("IRIS", 0.501, 0.540), ("DIAMOND", 0.641, 0.392), ("Simulus", 0.990, 1.051),
-        ("EfficientZero", 1.047, 1.067),
+    for name, expected in (
+        ("SimPLe", 0.130), ("SPR", 0.337), ("DreamerV3", 0.487), ("IRIS", 0.501),
+        ("DIAMOND", 0.641), ("Simulus", 0.990), ("EfficientZero", 1.047),
     ):  # fmt: skip
-        found = [rows[f"{name} (published)", group] for group in ("all", "held out")]
-        assert [row["interquartile_mean"] for row in found] == pytest.approx(expected, abs=6e-4)
+        found = rows[f"{name} (published)", "all"]["interquartile_mean"]
+        assert found == pytest.approx(expected, abs=6e-4)
     keys = "games", "mean", "median", "interquartile_mean", "cpu_minutes", "times_emulator"
     assert [rows["ours", "all"][key] for key in keys] == pytest.approx(
         [26, 20 / 26, 0, 8 / 14, 2, 3], abs=1e-9
     )
-    assert [rows["ours", "held out"][key] for key in keys] == pytest.approx([10, 2, 2, 2, 2, 3])
     assert rows["ours", "all"]["mean_low"] is None
 
 
 def test_the_bootstrap_resamples_within_each_game():
     assert scores.bootstrap([[0, 0], [3, 3, 3], [9, 9]]) == [[4, 3, 3.6]] * 2
     games = [np.random.default_rng(n).normal(n / 4, 1, 5) for n in range(8)]
-    expected = stats.bootstrap(
-        games, scores.aggregate, method="percentile", rng=np.random.default_rng(1)
-    ).confidence_interval
-    assert np.array(scores.bootstrap(games)) == pytest.approx(np.array(expected), abs=0.05)
+    rng = np.random.default_rng(1)
+    resampled = scores.aggregate(*(rng.choice(runs, (9999, len(runs))) for runs in games))
+    expected = np.percentile(resampled, [2.5, 97.5], axis=1)
+    assert np.array(scores.bootstrap(games)) == pytest.approx(expected, abs=0.05)
 
 
 def test_agents_are_compared_only_on_what_both_have_finished():

@@ -114,19 +114,20 @@ def test_force_replaces_a_file_of_another_kind(tmp_path):
 @pytest.mark.parametrize(
     ("own", "files"),
     [
-        ("0::/slurm/job/step", {"slurm/job/memory.max": "1000", "slurm/job/step/memory.max": "max",
-                                "slurm/cpu.max": "50000 100000"}),
-        ("5:memory:/job\n4:cpu,cpuacct:/job", {"memory/job/memory.limit_in_bytes": "1000",
-         "cpu,cpuacct/job/cpu.cfs_quota_us": "1000", "cpu,cpuacct/job/cpu.cfs_period_us": "1000",
-         "cpu,cpuacct/cpu.cfs_quota_us": "-1", "cpu,cpuacct/cpu.cfs_period_us": "100000"}),
+        (
+            "0::/slurm/job/step",
+            {"slurm/job/memory.max": "1000", "slurm/job/step/memory.max": "max"},
+        ),
+        ("5:memory:/job\n4:cpu,cpuacct:/job", {"memory/job/memory.limit_in_bytes": "1000"}),
     ],
-)  # fmt: skip
+)
 def test_a_nested_cgroups_limits_are_heeded(own, files, tmp_path, monkeypatch):
     for name, text in (files | {"own": own}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     monkeypatch.setattr(limits, "_OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(limits, "_GROUPS", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0})  # as Slurm limits cores
     assert (limits.usable_memory(), limits.usable_cores()) == (1000, 1)
 
 

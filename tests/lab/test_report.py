@@ -64,7 +64,7 @@ def test_signed_rank_tests_run_over_seeds_and_games_where_there_are_enough():
 
 
 def test_held_out_games_are_summarised_apart():
-    factors = {"pong": 1 / 8, "alien": 1 / 2, "amidar": 2, "tennis": 1 / 8}
+    factors = {"pong": 1 / 8, "bowling": 1 / 2, "venture": 2, "tennis": 1 / 8}
     trials = [made_up(g, 0, factor * published_losses()[g][0]) for g, factor in factors.items()]
     rows = analysis.published_rows({"a": trials})
     assert [(row["games"], row["games_below"]) for row in rows] == [(4, 3), (3, 2)]

@@ -10,7 +10,7 @@ from blockcast.legacy import dynamics as kernels
 from blockcast.legacy.scene import SPRITE
 from blockcast.legacy.variables import Variables
 from blockcast.mixing.gate import GateConfig
-from blockcast.sprites.config import SpriteConfig
+from tests.helpers import patch_config
 from tests.mixing.test_mixing import SlowSlot
 
 pytestmark = pytest.mark.old_files
@@ -30,7 +30,7 @@ def list_then_learn(dynamics, sprites, answer):
 
 def test_it_settles_a_move_at_the_miss_rate_of_its_case_and_leaves_the_mixer_alone():
     gate = GateConfig(contexts=2, miss_rate=MISS_RATE)
-    config = SpriteConfig(dx=(*READ, "colour"), gate=gate, escapes=True)
+    config = patch_config(dx=(*READ, "colour"), gate=gate, escapes=True)
     dynamics, sprite = kernels.make_dynamics(config, 10**7), np.zeros(1, SPRITE)
     rng, slots, past, settled = np.random.default_rng(0), {}, defaultdict(list), []
     for _ in range(4000):

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from blockcast import ScreenModel, SpriteModel
-from blockcast.sprites.config import SpriteConfig
-from tests.helpers import GOLDEN
+from tests.helpers import GOLDEN, patch_config
 from tests.legacy.test_patches import patch_model, sprites_of
 
 pytestmark = pytest.mark.old_files
@@ -79,12 +78,12 @@ def test_the_colours_of_one_thing_move_as_one_in_samples():
 @pytest.mark.parametrize("change", [{"max_sprites": 1000}, {"dx": ("next_dy",)}, {"dy": ("mass",)}])
 def test_bad_configs_are_refused(change):
     with pytest.raises(ValueError, match=next(iter(change))):
-        layer_alone(dataclasses.replace(SpriteConfig(), **change))
+        layer_alone(dataclasses.replace(patch_config(), **change))
 
 
 def test_wide_features_count_a_character_of_two_colours_once():
     def count(wide, feet_at):
-        model = SpriteModel(SHAPE, 1, config=SpriteConfig(), wide_features=wide)
+        model = SpriteModel(SHAPE, 1, config=patch_config(), wide_features=wide)
         for time in range(6):
             frame = np.zeros(SHAPE, np.uint8)
             frame[12:18, 2 + 2 * time : 8 + 2 * time] = 10

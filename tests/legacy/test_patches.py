@@ -10,9 +10,8 @@ from blockcast.legacy import pieces, shapes, survey
 from blockcast.legacy.scene import SPRITE
 from blockcast.legacy.tracking import NEW
 from blockcast.sprites import scene
-from blockcast.sprites.config import SpriteConfig
 from blockcast_agents import random_play
-from tests.helpers import learn, play
+from tests.helpers import learn, patch_config, play
 from tests.toy_games import Catch
 
 pytestmark = pytest.mark.old_files
@@ -48,7 +47,7 @@ def blobs(rng, shape):
 
 
 def patch_model(shape, actions):
-    return SpriteModel(shape, actions, config=SpriteConfig())
+    return SpriteModel(shape, actions, config=patch_config())
 
 
 def test_pieces_match_a_librarys_connected_components():
@@ -70,7 +69,7 @@ def test_noise_is_rendered_exactly_and_imagined_within_bounds(shape):
         model.update(1, frame)
         assert np.array_equal(model.render(model.state), frame)
         last = model.rollout(model.state, np.ones((2, 20), int), rng).last_state(1)
-        assert len(sprites_of(last)) < SpriteConfig().max_sprites
+        assert len(sprites_of(last)) < patch_config().max_sprites
         assert set(np.unique(model.render(last))) <= {0, 3, 255}
 
 

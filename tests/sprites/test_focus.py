@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from blockcast import ScreenModel, SpriteModel
-from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.focus import MOST_IN_FOCUS
 from blockcast_agents import random_play
-from tests.helpers import learn, play, stored
+from tests.helpers import learn, patch_config, play, stored
 from tests.toy_games import Catch
 
 
@@ -59,7 +58,7 @@ def test_the_avatar_still_eats_and_the_model_is_left_as_it_was():
     ("make", "rng", "cause"),
     [
         (SpriteModel, np.random.default_rng(0), "no rng"),
-        (lambda *sizes: SpriteModel(*sizes, config=SpriteConfig()), None, "object layer"),
+        (lambda *sizes: SpriteModel(*sizes, config=patch_config()), None, "object layer"),
         (lambda *sizes: ScreenModel(*sizes, "fast", memory="10MB"), None, "object layer"),
     ],
 )

@@ -5,7 +5,7 @@ import pytest
 
 from blockcast import SpriteModel
 from blockcast.sprites import shapes
-from blockcast.sprites.presets import OBJECTS
+from blockcast.sprites.config import SpriteConfig
 from blockcast_agents import random_play
 from blockcast_envs import make_atari
 from tests.helpers import learn, play
@@ -32,7 +32,7 @@ def test_noise_is_rendered_exactly_and_imagined_within_bounds(shape):
         model.update(1, frame)
         assert np.array_equal(model.render(model.state), frame)
         last = model.rollout(model.state, np.ones((2, 20), int), rng).last_state(1)
-        assert len(model.objects(last)) < OBJECTS.max_sprites
+        assert len(model.objects(last)) < SpriteConfig.max_sprites
         assert set(np.unique(model.render(last))) <= {0, 3, 255}
 
 

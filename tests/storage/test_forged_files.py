@@ -16,7 +16,7 @@ from blockcast.storage.model_file import write_model
 from blockcast_agents import ValueAgent
 from tests.helpers import crop, learn, play
 
-FUZZ = Path(__file__).parents[2] / "scripts/fuzz.py"
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +96,6 @@ def test_the_value_agent_states_its_limit_on_actions():
 
 @pytest.mark.parametrize("target", ["models", "recordings", "compressed", "tables", "configs"])
 def test_a_short_fuzzing_run_finds_nothing(target):
-    command = [sys.executable, FUZZ, "--targets", target, "--cases", "120"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    command = [sys.executable, "-m", "scripts.fuzz", "--targets", target, "--cases", "120"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert re.search(r"[1-9]\d* refused, [1-9]\d* worked, 0 failed", done.stdout), done

@@ -7,6 +7,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from numpy.lib.format import descr_to_dtype
 
 from blockcast import ScreenModel
 from blockcast.storage import model_file
@@ -63,7 +64,7 @@ def test_the_file_is_as_small_as_what_was_learned(preset, tmp_path):
     assert (tmp_path / "model").stat().st_size < 500_000
 
 
-@pytest.mark.parametrize("version", [*old_versions(1, 2, 3), 4])
+@pytest.mark.parametrize("version", [*old_versions(1, 2, 3), 4, 5])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_golden_files_open_and_carry_on(preset, version):
     model = ScreenModel.load(GOLDEN / f"{preset}-v{version}.model")
@@ -141,3 +142,14 @@ def test_a_failed_save_leaves_the_old_file_and_no_other(saved):
         signal.signal(signal.SIGXFSZ, handler)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_each_array_can_be_read_from_its_stored_dtype_and_shape_alone(saved):
+    with zipfile.ZipFile(saved) as archive:
+        layouts = json.loads(archive.read("arrays.json"))
+        for name, expected in ScreenModel.load(saved)._contents():
+            descr = layouts[name]["dtype"]
+            dtype = descr_to_dtype(descr if isinstance(descr, str) else [*map(tuple, descr)])
+            array = np.zeros(layouts[name]["shape"], dtype)
+            model_file._read_array(archive.open(name), array)
+            assert (array.dtype, array.tobytes()) == (expected.dtype, expected.tobytes()), name

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import json
 import math
 import re
 import unicodedata
@@ -21,7 +22,6 @@ from blockcast_envs.datasets.row_matching import (
     match_rows,
     number,
 )
-from blockcast_envs.text import decode_text
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".log", "")
 _OTHER_TABLES = (".xlsx", ".xls", ".ods", ".jsonl", ".parquet")
@@ -180,8 +180,10 @@ def _has_header(path: Path, least_columns: int = 1) -> bool:
 def _read_lines(path: Path) -> list[str]:
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path} is past the limit of 256 MiB for a table")
-    # Only titles and notes can be outside ASCII, so an old code page changes no value.
-    text = unicodedata.normalize("NFKC", decode_text(path.read_bytes(), fallback="latin-1"))
+    data = path.read_bytes()
+    # In an old code page, the only character outside ASCII that a value holds is a no-break space.
+    text = data.decode(json.detect_encoding(data), "backslashreplace").replace(r"\xa0", " ")
+    text = unicodedata.normalize("NFKC", text)
     return re.split(r"\r\n|\r|\n", re.sub("[\ufeff\u200b\x1a]", "", text))
 
 

@@ -17,6 +17,7 @@ _ENV_COUNTS = (*range(2, 17), 20, 24, 32, 48, 64)
 _LEAST_STEPS = 8  # of each env
 _LEAST_CHANGES = 12  # of a pixel, for it to count
 _STEADIER = 1.5  # times less often a pixel changes within one env than between two
+_STANDARD_ERRORS = 2  # by which it must do so
 _LEAST_STEADY_SHARE = 0.15  # of the pixels that count
 _FAR_LAG, _RELATED = 25, 0.6  # neighbours in one game differ by less than this share of far frames
 
@@ -71,6 +72,7 @@ def check_one_env(frames: Iterable[Pixels], name: str) -> None:
     def steady_share(envs: int) -> float:
         between = np.min([changes(lag) for lag in (1, envs - 1, envs + 1)], axis=0)
         is_steady = (_STEADIER * changes(envs) < between) & (between >= _LEAST_CHANGES)
+        is_steady &= between - changes(envs) > _STANDARD_ERRORS * np.sqrt(between + changes(envs))
         if not changes(envs).any():  # one game in a loop
             return 0.0
         return float(is_steady.sum() / max(np.sum(changes(1) >= _LEAST_CHANGES), 1))

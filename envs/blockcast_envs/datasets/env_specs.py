@@ -21,7 +21,7 @@ def spec_of(about: About, frame_shape: tuple[int, ...]) -> EnvSpec | None:
         game, protocol = resolve_game(about["game"]), protocol_in(about)
     except (KeyError, TypeError, ValueError):
         return None
-    if protocol is None or protocol.colour_averaging:
+    if protocol is None or protocol.colour_averaging or "size" in about:
         return None
     form = "rgb" if frame_shape[2:] else about.get("obs_type", "palette")
     options = {"game": game, "obs_type": form, **dataclasses.asdict(protocol)}

@@ -22,7 +22,7 @@ from blockcast_envs.datasets.env_specs import describe_spec, spec_of
 from blockcast_envs.datasets.frames import check_frame_shape
 from blockcast_envs.provenance import shared_conditions
 from blockcast_envs.recording.reader import Recording
-from blockcast_envs.steps import About, Source, Step
+from blockcast_envs.steps import About, Source, Step, stored_lives
 
 DATASET_ID = re.compile(r"([\w][-\w]+/)*\w[-\w]*-v\d+")
 _MAX_EPISODE_BYTES = 1 << 33  # Minari reads and writes whole episodes
@@ -185,7 +185,9 @@ def _buffer(minari: Any, episode: list[Step]) -> Any:
         rewards=[step.reward for step in steps],
         terminations=[step.terminated for step in steps],
         truncations=truncations,
-        infos={},
+        infos={}
+        if episode[0].lives is None
+        else {"lives": np.array([*map(stored_lives, episode)])},
     )
 
 

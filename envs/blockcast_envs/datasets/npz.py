@@ -20,7 +20,7 @@ from blockcast_envs.datasets.dreamer import Chunk, chunk_length
 from blockcast_envs.datasets.layouts import Layout
 from blockcast_envs.datasets.stored_arrays import NamedArrays, Part, StoredArray, read_header
 from blockcast_envs.provenance import sound_conditions
-from blockcast_envs.steps import About, Source, Step, about_of
+from blockcast_envs.steps import UNKNOWN_LIVES, About, Source, Step, about_of, stored_lives
 
 MAX_DEFLATE_RATIO = 1_100
 
@@ -83,7 +83,7 @@ def write_npz(steps: Iterator[Step], count: int, path: PathLike) -> None:
     first = next(steps)
     actions = np.zeros((count, *np.shape(first.action)), np.asarray(first.action).dtype)
     rewards, (terminated, truncated, starts) = np.zeros(count), np.zeros((3, count), bool)
-    about = sound_conditions(about_of(first))
+    about, lives = sound_conditions(about_of(first)), np.zeros(count, np.int16)
     header = {"descr": "|u1", "fortran_order": False, "shape": (count, *first.frame.shape)}
     with (
         write_then_rename(path) as file,
@@ -93,7 +93,7 @@ def write_npz(steps: Iterator[Step], count: int, path: PathLike) -> None:
             npy.write_array_header_1_0(member, header)
             for index, step in enumerate(itertools.chain([first], steps)):
                 member.write(step.frame.tobytes())
-                starts[index] = step.start
+                starts[index], lives[index] = step.start, stored_lives(step)
                 if not step.start:
                     row = index - 1
                     actions[row], rewards[row] = step.action, step.reward
@@ -105,6 +105,8 @@ def write_npz(steps: Iterator[Step], count: int, path: PathLike) -> None:
             "truncated": truncated,
             "starts": starts,
         }
+        if (lives != UNKNOWN_LIVES).any():
+            columns["lives"] = lives
         if NAMES_KEY in about:
             columns[NAMES_KEY] = np.array(about.pop(NAMES_KEY))
         archive.comment = json.dumps(about).encode()  # where numpy's readers do not meet it

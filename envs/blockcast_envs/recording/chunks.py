@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockcast_envs.recording.layout import BLOCK, CHUNK_BYTES, Header
-from blockcast_envs.steps import Step
+from blockcast_envs.steps import UNKNOWN_LIVES, Step, stored_lives, with_lives
 
-_TERMINATED, _TRUNCATED, _START = 1, 2, 4
-_SIZES = struct.Struct("<7I")  # the number of blocks, then each part's packed size
+TERMINATED, TRUNCATED, START = 1, 2, 4
+_SIZES = struct.Struct("<8I")  # the number of blocks, then each part's packed size
+_SIZES_WITHOUT_LIVES = struct.Struct("<7I")  # in version 1
 
 
 class ChunkBuilder:
@@ -34,6 +35,7 @@ class ChunkBuilder:
         self._actions = np.zeros((header.chunk_frames, *header.action_shape), header.action_dtype)
         self._rewards = np.zeros(header.chunk_frames, "<f8")
         self._flags = np.zeros(header.chunk_frames, np.uint8)
+        self._lives = np.zeros(header.chunk_frames, "<i2")
         self.frames = 0
         self.starts = 0
 
@@ -46,9 +48,9 @@ class ChunkBuilder:
         now, table = self.frames, self._table
         self._actions[now], self._rewards[now] = step.action, step.reward
         self._flags[now] = (
-            _TERMINATED * step.terminated + _TRUNCATED * step.truncated + _START * step.start
+            TERMINATED * step.terminated + TRUNCATED * step.truncated + START * step.start
         )
-        self._screen[...] = step.frame
+        self._screen[...], self._lives[now] = step.frame, stored_lives(step)
         ids = self._ids[now]
         blocks = self._by_block.copy().view(np.uint64).reshape(len(ids), -1)
         changed = np.arange(len(ids))
@@ -72,11 +74,12 @@ class ChunkBuilder:
         codes = np.argsort(order)[sequence] + 1
         codes[first_use] = 0
         blocks = list(self._table)
+        columns = self._actions, self._rewards, self._flags, self._lives
         parts = [
             bz2.compress(b"".join(blocks[index] for index in used[order])),
             _xz(np.packbits(mask)),
             _xz(codes.astype(_code_type(len(used)))),
-            *(_xz(column[: self.frames]) for column in (self._actions, self._rewards, self._flags)),
+            *(_xz(column[: self.frames]) for column in columns),
         ]
         return _SIZES.pack(len(used), *map(len, parts)) + b"".join(parts)
 
@@ -84,11 +87,12 @@ class ChunkBuilder:
 class Chunk:
     """An unpacked chunk. Frames are drawn on demand."""
 
-    def __init__(self, header: Header, payload: bytes, frames: int) -> None:
+    def __init__(self, header: Header, payload: bytes, frames: int, version: int) -> None:
         self._header = header
-        count, *sizes = _SIZES.unpack_from(payload)
-        ends = np.cumsum([_SIZES.size, *sizes])
-        table, mask, codes, actions, rewards, flags = (
+        head = _SIZES if version > 1 else _SIZES_WITHOUT_LIVES
+        count, *sizes = head.unpack_from(payload)
+        ends = np.cumsum([head.size, *sizes])
+        table, mask, codes, actions, rewards, flags, *lives = (
             payload[start:end] for start, end in itertools.pairwise(ends)
         )
         positions, block_bytes = math.prod(header.grid), BLOCK * BLOCK * header.channels
@@ -96,32 +100,39 @@ class Chunk:
             raise ValueError("it claims more frames or blocks than a chunk can hold")
 
         pixels = _exactly(bz2.BZ2Decompressor(), table, np.uint8, (count, block_bytes))
-        self._table = _block_rows(pixels, header)
+        self.table = _block_rows(pixels, header)
         changed = np.unpackbits(_unxz(mask, np.uint8, (-(-positions * frames // 8),)))
         changes = np.cumsum(changed[: positions * frames], dtype=np.int32)
         coded = _unxz(codes, _code_type(count), (int(changes[-1]),))
         ids = np.where(coded == 0, np.cumsum(coded == 0), coded) - 1
         if ids.max() >= count:
             raise ValueError("it names a block that it does not hold")
-        self._ids = ids.astype(np.int32)[changes - 1].reshape(positions, frames).T.copy()
+        self.ids = ids.astype(_code_type(count))[changes - 1].reshape(positions, frames).T.copy()
         self.actions = _unxz(actions, header.action_dtype, (frames, *header.action_shape))
         self.rewards = _unxz(rewards, "<f8", (frames,))
         self.flags = _unxz(flags, np.uint8, (frames,))
-        self.starts = np.count_nonzero(self.flags & _START)
+        unknown = np.full(frames, UNKNOWN_LIVES, "<i2")
+        self.lives = _unxz(lives[0], "<i2", (frames,)) if lives else unknown
+        self.starts = np.count_nonzero(self.flags & START)
 
     def step(self, index: int) -> Step:
-        (rows, columns), shape = self._header.grid, self._header.frame_shape
-        blocks = self._table.take(self._ids[index], axis=0).reshape(rows, columns, BLOCK)
-        padded = blocks.swapaxes(1, 2).copy().view(np.uint8).reshape(rows * BLOCK, -1, *shape[2:])
         action, flags = self.actions[index], int(self.flags[index])
-        return Step(
-            np.ascontiguousarray(padded[: shape[0], : shape[1]]),
+        step = Step(
+            np.ascontiguousarray(draw_frame(self._header, self.table, self.ids[index])),
             action.copy() if action.ndim else action.item(),
             float(self.rewards[index]),
-            bool(flags & _TERMINATED),
-            bool(flags & _TRUNCATED),
-            bool(flags & _START),
+            bool(flags & TERMINATED),
+            bool(flags & TRUNCATED),
+            bool(flags & START),
         )
+        return with_lives(step, int(self.lives[index]))
+
+
+def draw_frame(header: Header, table: NDArray[np.void], ids: NDArray[Any]) -> NDArray[np.uint8]:
+    (rows, columns), shape = header.grid, header.frame_shape
+    blocks = table.take(ids, axis=0).reshape(rows, columns, BLOCK)
+    padded = blocks.swapaxes(1, 2).copy().view(np.uint8).reshape(rows * BLOCK, -1, *shape[2:])
+    return padded[: shape[0], : shape[1]]
 
 
 def _block_rows(pixels: NDArray[np.uint8], header: Header) -> NDArray[np.void]:

@@ -13,7 +13,7 @@ import numpy as np
 from blockcast.checks import whole_number
 
 SIGNATURE = b"\x89blockcast-rec\r\n"
-VERSION = 1
+VERSION = 2
 VERSION_FIELD = struct.Struct("<I")
 BLOCK = 16
 MAX_SIDE = 4096

@@ -11,6 +11,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, SupportsIndex, overload
 
+import numpy as np
+
 from blockcast.storage.files import PathLike
 from blockcast_envs.recording.chunks import Chunk
 from blockcast_envs.recording.layout import (
@@ -23,13 +25,14 @@ from blockcast_envs.recording.layout import (
     RecordHead,
     unpack_head,
 )
+from blockcast_envs.recording.sampling import Sampler, Stretches
 from blockcast_envs.steps import About, Step, label, label_all
 
 
 class Recording(Sequence[Step]):
     """A recording as a sequence of `Step`s, one for each frame.
 
-    One chunk is in memory at a time, so nearby indices are quick and far jumps unpack a chunk.
+    One chunk is in memory at a time, so far jumps are slow. To read at random, use `sample`.
 
     Attributes:
         complete: false if the writer was stopped early; every finished chunk is still here.
@@ -90,6 +93,20 @@ class Recording(Sequence[Step]):
         step = self._chunk(number).step(position - self._first_frames[number])
         return label(step, self._label, position == 0)
 
+    def sample(self, count: int, length: int, rng: np.random.Generator) -> Stretches:
+        """`count` stretches of `length` frames, uniformly. None runs across an episode's start.
+
+        Early calls are slow, until every chunk has been unpacked once.
+        """
+        return self._sampler.sample(count, length, rng, self._chunk)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update({"_version": 1} | saved | {"_open_chunk": None})
+
+    @functools.cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self._header, self._first_frames)
+
     def __iter__(self) -> Iterator[Step]:
         return label_all(self._steps(), self._label)
 
@@ -104,7 +121,7 @@ class Recording(Sequence[Step]):
     def _read_header(self, file: BinaryIO) -> Header:
         if file.read(len(SIGNATURE)) != SIGNATURE:
             raise ValueError(f"{self._name} is not a Blockcast recording")
-        version = int.from_bytes(file.read(VERSION_FIELD.size), "little")
+        self._version = version = int.from_bytes(file.read(VERSION_FIELD.size), "little")
         if version > VERSION:
             raise ValueError(
                 f"{self._name} has format version {version}, and this Blockcast reads up to "
@@ -159,7 +176,7 @@ class Recording(Sequence[Step]):
         if payload is None:
             raise ValueError(f"{damage}: their chunk's checksum does not match")
         try:
-            chunk = Chunk(self._header, payload, head.frames)
+            chunk = Chunk(self._header, payload, head.frames, self._version)
             if chunk.starts != head.starts:
                 raise ValueError("its head miscounts its episodes")
         except (ValueError, IndexError, EOFError, OSError, lzma.LZMAError, struct.error) as error:

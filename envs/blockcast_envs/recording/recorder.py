@@ -16,7 +16,7 @@ from blockcast.storage.files import PathLike, check_destination
 from blockcast_envs.description import describe_env, wrappers_of
 from blockcast_envs.recording.layout import Header
 from blockcast_envs.recording.writer import RecordingWriter
-from blockcast_envs.steps import Step
+from blockcast_envs.steps import Step, with_lives
 
 
 class Recorder(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -55,7 +55,7 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
             self.path = self._writer.path
             # A script that ends without closing keeps its last frames.
             weakref.finalize(self, self._writer.close, complete=False)
-        self._writer.add(Step(self._checked(frame), start=True))
+        self._writer.add(with_lives(Step(self._checked(frame), start=True), info.get("lives")))
         return frame, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -65,7 +65,8 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         restarts = is_about_to_restart(self.env)
         frame, reward, terminated, truncated, info = self.env.step(action)
         step = Step(self._checked(frame), taken, float(reward), bool(terminated), bool(truncated))
-        self._writer.add(Step(step.frame, start=True) if restarts else step)
+        step = Step(step.frame, start=True) if restarts else step
+        self._writer.add(with_lives(step, info.get("lives")))
         return frame, reward, terminated, truncated, info
 
     def close(self) -> None:

@@ -18,6 +18,7 @@ from typing import Any
 
 import numba
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
@@ -44,7 +45,7 @@ class KernelCache:
         self.cache_path = str(self._folders[0])
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # numba's own `refresh` would import all of the compiler
         name = self._file_name(signature, context.codegen())
         for folder in self._folders:
             with contextlib.suppress(Exception):  # a damaged pickle can raise anything

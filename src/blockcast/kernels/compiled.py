@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockcast.kernels.cache import KernelCache
-from blockcast.kernels.pipeline import ENTRY_OPTIONS, HELPER_OPTIONS, ignore_literals
+from blockcast.kernels.pipeline import ENTRY_OPTIONS, HELPER_OPTIONS, share_signatures
 
 Array = NDArray[Any]
 Record = Any  # one element of a structured array: assigning to its fields writes through
@@ -65,7 +65,7 @@ def hot_kernel(function: _Function) -> _Function:
 
 def _helper(function: _Function, forceinline: bool) -> _Function:
     compiled = numba.njit(forceinline=forceinline, **HELPER_OPTIONS)(function)
-    return cast(_Function, ignore_literals(compiled))
+    return cast(_Function, share_signatures(compiled))
 
 
 @kernel

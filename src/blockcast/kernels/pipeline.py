@@ -11,6 +11,7 @@ ordinary pipeline, which gives the same results and compiles more slowly.
 import contextlib
 import functools
 import gc
+import inspect
 from collections.abc import Iterator
 from typing import Any
 
@@ -100,6 +101,7 @@ def _compiling_quickly() -> Iterator[None]:
         yield
     finally:
         types.Function.get_call_type = finder
+        gc.collect(0)  # only what is new
         if collecting:
             gc.enable()
 
@@ -149,10 +151,17 @@ if _has_hooks():
     HELPER_OPTIONS["pipeline_class"] = _HelperCompiler
 
 
-def ignore_literals(dispatcher: Any) -> Any:
-    """numba would compile a helper again for each constant that it is called with."""
+def share_signatures(dispatcher: Any) -> Any:
+    """numba would compile a helper again for each constant, and for each width of an `int`."""
+    parameters = inspect.signature(dispatcher.py_func).parameters.values()
+    are_ints = [parameter.annotation is int for parameter in parameters]
+
+    def widen(kind: Any, is_int: bool) -> Any:
+        is_narrow = is_int and isinstance(kind, types.Integer) and kind.bitwidth < 64
+        return types.int64 if is_narrow else types.unliteral(kind)
+
     if template_for := getattr(dispatcher, "get_call_template", None):
         dispatcher.get_call_template = lambda arguments, keywords: template_for(
-            tuple(map(types.unliteral, arguments)), keywords
+            tuple(map(widen, arguments, are_ints)), keywords
         )
     return dispatcher

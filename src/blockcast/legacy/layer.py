@@ -132,7 +132,7 @@ def make_patch_layer(config: SpriteConfig, height: int, width: int, memory: int)
             wide=bool(config.wide_features),
             outcomes=make_outcomes(memory // 4),
             features=np.zeros(room, np.uint32),
-            outcome=record(STEP),
+            outcome=record(STEP, uncertainty=np.nan),
             generator=np.zeros(1, np.uint64),
             is_stale=np.zeros(1, np.bool_),
             cache=np.zeros(CACHE_SIZE, TRANSITION),

@@ -14,7 +14,7 @@ from blockcast.kernels.arrays import Contents, fields
 from blockcast.kernels.compiled import Array, kernel, signed, span
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.context_table import BIT_HISTORIES, LONG_RUN, ContextTable, look_up
-from blockcast.storage.configs import added
+from blockcast.storage.configs import Config
 
 NO_PREDICTION = -1
 # Stored: these three and `_trust` number the cases.
@@ -28,11 +28,11 @@ RECORD = fields(misses=np.float64, trials=np.float64)
 
 
 @dataclass(frozen=True, kw_only=True)
-class GateConfig:
+class GateConfig(Config):
     contexts: int  # how many it looks up: the first of its owner's
     miss_rate: float  # below which a case is settled; 0 turns the gate off
     # Added to a case's misses before it may settle, so that the dearer models learn it first.
-    margin: float = added(1.0)
+    margin: float = 1.0
 
     def __post_init__(self) -> None:
         check_bounds(self, 0, 1, "miss_rate")

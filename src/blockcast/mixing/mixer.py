@@ -27,7 +27,7 @@ from blockcast.mixing.hidden_layer import (
     shared_row,
     train_vector,
 )
-from blockcast.storage.configs import added
+from blockcast.storage.configs import Config
 
 _AGREEMENTS = 1 << 14  # Stored
 _LOWEST_SCORE = np.float32(-40.0)  # below the best, so that no active choice gets zero
@@ -51,11 +51,11 @@ SETTINGS = fields(
 
 
 @dataclass(frozen=True, kw_only=True)
-class MixerConfig:
+class MixerConfig(Config):
     rate: float
     damping: float  # added to the sum of squared gradients
     learn_below: float  # an outcome predicted better than this is not worth the time to learn
-    hidden_rate: float = added(0.0)  # of the hidden layer, over `rate`; 0 leaves it out
+    hidden_rate: float = 0.0  # of the hidden layer, over `rate`; 0 leaves it out
 
     def __post_init__(self) -> None:
         check_bounds(self, 0, 10, "rate", "hidden_rate")

@@ -29,6 +29,7 @@ STEP = fields(  # of a rollout
     mean_reward=np.float64,
     mean_sign=np.float64,
     end_chance=np.float64,
+    uncertainty=np.float64,  # in bits
     value=np.float64,
     reward=np.float64,
     action=np.int64,

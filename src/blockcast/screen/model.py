@@ -1,5 +1,6 @@
 """`ScreenModel`: checks its arguments, and hands frames to the compiled coders."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -7,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockcast.checks import memory_budget, reserving
+from blockcast.checks import memory_budget, reserving, whole_number
 from blockcast.frame_model import FrameModel, exclusive
 from blockcast.kernels.arrays import Contents, NoRoomError, named, record
 from blockcast.kernels.compiled import Array
@@ -51,6 +52,7 @@ from blockcast.storage.model_file import peek, read_model
 from blockcast.world_model import Action, check_outcome
 
 MAX_SIDE = 2048
+_MOST_SAMPLED = 1 << 31  # bytes in one call
 _OUTCOME_SHARE, _MOST_OUTCOME_MEMORY = 1 / 16, 1 << 24  # Stored. On top of the budget
 _REFINER_SHARE = 1 / 16  # likewise, and only used past 256 colours
 _SPRITE_SHARE = 1 / 8  # likewise, rounded down to a power of two
@@ -111,6 +113,7 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
                     str(path),
                     lambda description: cls._from_description(description | lowered),
                     cls._to_load_smaller,
+                    cls._KIND,
                 )
         except ValueError as error:
             if isinstance(error.__cause__, NoRoomError):
@@ -190,9 +193,20 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
         self._ended = False
 
     @exclusive
-    def sample(self, action: Action, rng: np.random.Generator) -> NDArray[np.uint8]:
-        """Draw the frame that follows `action`. Changes nothing but `rng`."""
+    def sample(
+        self, action: Action, rng: np.random.Generator, count: int | None = None
+    ) -> NDArray[np.uint8]:
+        """Draw the frame that follows `action`, or an array of `count`. Changes only `rng`."""
         index = self._check_action(action)
+        if count is None:
+            return self._draw_next(index, rng)
+        most = _MOST_SAMPLED // math.prod(self._frame_shape)
+        frames = np.empty((whole_number("count", count, 1, most), *self._frame_shape), np.uint8)
+        for frame in frames:
+            frame[:] = self._draw_next(index, rng)
+        return frames
+
+    def _draw_next(self, index: int, rng: np.random.Generator) -> NDArray[np.uint8]:
         generator = generator_from(rng)
         self._incoming[:] = self._coder.history.screen(PREVIOUS)
         draw_frame(self._coder, index, generator)

@@ -5,14 +5,10 @@ from typing import Any
 
 from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
-from blockcast.screen.config import (
-    DreamConfig,
-    MixtureConfig,
-    PixelConfig,
-    PixelContext,
-    ScreenConfig,
-)
-from blockcast.sprites.presets import OBJECTS
+from blockcast.screen.coders.config import DreamConfig, MixtureConfig
+from blockcast.screen.config import ScreenConfig
+from blockcast.screen.pixels.config import PixelConfig, PixelContext
+from blockcast.sprites.config import SpriteConfig
 from blockcast.trees.plan import TreeConfig
 
 PAPER = ScreenConfig(
@@ -166,7 +162,7 @@ DEFAULT = ScreenConfig(
         learning_floor=0.01,
         dream=DreamConfig(trusted_gate=0.9, trusted_agreement=0.5),
     ),
-    sprites=OBJECTS,
+    sprites=SpriteConfig(),
 )
 
 FAST = ScreenConfig(
@@ -189,6 +185,7 @@ FAST = ScreenConfig(
         ),
         pixels_below=0.05,
         still_miss_rate=0.002,
+        learning_floor=0.0,
     ),
 )
 

@@ -29,7 +29,7 @@ _LAYERS = [AGE, REPLACED, SHARED, *REGISTERS]  # all others follow from the two 
 class ScreenState:
     """A moment of a real or imagined episode."""
 
-    _owner: object = field(repr=False)
+    _owner: object = field(repr=False, compare=False)
     _previous: bytes = field(repr=False)
     _earlier: bytes = field(repr=False)
     _layers: bytes = field(repr=False)
@@ -52,7 +52,7 @@ class ScreenState:
 class ObjectState:
     """A moment that the object layer imagined by itself."""
 
-    _owner: object = field(repr=False)
+    _owner: object = field(repr=False, compare=False)
     _scene: bytes = field(repr=False)
     _scenery: bytes = field(repr=False)
     _origin: ScreenState = field(repr=False)  # the last moment that the blocks took part in

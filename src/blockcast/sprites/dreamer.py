@@ -12,7 +12,7 @@ from blockcast.sprites.layers import Layer
 class SpriteState:
     """A moment of a real or imagined episode. States share their scenery while it is the same."""
 
-    _owner: object = field(repr=False)
+    _owner: object = field(repr=False, compare=False)
     _scene: bytes = field(repr=False)
     _scenery: bytes = field(repr=False)
     _ended: bool = field(repr=False, compare=False, default=False)

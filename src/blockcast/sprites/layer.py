@@ -1,5 +1,6 @@
 """The sprite layer: a tracker, a world, and all that is learned from their events."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -70,6 +71,7 @@ from blockcast.sprites.world import (
 # Stored: the tables' sizes follow from one number, and together take up to 1.4 times as much.
 _BYTES_A_SHAPE, _BYTES_AN_EDIT, _BYTES_A_CONTROL_CONTEXT = 1024, 1024, 4096
 _LINES_SHARE = 128
+_LEAST_CONFIDENCE = 2.0**-1000  # near the least float
 
 
 @dataclass(frozen=True, slots=True)
@@ -241,11 +243,14 @@ def see(layer: ObjectLayer, action: int, mode: int) -> None:
 
 @hot_kernel
 def step(layer: ObjectLayer, action: int, mode: int) -> None:
+    asking = layer.dynamics.questions.asking[0]
+    asking.confidence = 1.0
     if mode != LEARN:  # or else the tracker has needed them already
         step_camera(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
     if mode not in (LEARN, FOCUSED_STEP):
         step_stripes(layer.dynamics, layer.world, layer.catalogue, layer.events, mode)
     take_step(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
+    layer.dynamics.outcome[0].uncertainty = -math.log2(max(asking.confidence, _LEAST_CONFIDENCE))
     if mode == LEARN and layer.wide and has_avatar(layer.world):
         learn_route(layer.describer.routes, layer.world.objects[AVATAR_SLOT])
 

@@ -1,16 +1,49 @@
-"""Making the sprite layer that a config describes."""
+"""What a model asks of its sprite layer, and making the one that a config describes."""
 
-from blockcast.legacy.layer import PatchLayer, make_patch_layer
-from blockcast.sprites.config import SpriteConfig
+from collections.abc import Callable
+from typing import Protocol, Self
+
+from blockcast.kernels.arrays import Contents
+from blockcast.kernels.callbacks import Callback
+from blockcast.kernels.compiled import Array
+from blockcast.ownership import GrowingTable
+from blockcast.rollouts import Stepper
+from blockcast.sprites.config import ObjectConfig, SpriteConfig
 from blockcast.sprites.features.keys import check_packing
-from blockcast.sprites.layer import ObjectLayer, make_object_layer
+from blockcast.sprites.layer import make_object_layer
 
 FULL_MEMORY = 1 << 27  # Stored
 
-Layer = ObjectLayer | PatchLayer
+
+class Layer(Protocol):
+    """An `ObjectLayer`, which documents these, or the patch layer of an older file."""
+
+    @property
+    def filled(self) -> bool: ...
+    @property
+    def frame(self) -> Array: ...
+    def shape_table(self) -> GrowingTable: ...
+    def contents(self) -> Contents: ...
+    def check_loaded(self, started: bool) -> None: ...
+    def observe(self, action: int, frame: Array, *, adds_shapes: bool) -> None: ...
+    def update(self, action: int, frame: Array, reward: float, ended: bool) -> None: ...
+    def resume(self, frame: Array) -> None: ...
+    def with_own_episode(self) -> Self: ...
+    def episode(self) -> list[Array]: ...
+    def pack(self) -> list[bytes]: ...
+    def unpack(self, scene: bytes, scenery: bytes) -> None: ...
+    def follower(self) -> Callback: ...
+    def stepper(self) -> Stepper: ...
+    def features(self) -> Array: ...
+    def render(self) -> Array: ...
+
+
+# By the type of a config's `objects`. Loading an older file adds to it.
+MAKERS: dict[type, Callable[[SpriteConfig, int, int, int], Layer]] = {
+    ObjectConfig: make_object_layer
+}
 
 
 def make_layer(config: SpriteConfig, height: int, width: int, memory: int = FULL_MEMORY) -> Layer:
     check_packing(max(height, width))
-    make = make_patch_layer if config.objects is None else make_object_layer
-    return make(config, height, width, memory)
+    return MAKERS[type(config.objects)](config, height, width, memory)

@@ -14,7 +14,6 @@ from blockcast.sprites.dreamer import LayerDreamer
 from blockcast.sprites.dreamer import SpriteState as SpriteState  # pickles name it here
 from blockcast.sprites.features.keys import FEATURES
 from blockcast.sprites.layers import Layer, make_layer
-from blockcast.sprites.presets import OBJECTS
 from blockcast.sprites.transition import NO_ACTION
 from blockcast.storage.configs import checked, from_json, to_json
 from blockcast.world_model import Action, check_outcome
@@ -47,7 +46,7 @@ class SpriteModel(FrameModel[SpriteState]):
         config: SpriteConfig | None = None,
         wide_features: bool = False,
     ) -> None:
-        config = config or OBJECTS
+        config = config or SpriteConfig()
         config = replace(config, wide_features=True) if wide_features else config
         self._build(frame_shape, num_actions, config)
 
@@ -118,5 +117,5 @@ class SpriteModel(FrameModel[SpriteState]):
         return super()._description() | {"config": to_json(self._config)}
 
     def _rebuild(self, saved: dict[str, Any]) -> None:
-        config = saved["config"] if "config" in saved else saved["contexts"]  # as in version 2
-        self._build(saved["frame_shape"], saved["num_actions"], from_json(SpriteConfig, config))
+        config = from_json(SpriteConfig, saved["config"])
+        self._build(saved["frame_shape"], saved["num_actions"], config)

@@ -1,39 +1,38 @@
-"""Frozen configs as JSON, in a form that stays the same as their classes change.
-
-Model files hold this form, and a sweep names its trials by a hash of it.
-"""
+"""Frozen configs as JSON. Model files hold this form, and sweeps name trials by a hash of it."""
 
 import dataclasses
 import types
 import typing
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
+
+from blockcast.storage.migrations import Json, upgrade_config
 
 _Config = TypeVar("_Config")
 _ACCEPTED: dict[Any, Any] = {str: str, int: int, bool: int, float: int | float}
 
 
-def stored_as(name: str) -> Any:
-    """A field that files know by another name."""
-    return dataclasses.field(metadata={"stored_as": name})
+class Config:
+    """A frozen dataclass that an older release may have pickled with fewer settings."""
+
+    def __setstate__(self, state: Json) -> None:
+        kinds = typing.get_type_hints(type(self))
+        for name, value in upgrade_config(type(self).__name__, state).items():
+            vars(self)[name] = (
+                value if name in state else _revive(kinds[name], to_json(value), name)
+            )
 
 
-def added(default: Any) -> Any:
-    """A field that released files lack. `default` must give their behaviour, and is not written."""
-    return dataclasses.field(default=default, metadata={"added": True})
-
-
-def to_json(value: Any) -> Any:
+def to_json(value: Any, spell: Callable[[str, Json], Json] = lambda _, config: config) -> Any:
+    """`spell` may rewrite each config, given the name of its class."""
     if isinstance(value, list | tuple):
-        return [to_json(item) for item in value]
+        return [to_json(item, spell) for item in value]
     if not dataclasses.is_dataclass(value):
         return value.item() if isinstance(value, np.generic) else value
-    return {
-        _stored_name(field): to_json(getattr(value, field.name))
-        for field in dataclasses.fields(value)
-        if not ("added" in field.metadata and getattr(value, field.name) == field.default)
-    }
+    names = (field.name for field in dataclasses.fields(value))
+    return spell(type(value).__name__, {n: to_json(getattr(value, n), spell) for n in names})
 
 
 def from_json(kind: type[_Config], stored: Any) -> _Config:
@@ -47,6 +46,8 @@ def checked(kind: type[_Config], config: Any) -> _Config:
 
 
 def _revive(kind: Any, value: Any, name: str) -> Any:
+    if type(value) is kind:
+        return value
     parts = typing.get_args(kind)
     if isinstance(kind, types.UnionType):  # always `X | None`
         return None if value is None else _revive(parts[0], value, name)
@@ -55,15 +56,11 @@ def _revive(kind: Any, value: Any, name: str) -> Any:
         if len(kinds) == len(value):
             return tuple(_revive(*pair, name) for pair in zip(kinds, value, strict=True))
     elif isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(value, dict):
-        by_name = {_stored_name(field): field for field in dataclasses.fields(kind)}
-        if unknown := value.keys() - by_name.keys():
+        types_of = {field.name: field.type for field in dataclasses.fields(kind)}
+        value = upgrade_config(kind.__name__, value)
+        if unknown := value.keys() - types_of.keys():
             raise TypeError(f"{name} has no setting {min(unknown)!r}")
-        found = ((by_name[key], item) for key, item in value.items())
-        return kind(**{field.name: _revive(field.type, item, field.name) for field, item in found})
+        return kind(**{key: _revive(types_of[key], item, key) for key, item in value.items()})
     elif isinstance(value, _ACCEPTED.get(kind, ())):
         return kind(value)
     raise TypeError(f"{name} must be {getattr(kind, '__name__', kind)}, not {value!r:.80}")
-
-
-def _stored_name(field: dataclasses.Field[Any]) -> str:
-    return str(field.metadata.get("stored_as", field.name))

@@ -1,4 +1,4 @@
-"""The saved model: a zip of `model.json` and one member for each array. See docs/formats.md."""
+"""The saved model: a zip of a manifest and one member for each array. See docs/formats.md."""
 
 import json
 import zipfile
@@ -8,18 +8,18 @@ from contextlib import contextmanager
 from typing import IO, Any, TypeVar
 
 import numpy as np
+from numpy.lib.format import dtype_to_descr
 
 from blockcast.checks import whole_number
 from blockcast.kernels.arrays import Contents
 from blockcast.kernels.compiled import Array
 from blockcast.storage.files import PathLike
+from blockcast.storage.migrations import has_member, upgrade_manifest
 
 FORMAT = "blockcast-model"
-VERSION = 4
-# Members that older files lack, and which then start empty, by how their names begin.
-_ADDED_IN = {"outcomes/": 2, "history/registers": 3, "tracker/later_": 3, "palette/overflowed": 3}
-_UNNAMED_KIND = "ScreenModel"  # version 1 does not say
-_MANIFEST = "model.json"
+VERSION = 5
+_MANIFEST, _LAYOUTS = "model.json", "arrays.json"
+_FIRST_WITH_LAYOUTS = 5
 _MAX_MANIFEST_BYTES = 1 << 20
 _PIECE = 1 << 20  # words
 _LEVEL = 4  # of deflate. Lower ones code the long masks of empty tables four times as large
@@ -36,13 +36,17 @@ def write_model(file: IO[bytes], description: dict[str, Any], contents: Contents
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=_LEVEL) as archive:
         with archive.open(_MANIFEST, "w") as member:
             member.write(json.dumps(manifest, indent=1).encode())
+        layouts = {}
         for name, array in contents:
+            layouts[name] = _layout_of(array)
             with archive.open(name, "w", force_zip64=True) as member:
                 # Hash tables are mostly zeros until much is learned, so zeros cost one bit each.
                 for piece in _pieces(array):
                     present = piece != 0
                     member.write(np.packbits(present).data)
                     member.write(piece[present].data)
+        with archive.open(_LAYOUTS, "w") as member:
+            member.write(json.dumps(layouts).encode())
 
 
 def read_model(
@@ -50,7 +54,7 @@ def read_model(
     name: str,
     build: Callable[[dict[str, Any]], _Model],
     contents_of: Callable[[_Model], Contents],
-    kind: str = _UNNAMED_KIND,
+    kind: str | None = None,
 ) -> _Model:
     """Build an empty model from the file's description, and fill it with the file's arrays."""
     if file.read(2) != b"PK":
@@ -59,19 +63,16 @@ def read_model(
         manifest = _read_manifest(archive)
         if manifest.get("format") != FORMAT:
             problem = "is not a Blockcast model"
-        elif whole_number("the version", manifest["version"], 1) > VERSION:
+        elif manifest["version"] > VERSION:
             problem = (
                 f"has format version {manifest['version']}, and this Blockcast reads up to "
                 f"version {VERSION}. Upgrade Blockcast to open it."
             )
-        elif manifest.get("kind", _UNNAMED_KIND) != kind:
-            problem = f"holds a {manifest.get('kind', _UNNAMED_KIND)}, not a {kind}"
+        elif kind not in (None, held := manifest.get("kind")):
+            problem = f"holds a {held or 'predictor'}, not a {kind}"
         else:
             model = build(manifest)
-            for member_name, array in contents_of(model):
-                if _first_version(member_name) <= manifest["version"]:
-                    with archive.open(member_name) as member:
-                        _read_array(member, array)
+            _read_arrays(archive, manifest["version"], contents_of(model))
             return model
     raise ValueError(f"{name} {problem}")
 
@@ -97,15 +98,32 @@ def peek(path: PathLike) -> dict[str, Any]:
         return {}
 
 
-def _first_version(member: str) -> int:
-    return max((v for start, v in _ADDED_IN.items() if member.startswith(start)), default=1)
-
-
 def _read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
-    if _MANIFEST not in archive.namelist():
+    manifest = _read_json(archive, _MANIFEST) if _MANIFEST in archive.namelist() else {}
+    if manifest.get("format") != FORMAT:
         return {}
-    with archive.open(_MANIFEST) as member:
+    whole_number("the version", manifest["version"], 1)
+    return upgrade_manifest(manifest)
+
+
+def _read_json(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
+    with archive.open(name) as member:
         return dict(json.loads(member.read(_MAX_MANIFEST_BYTES)))
+
+
+def _layout_of(array: Array) -> Any:
+    """As JSON gives it back. The dtype is spelled as in a `.npy` file."""
+    return json.loads(json.dumps({"dtype": dtype_to_descr(array.dtype), "shape": array.shape}))
+
+
+def _read_arrays(archive: zipfile.ZipFile, version: int, contents: Contents) -> None:
+    layouts = _read_json(archive, _LAYOUTS) if version >= _FIRST_WITH_LAYOUTS else None
+    for name, array in contents:
+        if layouts is not None and layouts[name]["dtype"] != _layout_of(array)["dtype"]:
+            raise ValueError(f"the array {name} has the wrong dtype")
+        if has_member(version, name):
+            with archive.open(name) as member:
+                _read_array(member, array)
 
 
 def _read_array(member: IO[bytes], array: Array) -> None:

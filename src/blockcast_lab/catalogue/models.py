@@ -8,7 +8,6 @@ from blockcast import PRESETS, ScreenModel, SpriteModel, WorldModel
 from blockcast.frame_model import FrameModel
 from blockcast.screen.config import ScreenConfig
 from blockcast.sprites.config import SpriteConfig
-from blockcast.sprites.presets import OBJECTS
 from blockcast_envs.atari import AtariEnv
 from blockcast_envs.steps import Source
 
@@ -40,7 +39,7 @@ def config_of(name: str, for_values: bool) -> ScreenConfig | SpriteConfig:
     """A model that an agent learns values over has wide features."""
     check_name(name)
     if name == SPRITES:
-        return replace(OBJECTS, wide_features=for_values)
+        return SpriteConfig(wide_features=for_values)
     config = PRESETS[name]
     if for_values and config.sprites is not None:
         return replace(config, sprites=replace(config.sprites, wide_features=True))

@@ -1,7 +1,6 @@
-"""What `blockcast collect` and `blockcast export` do."""
+"""What `blockcast export` does."""
 
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 from blockcast.storage.files import Destination, draft_of
@@ -13,29 +12,7 @@ from blockcast_envs.recording.layout import Header
 from blockcast_envs.recording.writer import RecordingWriter
 from blockcast_envs.steps import Source, StepBeforeGap
 from blockcast_lab.measuring.sources import describe_reading
-from blockcast_lab.process.signals import deferred_interrupt
 from blockcast_lab.process.terminal import notice, show_progress
-
-
-def collect_recording(source: Source, out: Path, force: bool) -> bool:
-    """Returns whether every step was recorded."""
-    steps = 0
-    with (
-        RecordingWriter(out, _header(source), force=force) as writer,
-        deferred_interrupt() as interrupt,
-    ):
-        for _ in show_progress(_record(source, writer), source.transitions, source.about["game"]):
-            steps += 1
-            if interrupt.is_set():
-                break
-        complete = steps == source.transitions
-        writer.close(complete=complete)
-    size = out.stat().st_size
-    print(
-        f"{'Recorded' if complete else 'Interrupted after recording'} {steps:,} steps in {out}: "
-        f"{size:,} bytes, {8 * size / writer.frames_saved:,.1f} bits per frame"
-    )
-    return complete
 
 
 def export_data(
@@ -99,10 +76,3 @@ def _export_recording(file: Path, out: Destination | str, force: bool) -> None:
     else:
         target = write_minari(recording, steps, out, force=force)
     print(f"Exported {recording.transitions:,} steps to {target}")
-
-
-def _record(source: Source, writer: RecordingWriter) -> Iterator[None]:
-    for step in source.steps:
-        writer.add(step)
-        if not step.start:
-            yield

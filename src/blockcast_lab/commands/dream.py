@@ -33,9 +33,9 @@ def run_keyboard(dreamer: Dreamer, as_json: bool) -> None:
         likeliest=dreamer.kind == "likeliest",
         coherent=dreamer.kind == "coherent",
     )
-    if (buttons := dream.get_action_meanings())[0].isdigit():
+    if dream.get_action_meanings()[0].isdigit():
         raise ValueError(f"{name} does not say which buttons its actions are, so none has a key")
-    steps, score = play_dream(dream, buttons, dreamer.seed)
+    steps, score = play_dream(dream, dreamer.seed)
     result = {"game": name, "model": name_of(model), "steps": steps, "score": score}
     print(
         json.dumps(result) if as_json else f"{name}: {score:g} points in {steps:,} imagined steps"

@@ -20,9 +20,10 @@ from blockcast_envs.openings import MARKED_STEPS, LearnedPlay
 from blockcast_envs.provenance import note_conditions
 from blockcast_envs.steps import Source
 from blockcast_lab.catalogue.models import check_name, model_for, name_of
+from blockcast_lab.commands.compiling import showing_compiles
 from blockcast_lab.measuring.sources import data_path, open_source
 from blockcast_lab.measuring.unseen import already_learned, protocol_for, unseen_seed
-from blockcast_lab.process.terminal import COMPILING, notice_if_slow, show_progress
+from blockcast_lab.process.terminal import show_progress
 
 _GAME_STEPS, _DATA_SHARE = 20_000, 0.8  # that are learned, unless the user says
 
@@ -80,7 +81,7 @@ def open_dreamer(
 
 def learn_first(dreamer: Dreamer) -> None:
     model, first = dreamer.model, next(dreamer.source.steps if dreamer.steps else dreamer.unseen)
-    with notice_if_slow(COMPILING):
+    with showing_compiles(model):
         model.reset(first.frame)
         imagine_for_long(model, model.state, 0, dreamer.generator(), dreamer.kind == "coherent")
         if dreamer.steps and isinstance(model, ScreenModel):

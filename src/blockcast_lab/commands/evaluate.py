@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from blockcast import ScreenModel
 from blockcast.storage.files import Destination
+from blockcast_lab.commands.compiling import showing_compiles
 from blockcast_lab.commands.saving import model_destination
 from blockcast_lab.measuring.evaluation import Evaluation
 from blockcast_lab.measuring.results import describe, summarise
 from blockcast_lab.measuring.unseen import already_learned
 from blockcast_lab.process.signals import deferred_interrupt
 from blockcast_lab.process.terminal import (
-    COMPILING,
     Failures,
     notice,
     notice_if_slow,
@@ -62,7 +62,7 @@ def run_and_report(
     as_json: bool,
 ) -> bool:
     """Returns whether the run was complete."""
-    with notice_if_slow(COMPILING):
+    with showing_compiles(evaluation.model):
         evaluation.warm_up()
 
     def status() -> str:

@@ -18,16 +18,15 @@ from blockcast_agents.planner import Planner
 from blockcast_envs.atari import AtariEnv, Protocol
 from blockcast_lab.catalogue.agents import RANDOM, describe_agent, find_planner, make_agent, warm_up
 from blockcast_lab.catalogue.models import check_loaded
+from blockcast_lab.commands.compiling import showing_compiles
 from blockcast_lab.commands.saving import model_destination
 from blockcast_lab.display.video import video_destination, video_writer
 from blockcast_lab.measuring.results import as_text, versions
 from blockcast_lab.measuring.unseen import protocol_for
 from blockcast_lab.process.signals import deferred_interrupt
 from blockcast_lab.process.terminal import (
-    COMPILING,
     Failures,
     notice,
-    notice_if_slow,
     progress_reporter,
     show_progress,
 )
@@ -103,7 +102,7 @@ def run_play(
     as_json: bool,
 ) -> bool:
     """Returns whether the run was complete."""
-    with notice_if_slow(COMPILING):
+    with showing_compiles(getattr(player.agent, "model", None)):
         warm_up(player.agent, player.env)
     failures = Failures()
     with deferred_interrupt() as interrupt:

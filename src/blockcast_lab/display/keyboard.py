@@ -1,11 +1,10 @@
 """Playing inside a dream, with Gymnasium's player."""
 
 import importlib.util
-import itertools
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from blockcast_envs import DreamEnv
 from blockcast_lab.process.terminal import notice
@@ -23,7 +22,7 @@ def check_keyboard() -> None:
         raise ValueError("--keyboard needs a screen, and DISPLAY is not set")
 
 
-def play_dream(env: DreamEnv, action_names: Sequence[str], seed: int) -> tuple[int, float]:
+def play_dream(env: DreamEnv, seed: int) -> tuple[int, float]:
     """Until the window closes. Returns the steps taken and the sum of their rewards."""
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     with warnings.catch_warnings(action="ignore"):  # about a plotting backend that we do not use
@@ -35,26 +34,7 @@ def play_dream(env: DreamEnv, action_names: Sequence[str], seed: int) -> tuple[i
     player(
         env,
         zoom=_ZOOM,
-        keys_to_action=_keys_to_action(action_names),
         callback=lambda _before, _after, _action, reward, *_: rewards.append(reward),
         seed=seed,
     )
     return len(rewards), sum(rewards)
-
-
-def _keys_to_action(action_names: Sequence[str]) -> dict[tuple[int, ...], int]:
-    import pygame
-
-    keys = {
-        "UP": (pygame.K_UP, pygame.K_w),
-        "DOWN": (pygame.K_DOWN, pygame.K_s),
-        "LEFT": (pygame.K_LEFT, pygame.K_a),
-        "RIGHT": (pygame.K_RIGHT, pygame.K_d),
-        "FIRE": (pygame.K_SPACE,),
-    }
-    return {
-        combination: action
-        for action, name in enumerate(action_names)
-        for combination in itertools.product(*(keys[word] for word in keys if word in name))
-        if combination
-    }

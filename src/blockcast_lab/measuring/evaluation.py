@@ -14,6 +14,7 @@ from blockcast_envs.conditions import translate_source
 from blockcast_envs.learning import LearningLog, learn_unseen_step
 from blockcast_envs.openings import LearnedPlay
 from blockcast_envs.steps import Source, Step
+from blockcast_lab.measuring.pixel_error import PixelErrors
 from blockcast_lab.measuring.side_emulator import SideEmulator
 
 _BATCH_STEPS = 100  # source and model take turns in batches, and so share the cache less
@@ -30,6 +31,7 @@ class Evaluation:
         window: int | None,
         frozen: bool,
         name: str = "the model",
+        has_pixel_errors: bool = False,
     ) -> None:
         """A `window` of None takes in every step."""
         self._emulator = source.steps if isinstance(source.steps, SideEmulator) else None
@@ -37,6 +39,8 @@ class Evaluation:
         self.model, self.window, self.frozen = model, window, frozen
         self.losses = array("d")
         self.episodes, self.rows = array("q"), array("q")  # of each loss
+        form = self.source.about.get("obs_type")
+        self.pixel_errors = PixelErrors(form) if has_pixel_errors else None
         self.is_complete = False
         self._learned, self._log, self._episode = LearnedPlay(model), LearningLog(model), -1
         self.block_bits = np.zeros_like(model.block_losses)  # summed over all steps
@@ -80,6 +84,8 @@ class Evaluation:
         model = self.model
         model.reset(frame)
         model.log_loss(0, frame)
+        if self.pixel_errors is not None:
+            model.predict(0)
         if model.preset in PRESETS:
             # The other kernels change a model, so a spare one takes the step.
             spare = ScreenModel(model.frame_shape, 1, model.preset, memory=MIN_MEMORY)
@@ -106,6 +112,8 @@ class Evaluation:
 
     def feed(self, step: Step) -> None:
         model = self.model
+        if self.pixel_errors is not None and not step.start:
+            self.pixel_errors.add(step.frame, model.predict(step.action), model.render(model.state))
         began = time.perf_counter()
         if step.start:
             model.reset(step.frame)

@@ -5,8 +5,8 @@ import sys
 from importlib.metadata import version
 from typing import Any
 
-from blockcast.storage.configs import to_json
 from blockcast_envs.atari import Protocol
+from blockcast_envs.provenance import protocol_in
 from blockcast_lab.measuring.evaluation import Evaluation
 from blockcast_lab.published import losses as published
 
@@ -19,6 +19,7 @@ def summarise(evaluation: Evaluation, name: str, loaded: str | None) -> dict[str
     # The default preset is measured against the paper's headline column, whatever its own skips.
     column = model.skips if model.preset == "paper" else 1
     figures = published.published_losses().get(str(game))
+    window, errors = evaluation.window or len(evaluation.losses), evaluation.pixel_errors
     return {
         "game": game,
         "data": None if live else name,
@@ -27,9 +28,10 @@ def summarise(evaluation: Evaluation, name: str, loaded: str | None) -> dict[str
         "estimator": model.estimator,
         "seed": about.get("seed"),
         "steps": len(evaluation.losses),
-        "window": evaluation.window or len(evaluation.losses),
+        "window": window,
         "bits_per_frame": evaluation.bits_per_frame,
         "mean_bits_per_frame": evaluation.mean_bits_per_frame,
+        **({"pixel_error": errors.summary(window)} if errors and evaluation.losses else {}),
         "published": figures and {"bits_per_frame": figures[column], "skips": column},
         "model_steps_per_second": evaluation.model_steps_per_second,
         "emulator_steps_per_second": evaluation.source_steps_per_second if live else None,
@@ -73,6 +75,9 @@ def describe(result: dict[str, Any]) -> str:
     if steps:
         window = "all" if result["window"] >= steps else f"the last {result['window']:,}"
         rows["Loss"] = f"{result['bits_per_frame']:.2f} bits per frame, over {window} steps"
+        for name, figures in result.get("pixel_error", {}).items():
+            psnr = "infinite" if figures["psnr"] is None else f"{figures['psnr']:.1f} dB"
+            rows[name.title()] = f"{figures['wrong_pixels']:,.1f} wrong pixels a frame, PSNR {psnr}"
         if result["published"]:
             rows["Published"] = _published(result)
         rows["Speed"] = f"{result['model_steps_per_second']:,.0f} steps/s"
@@ -98,10 +103,10 @@ def is_comparable(result: dict[str, Any]) -> bool:
     standard = {
         "steps": published.STEPS,
         "window": published.WINDOW,
-        "protocol": to_json(Protocol()),
         "loaded": None,
     }
-    return all(result[key] == value for key, value in standard.items())
+    is_standard = all(result[key] == value for key, value in standard.items())
+    return is_standard and protocol_in(result) == Protocol()
 
 
 def _published(result: dict[str, Any]) -> str:

@@ -67,3 +67,15 @@ def _handling(action: Callable[[int], None]) -> Iterator[None]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def end_with_parent() -> None:
+    """For a worker, which would otherwise outlive a command that is killed."""
+    import multiprocessing  # which `--help` should not wait for
+
+    def watch() -> None:
+        if (parent := multiprocessing.parent_process()) is not None:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -12,7 +12,6 @@ from typing import Any, TextIO, TypeVar, cast
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-COMPILING = "Compiling the model. This happens once, and takes about a minute."
 _REDRAW_SECONDS = 0.25
 _LOG_SECONDS = 10.0
 

@@ -13,11 +13,6 @@ CREDIT = (
     "the result files of IRIS (Micheli, Alonso and Fleuret, 2023), DIAMOND (Alonso et al., 2024) "
     "and Simulus (Cohen et al., 2025)"
 )
-# No agent is tuned on these.
-HELD_OUT_GAMES = (
-    "amidar", "assault", "chopper_command", "demon_attack", "gopher",
-    "hero", "jamesbond", "kung_fu_master", "private_eye", "up_n_down",
-)  # fmt: skip
 # For one game. The first two are as Micheli, Alonso and Fleuret (2023) give them, and the others
 # are from Ye et al. (2021) and Alonso et al. (2024).
 GPU_HOURS = {"SimPLe": 21 * 24.0, "IRIS": 3.5 * 24, "EfficientZero": 4 * 7.0, "DIAMOND": 2.9 * 24}

@@ -6,12 +6,6 @@ from importlib import resources
 CREDIT = "Bellemare, Veness and Talvitie, 2014"
 STEPS = 100_000
 WINDOW = 4_500
-# The only games that presets are tuned on. The others are the test.
-DEVELOPMENT_GAMES = (
-    "pong", "breakout", "qbert", "freeway", "asterix", "seaquest",
-    "ms_pacman", "space_invaders", "beam_rider", "boxing", "enduro",
-    "journey_escape", "double_dunk", "riverraid", "crazy_climber", "road_runner",
-)  # fmt: skip
 
 
 def published_losses() -> dict[str, tuple[float, ...]]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from blockcast_lab.measuring.results import is_comparable
-from blockcast_lab.published.losses import DEVELOPMENT_GAMES
+from blockcast_lab.published.games import DEVELOPMENT_GAMES
 from blockcast_lab.sweep.trial import Result
 
 LEAST_PAIRS = 6  # with fewer, the two-sided signed-rank test cannot reach p < 0.05
@@ -35,9 +35,7 @@ def t_interval(values: list[float]) -> float | None:
     """Half the width of the mean's 95% interval."""
     if len(values) < 2:
         return None
-    return float(
-        stats.t.ppf(0.975, len(values) - 1) * statistics.stdev(values) / len(values) ** 0.5
-    )
+    return float(stats.t.interval(0.95, len(values) - 1)[1] * stats.sem(values))
 
 
 def signed_rank_p(differences: Any) -> float | None:

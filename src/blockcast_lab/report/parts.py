@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from blockcast.storage.configs import to_json
+from blockcast_envs.provenance import protocol_in
 from blockcast_lab.measuring.results import is_comparable
 from blockcast_lab.published import atari100k
 from blockcast_lab.published import losses as published
@@ -47,10 +47,7 @@ def describe_models(results: Results) -> Part:
 
 def describe_agents(results: Results) -> Part:
     first, listed = next(iter(results.values()))[0], scores.with_sticky(results)
-    is_benchmark = (first["steps"], first["protocol"]) == (
-        atari100k.STEPS,
-        to_json(atari100k.PROTOCOL),
-    )
+    is_benchmark = (first["steps"], protocol_in(first)) == (atari100k.STEPS, atari100k.PROTOCOL)
     runs = scores.normalised_runs(listed, published=is_benchmark)
     games, aggregates = scores.game_rows(listed), scores.aggregate_rows(listed, runs)
     notes = [

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from blockcast_lab.published.atari100k import HELD_OUT_GAMES, human_normalised, published_runs
+from blockcast_lab.published.atari100k import human_normalised, published_runs
 from blockcast_lab.report.analysis import Results, Row, by_game, signed_rank_p, t_interval
 from blockcast_lab.sweep.trial import Result
 
@@ -81,15 +81,11 @@ def published_label(name: str) -> str:
 
 
 def aggregate_rows(results: Results, runs: dict[str, Runs]) -> list[Row]:
-    """Over all games, and over the held-out ones apart."""
-    games = list(next(iter(runs.values()), ()))
-    held_out = [game for game in games if game in HELD_OUT_GAMES]
-    groups = {"all": games} | ({"held out": held_out} if 0 < len(held_out) < len(games) else {})
     rows = []
-    for (group, members), name in itertools.product(groups.items(), runs):
-        scores = [runs[name][game] for game in members]
-        trials = [trial for trial in results.get(name, ()) if trial["game"] in members]
-        row: Row = {"agent": name, "group": group, "games": len(members)}
+    for name, games in runs.items():
+        scores = list(games.values())
+        trials = [trial for trial in results.get(name, ()) if trial["game"] in games]
+        row: Row = {"agent": name, "group": "all", "games": len(scores)}
         row["runs"] = len(trials) or None
         for key, value, low, high in zip(
             STATISTICS, aggregate(*scores), *bootstrap(scores), strict=True
@@ -110,9 +106,8 @@ def bootstrap(games: list[list[float]]) -> list[list[Any]]:
     """The low and high ends of 95% intervals, from resampling each game's runs apart."""
     if min(map(len, games)) < 2:
         return [[None] * len(STATISTICS)] * 2
-    rng = np.random.default_rng(0)
-    resampled = aggregate(*(rng.choice(runs, (_RESAMPLES, len(runs))) for runs in games))
-    return list(np.percentile(resampled, [2.5, 97.5], axis=1).tolist())
+    result = stats.bootstrap(games, aggregate, n_resamples=_RESAMPLES, method="percentile", rng=0)
+    return [ends.tolist() for ends in result.confidence_interval]
 
 
 def with_intervals(row: Row) -> Row:

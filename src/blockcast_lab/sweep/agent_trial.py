@@ -8,8 +8,8 @@ from typing import Any
 from blockcast import PRESETS
 from blockcast.checks import memory_budget
 from blockcast_agents import Agent, evaluate, random_play, train
-from blockcast_agents.planner import SEARCH
-from blockcast_agents.value_config import VALUES
+from blockcast_agents.planner import SearchConfig
+from blockcast_agents.value_config import ValueConfig
 from blockcast_envs import make_atari
 from blockcast_envs.atari import AtariEnv, Protocol
 from blockcast_lab.catalogue.agents import describe_agent, make_agent, warm_up
@@ -42,7 +42,8 @@ class AgentTrial(Trial):
 
     def _definition(self) -> Any:
         has_values = self.agent == "value"
-        return self.model and [config_of(self.model, has_values), VALUES if has_values else SEARCH]
+        settings = ValueConfig() if has_values else SearchConfig()
+        return self.model and [config_of(self.model, has_values), settings]
 
     def _run(self) -> Result:
         env = AtariEnv(self.game, self.protocol)

@@ -1,6 +1,7 @@
 """Reading a sweep file into trials."""
 
 import dataclasses
+import json
 import re
 import tomllib
 from collections.abc import Callable, Iterator
@@ -14,11 +15,11 @@ from blockcast_envs import list_games
 from blockcast_envs.atari import Protocol
 from blockcast_envs.datasets import digest_of
 from blockcast_envs.games import resolve_game
-from blockcast_envs.text import decode_text
 from blockcast_lab.catalogue.agents import choose_settings
 from blockcast_lab.catalogue.models import DEFAULT_MEMORY
 from blockcast_lab.published import atari100k
-from blockcast_lab.published.losses import DEVELOPMENT_GAMES, STEPS, WINDOW, published_losses
+from blockcast_lab.published.games import DEVELOPMENT_GAMES, TEST_GAMES
+from blockcast_lab.published.losses import STEPS, WINDOW, published_losses
 from blockcast_lab.sweep.agent_trial import AgentTrial
 from blockcast_lab.sweep.data_files import find_data
 from blockcast_lab.sweep.mistakes import Mistakes
@@ -46,6 +47,7 @@ _AGENT_KEYS = ("agent", "model", "depth", "sticky_evaluation")
 _GAME_SETS: dict[str, Callable[[], Any]] = {
     "paper": published_losses,
     "development": lambda: DEVELOPMENT_GAMES,
+    "test": lambda: TEST_GAMES,
     "atari100k": atari100k.benchmark_games,
     "all": list_games,
 }
@@ -122,7 +124,8 @@ def _parse(path: Path) -> Table:
         data = file.read(_MAX_BYTES + 1)
     if len(data) > _MAX_BYTES:
         raise ValueError(f"{path} is past the limit of 1 MiB for a sweep file")
-    text = re.sub(r"\r\n?", "\n", decode_text(data, fallback="ascii").strip("\ufeff\x1a"))
+    text = data.decode(json.detect_encoding(data), "replace")
+    text = re.sub(r"\r\n?", "\n", text.strip("\ufeff\x1a"))
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

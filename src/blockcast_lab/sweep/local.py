@@ -1,13 +1,12 @@
 """Trials on this machine. Each has a process of its own, so one that dies harms no other."""
 
 import multiprocessing
-import os
 import signal
-import threading
 from collections.abc import Generator
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
+from blockcast_lab.process.signals import end_with_parent
 from blockcast_lab.sweep.trial import Outcome, Trial, run_trial
 
 PROCESS_OVERHEAD = 500 * 10**6  # bytes beyond the model's budget
@@ -43,19 +42,13 @@ def run_locally(trials: list[Trial], workers: int, memory: int) -> Generator[Out
 
 def _work(trial: Trial, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the sweep ends its workers itself
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    end_with_parent()
     try:
         sender.send(run_trial(trial, trial.file_stem()))
     except BrokenPipeError:
         pass  # the sweep was killed
     except Exception as error:
         sender.send(f"{type(error).__name__}: {error}")
-
-
-def _end_with_parent() -> None:
-    if (parent := multiprocessing.parent_process()) is not None:
-        parent.join()
-        os._exit(1)
 
 
 def _collect(receiver: Connection, trial: Trial, process: BaseProcess) -> Outcome:

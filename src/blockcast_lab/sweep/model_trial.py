@@ -8,7 +8,6 @@ import numpy as np
 
 from blockcast import ScreenModel
 from blockcast.screen.presets import find_preset
-from blockcast.storage.configs import added
 from blockcast_envs.datasets import digest_of, open_dataset
 from blockcast_envs.steps import Source
 from blockcast_lab.measuring.evaluation import Evaluation
@@ -30,11 +29,11 @@ class ModelTrial(Trial):
     skips: int
     estimator: str
     memory: int
-    merge_flicker: bool = added(False)
-    data: str | None = added(None)  # its whole path. `game` is then its name in the config
-    held_out_seed: int | None = added(None)
-    held_out_data: str | None = added(None)
-    stamps: tuple[str, ...] = added(())  # digests of the data and then the held-out data
+    merge_flicker: bool = False
+    data: str | None = None  # its whole path. `game` is then its name in the config
+    held_out_seed: int | None = None
+    held_out_data: str | None = None
+    stamps: tuple[str, ...] = ()  # digests of the data and then the held-out data
 
     def most_memory(self) -> int:
         return self.memory

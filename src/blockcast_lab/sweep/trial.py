@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from blockcast.storage.configs import to_json
+from blockcast.storage.migrations import first_spelling
 
 _LONGEST_NAME = 60
 
@@ -22,7 +23,7 @@ class Trial(ABC):
 
     def file_stem(self) -> str:
         """Differs whenever a setting does, down to the definition of the preset or agent."""
-        settings = json.dumps(to_json([self, self._definition()]), sort_keys=True)
+        settings = json.dumps(to_json([self, self._definition()], first_spelling), sort_keys=True)
         name = re.sub(r"[^\w-]", "_", self.game, flags=re.ASCII)[-_LONGEST_NAME:]
         return f"{name}-{self.seed}-{hashlib.sha256(settings.encode()).hexdigest()[:16]}"
 

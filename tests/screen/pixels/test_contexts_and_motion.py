@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from blockcast.kernels.compiled import entry_kernel
-from blockcast.screen.config import PixelContext
 from blockcast.screen.frames import history as histories
 from blockcast.screen.frames.history import INCOMING, NOW, PREVIOUS
 from blockcast.screen.pixels import contexts as pixel_contexts
 from blockcast.screen.pixels import motion
+from blockcast.screen.pixels.config import PixelContext
 from blockcast.screen.presets import DEFAULT
 from tests.helpers import play
 from tests.screen.frames.test_variables_and_blocks import assert_same_partition

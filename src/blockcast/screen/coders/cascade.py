@@ -34,6 +34,7 @@ from blockcast.trees.tree import NO_SYMBOL
 
 # The first two read the plane INCOMING, and DRAW fills it. CHOOSE leaves its frame open, in NOW.
 SCORE, LEARN, DRAW, CHOOSE = range(4)
+_BITS_A_NAT, _LEAST_CHANCE = 1 / math.log(2), 2.0**-32
 
 
 def score_frame(coder: MixtureCoder, action: int, learning: bool) -> float:
@@ -68,7 +69,8 @@ def _code_frame(coder: MixtureCoder, action: int, mode: int) -> float:
             if mode < DRAW:
                 bits += preface.bits[row - 1] if column == 1 else 0.0
                 coder.block_bits[row - 1, column - 1] = bits
-                total += bits
+            total += bits
+    coder.uncertainty[0] = total
     if mode != CHOOSE:
         end_frame(history, mode == LEARN)
     return total
@@ -86,7 +88,7 @@ def _code_block(coder: MixtureCoder, action: int, mode: int, row: int, column: i
     if change < 1 and not (uniform(coder.generator) < change if mode == DRAW else changed):
         if mode == DRAW:
             copy_pixels(history, row, column, PREVIOUS, INCOMING)
-        return -math.log2(1.0 - change) if scoring else 0.0
+        return -math.log2(1.0 - change) if scoring else change * _BITS_A_NAT  # nearly the same
     bits = _code_open_block(coder, mode, row, column, block_hash, change < 1)
     if coder.forecast.enabled:
         close_block(coder.forecast, history, row, column, action, mode == CHOOSE)
@@ -119,9 +121,10 @@ def _code_open_block(
         coder.progress[0].misses += miss < 1
     elif mode == CHOOSE:
         offer_block(coder, prediction, hit_rate(gate, case), row, column)
-    elif mode == DRAW:
-        paint_block(coder.blocks, prediction, history, row, column)
+        bits = -math.log2(hit_rate(gate, case))
     else:
+        if mode == DRAW:
+            paint_block(coder.blocks, prediction, history, row, column)
         bits = -math.log2(1.0 - miss)
 
     if mode == LEARN:
@@ -140,15 +143,17 @@ def _code_open_block(
 def _code_mixed_block(
     coder: MixtureCoder, mode: int, row: int, column: int, block_hash: Hash, ruled_out: int
 ) -> tuple[float, int]:
-    """If it is scored, the block's loss and its symbol."""
+    """Its loss, or else the bits of the mixer's choice. Its symbol too, if it is scored."""
     sizes = mix_passed_block(coder, row, column, ruled_out, mode == LEARN)
     bits, symbol = 0.0, NO_SYMBOL
     if mode == CHOOSE:
-        chance = choose_mixed(coder, sizes[0], row, column)
+        chance, whole_chance = choose_mixed(coder, sizes[0], row, column)
+        bits = -math.log2(max(whole_chance, _LEAST_CHANCE))
     elif mode == DRAW:
         draw_block(coder, row, column, sizes[0], coder.generator)
         drawn = identify(coder, incoming_hash(coder.history, row, column))
         chance = coder.block.mixer.choices[choice_of(coder.block, drawn)].probability
+        bits = -math.log2(max(chance, _LEAST_CHANCE))
     else:
         bits, chance, symbol = score_block(coder, row, column, sizes, block_hash, mode == LEARN)
     coder.progress[0].surprise = next_surprise(coder.progress[0].surprise, chance)

@@ -1,12 +1,12 @@
 """All that defines the mixture around the tree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from blockcast.checks import check_bounds, check_lengths, whole_number
 from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
 from blockcast.screen.pixels.config import MOST_ENTRIES, PixelConfig
-from blockcast.storage.configs import added, stored_as
+from blockcast.storage.configs import Config
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,19 +30,19 @@ class DreamConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MixtureConfig:
+class MixtureConfig(Config):
     """The parts around the tree that make its loss a code length."""
 
-    contexts: tuple[str, ...] = stored_as("hints")  # variables that each propose one block
+    contexts: tuple[str, ...]  # variables that each propose one block
     gate: GateConfig
-    mixer: MixerConfig = stored_as("ballot")
+    mixer: MixerConfig
     pixels: PixelConfig
     pixels_below: float  # the pixel model is asked only about blocks less likely than this
     # Added to the true block's probability when the mixer learns, if an input proposed it. Once the
     # mixer gives a block almost nothing, its gradient would otherwise vanish too.
-    learning_floor: float = added(0.0)
-    still_miss_rate: float = added(0.0)  # below which a still block is settled unread
-    dream: DreamConfig = added(DreamConfig())
+    learning_floor: float
+    still_miss_rate: float  # below which a still block is settled unread
+    dream: DreamConfig = field(default_factory=DreamConfig)
 
     def __post_init__(self) -> None:
         check_lengths(self, MOST_ENTRIES, "contexts")

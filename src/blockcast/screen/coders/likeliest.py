@@ -45,12 +45,12 @@ def trusts_gate(coder: MixtureCoder, prediction: int, case: int, row: int, colum
 
 
 @large_kernel
-def choose_mixed(coder: MixtureCoder, length: int, row: int, column: int) -> float:
-    """Offer the mixer's likeliest block. Returns the mixer's probability for it alone."""
+def choose_mixed(coder: MixtureCoder, length: int, row: int, column: int) -> tuple[float, float]:
+    """Offer the mixer's likeliest block. Returns its probability without the tree, and with."""
     symbol, chance = _likeliest_proposal(coder.block, coder.tree, length)
     is_known = symbol < 0 or _has_precedent(coder.tree, length, symbol)
     offer_block(coder, symbol, chance if is_known else 0.0, row, column)
-    return float(coder.block.mixer.choices[choice_of(coder.block, symbol)].probability)
+    return float(coder.block.mixer.choices[choice_of(coder.block, symbol)].probability), chance
 
 
 @large_kernel

@@ -64,6 +64,7 @@ class MixtureCoder(Struct):
     context_keys: Array
     progress: Array
     block_bits: Array  # the loss of each block of the frame scored last
+    uncertainty: Array  # one number: the bits of the blocks that were last drawn or chosen
     generator: Array
 
     def in_episode(self, history: History, forecast: Forecast) -> Self:
@@ -118,5 +119,6 @@ def make_mixture_coder(
         context_keys=np.zeros(len(mixture.contexts), np.uint32),
         progress=record(_PROGRESS),
         block_bits=np.zeros((history.rows, history.columns)),
+        uncertainty=np.zeros(1),
         generator=np.zeros(1, np.uint64),
     )

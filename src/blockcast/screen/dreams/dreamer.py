@@ -1,12 +1,12 @@
 """Imagining with a screen model's tables, in an episode apart from the real one."""
 
+import functools
+from typing import Any
+
 import numpy as np
 
 from blockcast.kernels.arrays import record
 from blockcast.kernels.callbacks import NO_CALLBACK, Callback
-from blockcast.legacy.forecast import PatchForecaster
-from blockcast.legacy.layer import PatchLayer
-from blockcast.legacy.screen_steps import PatchStepper, take_likeliest_step
 from blockcast.mixing.outcomes import STEP
 from blockcast.ownership import Marker
 from blockcast.rollouts import TRUE_SAMPLE, Dreamer, Stepper
@@ -27,6 +27,12 @@ from blockcast.screen.states import ObjectState, ScreenState, capture, restore, 
 from blockcast.sprites.dreamer import LayerDreamer
 from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.layers import Layer
+
+
+@functools.singledispatch
+def likeliest_stepper(layer: Layer, forecaster: Any, code_frame: Callback) -> Stepper:
+    """The layer of an older file registers one in which the blocks may overrule it."""
+    return layer.stepper()
 
 
 class ObjectDreamer(LayerDreamer):
@@ -52,11 +58,13 @@ class ScreenDreamer(Dreamer[ScreenState | ObjectState]):
         self._forecaster = layer and make_forecaster(layer, history)
         if isinstance(coder, MixtureCoder):
             forecast = self._forecaster.forecast() if self._forecaster else no_forecast(history)
-            self._generator = coder.generator
+            self._generator, self._uncertainty = coder.generator, coder.uncertainty
             self._code_frame = frame_callback(coder.in_episode(history, forecast))
         else:
-            self._generator = np.zeros(1, np.uint64)
-            self._code_frame = tree_callback(coder.replace(history=history), self._generator)
+            self._generator, self._uncertainty = np.zeros(1, np.uint64), np.zeros(1)
+            self._code_frame = tree_callback(
+                coder.replace(history=history), self._generator, self._uncertainty
+            )
         self._reader, self._mark = reader, mark
         self._colours = np.array([MAX_COLOURS]) if palette is None else palette.size
         arrays = [history.pixels[:INCOMING], history.grid[:FORECAST_HASH]]
@@ -72,10 +80,7 @@ class ScreenDreamer(Dreamer[ScreenState | ObjectState]):
         layer = self.layer
         if layer is None or kind == TRUE_SAMPLE:
             return self._make_block_stepper()
-        assert isinstance(self._forecaster, PatchForecaster)
-        assert isinstance(layer, PatchLayer)
-        patches = PatchStepper(self._code_frame, self._forecaster, layer)
-        return layer.stepper().replace(step=Callback(take_likeliest_step, patches))
+        return likeliest_stepper(layer, self._forecaster, self._code_frame)
 
     def _make_block_stepper(self) -> Stepper:
         layer, outcome, no_frame = self.layer, record(STEP), np.zeros((0, 0), np.uint8)
@@ -84,6 +89,7 @@ class ScreenDreamer(Dreamer[ScreenState | ObjectState]):
             code_frame=self._code_frame,
             reader=self._reader,
             generator=self._generator,
+            uncertainty=self._uncertainty,
             outcome=outcome,
             colours=self._colours,
             follow=layer.follower() if layer else NO_CALLBACK,

@@ -23,6 +23,7 @@ class BlockStepper(Struct):
     code_frame: Callback
     reader: OutcomeReader
     generator: Array
+    uncertainty: Array  # which `code_frame` sets
     outcome: Array
     colours: Array  # one number: how many a frame can show
     follow: Callback  # the sprite layer's
@@ -39,6 +40,7 @@ def take_block_step(stepper: BlockStepper, action: int, kind: int) -> None:
     else:
         call(stepper.code_frame, action, CHOOSE)
         end_frame(history, True)
+    stepper.outcome[0].uncertainty = stepper.uncertainty[0]
     generator = stepper.generator[: 1 if sampling else 0]
     read_outcome(stepper.reader, history.grid, generator, stepper.outcome[0])
 

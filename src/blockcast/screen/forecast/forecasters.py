@@ -1,13 +1,20 @@
-"""The forecaster that suits a sprite layer."""
+"""The forecaster that suits a sprite layer. Loading an older file registers that of its own."""
 
-from blockcast.legacy.forecast import PatchForecaster, make_patch_forecaster
-from blockcast.screen.forecast.objects import ObjectForecaster, make_object_forecaster
+import functools
+from typing import Protocol
+
+from blockcast.screen.forecast.interface import Forecast
+from blockcast.screen.forecast.objects import make_object_forecaster
 from blockcast.screen.frames.history import History
 from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.layers import Layer
 
 
-def make_forecaster(layer: Layer, history: History) -> ObjectForecaster | PatchForecaster:
-    if isinstance(layer, ObjectLayer):
-        return make_object_forecaster(layer, history)
-    return make_patch_forecaster(layer, history)
+class Forecaster(Protocol):
+    def forecast(self) -> Forecast: ...
+
+
+@functools.singledispatch
+def make_forecaster(layer: Layer, history: History) -> Forecaster:
+    assert isinstance(layer, ObjectLayer)
+    return make_object_forecaster(layer, history)

@@ -54,6 +54,10 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
         learn_answer(questions, question, truth, count)
         return truth
     options = questions.mixer.options[ESCAPE + 1 : count]
+    likeliest = 0.0
+    for option in options:
+        likeliest = max(likeliest, option.probability)
+    questions.asking[0].confidence *= likeliest
     if len(options) == 1:
         return signed(options[0].value)
     if mode != TRUE_SAMPLE and question in (SEEN, DX, DY, SHAPE, CHILD, CHILD_SHAPE, STRIPE):

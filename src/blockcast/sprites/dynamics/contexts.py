@@ -21,7 +21,6 @@ from blockcast.sprites.dynamics.variables import RATED, VARIABLES
 _NAMES = VARIABLES.names or ()
 ALWAYS_ZERO = len(_NAMES)  # one more variable
 _WORD = re.compile(r"(?P<name>[a-z_]+)(/(?P<divisor>\d+))?(%(?P<modulus>\d+))?")
-_ALIASES = {"clock_4": "clock%4", "clock_16": "clock%16"}
 
 TERM = fields(variable=np.uint32, shift=np.uint32, mask=np.int64, scale=np.uint64)
 CONTEXT = fields(first_term=np.uint32, end_term=np.uint32, base=np.uint32, rates=np.uint32)
@@ -46,7 +45,7 @@ def parse_terms(words: Sequence[str]) -> Array:
 
 
 def _parse(word: str) -> tuple[int, int, int]:
-    match = _WORD.fullmatch(_ALIASES.get(word, word))
+    match = _WORD.fullmatch(word)
     if match is None or match["name"] not in _NAMES:
         raise ValueError(f"a context of an object can name no variable {word!r}")
     divisor, modulus = int(match["divisor"] or 1), int(match["modulus"] or 2**62)

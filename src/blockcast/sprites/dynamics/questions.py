@@ -60,6 +60,7 @@ _ASKING = fields(
     group=np.int64,
     forest=np.int64,  # the one that the last question was put to
     is_focused=np.int64,
+    confidence=np.float64,  # the product of the likeliest answers' chances, so far in this step
     collider=np.int64,  # the slot in the most salient meeting that the avatar is not in
 )
 

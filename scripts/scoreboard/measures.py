@@ -1,0 +1,144 @@
+"""The model's side of the scoreboard: one game's figures and pictures."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from blockcast import ScreenModel, SpriteModel
+from blockcast.frame_model import FrameModel
+from blockcast.kernels.compiled import Array
+from blockcast.screen.config import ScreenConfig
+from blockcast_envs import make_atari
+from scripts.scoreboard.players import is_same_box
+from scripts.scoreboard.real_play import (
+    COMPARED_STEP,
+    DISCOUNT,
+    RealPlay,
+    Stream,
+    Trial,
+    contrasts,
+    note_habits,
+)
+from scripts.scoreboard.sheets import boxed
+
+_TURN_EVERY, _TURN_STEPS = 250, 50  # the emulator is timed in turns, since a machine's speed drifts
+_PREDICTED_EVERY, _LEAST_OF_EACH = 7, 10  # steps, and right and wrong frames for an AUC
+_PICTURED_STEP = 50  # of a dream
+
+Figures = dict[str, float]
+Model = FrameModel[Any]
+
+
+def measure_loss(game: str, stream: Stream, config: ScreenConfig) -> Figures:
+    model, env = ScreenModel(stream.shape, stream.actions, config), make_atari(game)
+    env.reset(seed=0)
+    losses, seconds, emulator_seconds, avatars = [], [], [], []
+    right, wrong = list[float](), list[float]()  # the uncertainties of predicted frames
+    for now, moment in enumerate(stream.moments):
+        frame = stream.frame(moment)
+        if moment.action is None:
+            model.reset(frame)
+            continue
+        if now >= stream.first_scored and now % _PREDICTED_EVERY == 0:
+            step = model.rollout(model.state, [[moment.action]])
+            is_right = np.array_equal(model.render(step.last_state(0)), frame)
+            (right if is_right else wrong).append(step.uncertainty.item())
+        began = time.thread_time()
+        bits = model.update(moment.action, frame, moment.reward, moment.ended)
+        if now < stream.first_scored:
+            continue
+        seconds.append(time.thread_time() - began)
+        losses.append(bits)
+        if now in stream.players and config.sprites:
+            avatars.append(_has_avatar(model, stream, now))
+        if len(losses) % _TURN_EVERY == 1:
+            began = time.thread_time()
+            for action in np.random.default_rng(now).integers(stream.actions, size=_TURN_STEPS):
+                env.reset() if env.ale.game_over() else env.step(action)
+            emulator_seconds.append((time.thread_time() - began) / _TURN_STEPS)
+    speed = _mean(emulator_seconds) / _mean(seconds)
+    figures = {"bits": _mean(losses), "speed": speed, "avatar_uniform": _mean(avatars)}
+    has_both = min(len(right), len(wrong)) >= _LEAST_OF_EACH
+    signs = np.sign(np.subtract.outer(wrong, right))
+    return figures | {"uncertainty_auc": (1 + signs.mean()) / 2 if has_both else np.nan}
+
+
+def measure_dreams(play: RealPlay, config: ScreenConfig) -> tuple[Figures, dict[str, Array]]:
+    """`default` imagines with its object layer alone, so a `SpriteModel` stands in for it."""
+    stream, states, avatars = play.held, {}, []
+    model = SpriteModel(stream.shape, stream.actions, config=config.sprites)
+    for now, moment in enumerate(stream.moments):
+        if moment.action is None:
+            model.reset(stream.frame(moment))
+        elif now < stream.first_scored:
+            model.update(moment.action, stream.frame(moment), moment.reward, moment.ended)
+        else:
+            model.observe(moment.action, stream.frame(moment))
+        if now in play.trials:
+            states[now] = model.state
+        if now in stream.players:
+            avatars.append(_has_avatar(model, stream, now))
+    imagined = [
+        _imagine_trial(model, states[now], trial.plans, stream.lives > 0)
+        for now, trial in play.trials.items()
+    ]
+    objects = _mean([len(model.objects(state)) for state in states.values()])
+    figures = {"objects": objects, "avatar_held": _mean(avatars)}
+    figures |= agreement(list(play.trials.values()), imagined) | _habits(model, states, play)
+
+    now, actions = play.runs[len(play.runs) // 2]
+    *_, (dreamt, _, _) = _dream(model, states[now], actions[:_PICTURED_STEP], seed=0)
+    shown = states[sorted(states)[len(states) // 2]]
+    pictures = {"objects": boxed(model.render(shown), model.objects(shown))}
+    return figures, pictures | {"dreams": boxed(dreamt, [])}
+
+
+def agreement(real: list[Trial], imagined: list[Trial]) -> Figures:
+    won = on_offer = 0.0
+    for truth, guess in zip(real, imagined, strict=True):
+        is_favourite = guess.returns >= guess.returns.max() - 1e-9
+        won += truth.returns[is_favourite].mean() - truth.returns.mean()
+        on_offer += truth.returns.max() - truth.returns.mean()
+    maps = np.array([np.ravel([trial.contrasts for trial in each]) for each in (real, imagined)])
+    control = np.corrcoef(maps)[0, 1] if maps[1].any() else 0.0
+    return {"choice": won / on_offer if on_offer > 1e-9 else np.nan, "control": control}
+
+
+def _has_avatar(model: Model, stream: Stream, now: int) -> bool:
+    boxes = (thing.box for thing in model.objects(model.state) if thing.is_avatar)
+    return any(is_same_box(box, stream.players[now]) for box in boxes)
+
+
+def _imagine_trial(model: Model, state: Any, plans: Array, has_lives: bool) -> Trial:
+    steps, returns = model.rollout(state, plans), np.zeros(len(plans))
+    for signs, ends in zip(steps.reward_signs.T[::-1], steps.end_chances.T[::-1], strict=True):
+        returns = signs - has_lives * ends + DISCOUNT * (1 - ends) * returns
+    steps = model.rollout(state, plans[:, :COMPARED_STEP])
+    frames = [model.render(steps.last_state(plan)) for plan in range(len(plans))]
+    return Trial(plans, returns, contrasts(model.render(state), frames))
+
+
+def _habits(model: Model, states: dict[int, Any], play: RealPlay) -> Figures:
+    habits = []
+    for seed, (now, actions) in enumerate(play.runs):
+        habits += note_habits(_dream(model, states[now], actions, seed), play.patches)
+    if not habits:  # every real run ended too soon
+        return {}
+    dreamt, real = np.mean(habits, axis=0), np.mean(play.habits, axis=0)
+    ratios = np.divide(dreamt, real, out=np.full_like(real, np.nan), where=real > 0)
+    return {"junk": dreamt[0]} | dict(zip(("motion", "rewards", "ends"), ratios[1:], strict=True))
+
+
+def _dream(
+    model: Model, state: Any, actions: list[int], seed: int
+) -> Iterator[tuple[Array, float, bool]]:
+    rng = np.random.default_rng(seed)
+    for action in actions:
+        state, reward, ended = model.imagine(state, action, rng, coherent=True)
+        yield model.render(state), reward, ended
+
+
+def _mean(values: list[Any]) -> float:
+    return float(np.mean(values)) if values else np.nan

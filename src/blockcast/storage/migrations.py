@@ -1,0 +1,128 @@
+"""What older files, pickles and sweeps lack or name differently. See docs/formats.md.
+
+A config class's defaults are today's product, so a setting that a file lacks is filled in here.
+"""
+
+import re
+from typing import Any
+
+Json = dict[str, Any]
+
+# Members that older files lack, and which then start empty, by how their names begin.
+_MEMBERS_SINCE = {
+    "outcomes/": 2,
+    "history/registers": 3,
+    "tracker/later_": 3,
+    "palette/overflowed": 3,
+}
+
+# Up to version 4, a setting was left out wherever it had this value. By class.
+_OMITTED: dict[str, Json] = {
+    "GateConfig": {"margin": 1.0},
+    "MixerConfig": {"hidden_rate": 0.0},
+    "PixelContext": {"like": None},
+    "PixelConfig": {"only_edges_vote": False, "row_miss_rate": 0.0, "teaches_above": 0.0},
+    "MixtureConfig": {
+        "learning_floor": 0.0,
+        "still_miss_rate": 0.0,
+        "dream": {
+            "over_scenery": 0.1, "over_sprite": 0.4, "over_avatar": 0.85, "over_many_pixels": 0.9,
+            "many_pixels": 128, "trusted_gate": 0.98, "trusted_agreement": 0.98,
+        },
+    },
+    "ScreenConfig": {"sprites": None},
+    "SpriteConfig": {
+        "mixer": {"rate": 0.2, "damping": 0.1, "learn_below": 0.995},
+        "gate": {"contexts": 0, "miss_rate": 0.0},
+        "escapes": False, "max_sprites": 40, "resting_steps": 8, "hidden_steps": 0,
+        "remembers_scenery": False, "settling_vanishes": True, "wide_features": False,
+        "objects": None,
+    },
+    "SearchConfig": {"holds_first": False},
+    "ValueConfig": {"focused": False, "steps_a_plan": 1},
+    "Protocol": {"merge_flicker": False, "mode": None, "difficulty": None, "no_op_frames": 0},
+    "ModelTrial": {
+        "merge_flicker": False, "data": None, "held_out_seed": None, "held_out_data": None,
+        "stamps": [],
+    },
+}  # fmt: skip
+# Likewise, each old name of a setting with its new one.
+_RENAMED = {
+    "PixelConfig": {"ballot": "mixer"},
+    "MixtureConfig": {"ballot": "mixer", "hints": "contexts"},
+}
+
+_QUESTIONS = "shape", "dx", "dy", "child", "child_at"
+
+# Agents of version 2 stored no settings.
+FIRST_SEARCH = {"depth": 6, "plans": 48, "simulations": 48, "persistence": 0.0, "indifference": 0.0}
+FIRST_VALUES = {
+    "rate": 0.04, "advantage_rate": 0.01, "favours_rare": False, "novelty": 0.0, "averaging": 0.0,
+    "least_exploration": 0.0, "candidates": None, "holds_throughout": True,
+}  # fmt: skip
+
+
+def upgrade_manifest(manifest: Json) -> Json:
+    """Its configs wait for `upgrade_config`, since pickles hold them with no manifest."""
+    steps = _to_version_2, _to_version_3, _to_version_4, _to_version_5
+    for step in steps[manifest["version"] - 1 :]:
+        manifest = step(manifest)
+    return manifest
+
+
+def _to_version_2(manifest: Json) -> Json:
+    return {"kind": "ScreenModel"} | manifest
+
+
+def _to_version_3(manifest: Json) -> Json:
+    lacked: Json = {"search": FIRST_SEARCH, "values": FIRST_VALUES} if "agent" in manifest else {}
+    if "contexts" in manifest:
+        lacked["config"] = manifest["contexts"]
+    return lacked | manifest
+
+
+def _to_version_4(manifest: Json) -> Json:
+    return {"ended": False, "provenance": {}} | manifest
+
+
+def _to_version_5(manifest: Json) -> Json:
+    actions = manifest["num_actions"] if manifest.get("started") else 0
+    lacked = {"no_op_steps": 0, "actions_learned": actions}
+    if manifest.get("protocol"):
+        notes = {"protocol": manifest["protocol"]} | manifest.get("provenance", {})
+        manifest = manifest | {"provenance": notes}
+    return lacked | manifest
+
+
+def has_member(version: int, member: str) -> bool:
+    return all(version >= v for start, v in _MEMBERS_SINCE.items() if member.startswith(start))
+
+
+def upgrade_config(kind: str, stored: Json) -> Json:
+    """One config of any version, without those inside it."""
+    renamed = _RENAMED.get(kind, {})
+    config = _OMITTED.get(kind, {}) | {renamed.get(key, key): stored[key] for key in stored}
+    if kind == "SpriteConfig" and config["objects"] is None:
+        from blockcast.legacy.plugin import plug_in  # it stands on the layers above this one
+
+        plug_in()
+    elif kind == "SpriteConfig":
+        config |= {key: _respell(config[key]) for key in _QUESTIONS if key in config}
+    return config
+
+
+def _respell(contexts: Any) -> Any:
+    """The object layer of version 4 also took the patch layer's names for two terms."""
+    if not isinstance(contexts, list | tuple):
+        return contexts
+    return type(contexts)(re.sub(r"\bclock_(4|16)\b", r"clock%\1", each) for each in contexts)
+
+
+def first_spelling(kind: str, config: Json) -> Json:
+    """As version 4 wrote it. Stored trials and pickled states know a config by a hash of this."""
+    omitted, old_names = _OMITTED.get(kind, {}), {n: o for o, n in _RENAMED.get(kind, {}).items()}
+    return {
+        old_names.get(key, key): value
+        for key, value in config.items()
+        if key not in omitted or value != omitted[key]
+    }
