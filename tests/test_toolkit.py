@@ -51,7 +51,15 @@ def test_a_users_own_model_takes_a_state_for_each_plan_and_gives_no_uncertainty(
         env.step(0)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+def test_the_papers_uncertainty_is_the_loss_of_its_own_likeliest_frame():
+    model, pairs = real_steps("paper")
+    for state, step in pairs[:20]:
+        model.state = state
+        bits = model.rollout(model.state, [[step.action]]).uncertainty.item()
+        assert bits == pytest.approx(model.log_loss(step.action, model.predict(step.action)), 1e-4)
+
+
+@pytest.mark.parametrize("kind", ["default", "sprites", "fast"])
 def test_uncertainty_is_higher_where_the_likeliest_frame_is_wrong(kind):
     model, pairs = real_steps(kind)
     batch = model.rollout([state for state, _ in pairs], [[step.action] for _, step in pairs])

@@ -41,7 +41,8 @@ def measure_loss(game: str, stream: Stream, config: ScreenConfig) -> Figures:
         if moment.action is None:
             model.reset(frame)
             continue
-        if now >= stream.first_scored and now % _PREDICTED_EVERY == 0:
+        is_predicted = now >= stream.first_scored and now % _PREDICTED_EVERY == 0
+        if is_predicted:
             step = model.rollout(model.state, [[moment.action]])
             is_right = np.array_equal(model.render(step.last_state(0)), frame)
             (right if is_right else wrong).append(step.uncertainty.item())
@@ -49,7 +50,8 @@ def measure_loss(game: str, stream: Stream, config: ScreenConfig) -> Figures:
         bits = model.update(moment.action, frame, moment.reward, moment.ended)
         if now < stream.first_scored:
             continue
-        seconds.append(time.thread_time() - began)
+        if not is_predicted:  # which would have warmed the processor's cache
+            seconds.append(time.thread_time() - began)
         losses.append(bits)
         if now in stream.players and config.sprites:
             avatars.append(_has_avatar(model, stream, now))

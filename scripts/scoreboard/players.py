@@ -16,7 +16,7 @@ from blockcast_envs.colours import convert
 Box = tuple[int, int, int, int]  # left, top, width and height
 
 _GAP = np.ones((3, 3), np.uint8)  # that may lie between parts of the player
-_LEAST_OVERLAP = 0.5  # intersection over union, as in Everingham et al. (2010)
+_LEAST_OVERLAP = 0.5  # intersection over union
 _TRUSTED_COLOUR = 0.3  # the share of boxes that must show the colour which OCAtari names
 
 

@@ -17,7 +17,7 @@ from blockcast.checks import whole_number
 from blockcast_envs.recording.chunks import START, TERMINATED, TRUNCATED, Chunk, draw_frame
 from blockcast_envs.recording.layout import Header
 
-MOST_IN_MEMORY = 200 * 10**6  # bytes of unpacked blocks. The rest go to a temporary file
+MOST_IN_MEMORY = 150 * 10**6  # bytes of unpacked blocks. The rest go to a temporary file
 _MOST_BATCH_BYTES = 1 << 32
 _MOST_TRIES = 100  # for one stretch, before all the places that fit are listed
 
