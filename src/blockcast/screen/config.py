@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
-from blockcast.screen.coders.config import MixtureConfig
+from blockcast.screen.coders.config import DreamConfig, MixtureConfig
+from blockcast.screen.pixels.config import PixelConfig, PixelContext
 from blockcast.sprites.config import SpriteConfig
 from blockcast.storage.configs import Config
 from blockcast.trees.plan import TreeConfig
+
+# Pickles of format 3 name these classes here.
+__all__ = ["DreamConfig", "MixtureConfig", "PixelConfig", "PixelContext", "ScreenConfig"]
 
 
 @dataclass(frozen=True, kw_only=True)
