@@ -1,4 +1,9 @@
 import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
 
 import gymnasium
 import minari
@@ -7,7 +12,8 @@ import pytest
 
 from blockcast import ScreenModel
 from blockcast_envs import Recording, convert_frames, make_atari
-from tests.helpers import GOLDEN, assert_same_steps, learn, play
+from blockcast_lab.process.limits import usable_cores
+from tests.helpers import COMMAND, GOLDEN, assert_same_steps, learn, play
 from tests.lab.test_play_and_dream import run
 
 
@@ -92,3 +98,17 @@ def test_pixel_errors_are_those_of_frames_predicted_before_they_are_seen():
         errors = guess - frames[1:]
         psnr, wrong = 10 * np.log10(255**2 / np.mean(errors**2)), errors.any(axis=3).sum() / 20
         assert found[name] == pytest.approx({"wrong_pixels": wrong, "psnr": psnr})
+
+
+@pytest.mark.filterwarnings("ignore:.*unfinished")
+@pytest.mark.parametrize("request_to_stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_to_all_its_processes_keeps_what_was_played(request_to_stop):
+    command = [*COMMAND, "collect", "pong", "qbert", "--out", "all"]
+    with subprocess.Popen(command, start_new_session=True, stdout=subprocess.PIPE) as process:
+        while (
+            len(list(Path("all").glob("*.rec"))) < min(usable_cores(), 2) and process.poll() is None
+        ):
+            time.sleep(0.05)
+        os.killpg(process.pid, request_to_stop)
+        assert process.wait(60) == 130
+    assert len(Recording("all/pong.rec")) > 0

@@ -103,11 +103,12 @@ def _start_worker(shared: Any) -> None:
 def _work(index: int, game: str, path: Path, settings: Collection) -> _Recorded:
     def goes_on(steps: int) -> bool:
         _shared[index] = steps
-        return not _shared[-1]
+        return not (_shared[-1] or interrupt.is_set())
 
-    if not goes_on(0):
-        return _Recorded(f"Interrupted before recording {game}", False)
-    return _record(game, path, settings, goes_on)
+    with deferred_interrupt() as interrupt:  # a scheduler signals every process
+        if not goes_on(0):
+            return _Recorded(f"Interrupted before recording {game}", False)
+        return _record(game, path, settings, goes_on)
 
 
 def _record(
