@@ -19,6 +19,7 @@ from blockcast import ScreenModel
 from blockcast.screen.config import ScreenConfig
 from blockcast.screen.presets import find_preset
 from blockcast.storage.files import write_then_rename
+from blockcast_envs.learning import unbroken_runs
 from blockcast_lab.measuring.evaluation import Evaluation
 from blockcast_lab.measuring.results import peak_memory
 from blockcast_lab.measuring.sources import game_source
@@ -31,7 +32,7 @@ Row = dict[str, Any]
 
 
 def measure(
-    game: str, models: list[ScreenConfig], steps: int, memory: str, every: int
+    game: str, models: list[ScreenConfig], steps: int, memory: str, every: int, ahead: bool = False
 ) -> list[Row]:
     """A row for each model after each `every` steps, with the speeds of that stretch."""
     source = game_source(game, steps)
@@ -50,8 +51,9 @@ def measure(
         began = time.perf_counter()
         turn = list(itertools.islice(source.steps, min(_TURN, reported + every - done)))
         emulator_seconds += time.perf_counter() - began
-        for run, step in itertools.product(runs, turn):
-            run.feed(step)
+        groups = list(unbroken_runs(turn)) if ahead else [[step] for step in turn]
+        for run, group in itertools.product(runs, groups):
+            run.feed(group)
         done = len(runs[0].losses)
         if done in (reported + every, steps):
             rows += [_row(game, run, done - reported, emulator_seconds) for run in runs]
@@ -117,6 +119,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--every", type=int, help="report after each stretch of this many steps")
     parser.add_argument("--memory", default="2GB")
+    parser.add_argument("--ahead", action="store_true", help="use two cores, as `update_many` does")
     parser.add_argument("--out", type=Path, help="a CSV file; games already in it are not rerun")
     options = parser.parse_args()
 
@@ -125,7 +128,13 @@ def main() -> None:
         rows = list(csv.DictReader(options.out.read_text().splitlines()))
     named = [name.partition(":") for name in options.models]
     models = [find_preset(name, skips=int(skips) if skips else None) for name, _, skips in named]
-    settings = (models, options.steps, options.memory, options.every or options.steps)
+    settings = (
+        models,
+        options.steps,
+        options.memory,
+        options.every or options.steps,
+        options.ahead,
+    )
     for game in options.games:
         if any(row["game"] == game for row in rows):
             continue

@@ -1,7 +1,9 @@
 """Teaching a model from any source of steps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from blockcast.checks import whole_number
 from blockcast_envs.conditions import translate_steps
@@ -11,6 +13,8 @@ from blockcast_envs.steps import About, Step, StepBeforeGap, about_of
 
 if TYPE_CHECKING:
     from blockcast.world_model import WorldModel
+
+_MOST_WAITING = 100  # steps
 
 
 class LearningLog:
@@ -41,28 +45,68 @@ def learn(model: "WorldModel[Any]", steps: Iterable[Step], most_starts: int = 20
     `most_starts`, if the steps allow. One takes from 3 to 45 kB.
 
     Steps are translated to the actions and the frames that the model has learned, or refused.
+    For a model with `update_many`, up to 100 are read before they are learned.
     """
     most = whole_number("most_starts", most_starts, 0)
     starts, stride, offered = list[Any](), 1, 0
-    log = LearningLog(model)
-    for count, step in enumerate(translate_steps(model, iter(steps))):
-        if step.start or count == 0:
-            model.reset(step.frame)
-        else:
-            model.update(step.action, step.frame, step.reward, step.terminated)
-        learn_unseen_step(model, step)
-        log.add(step)
-        if most and not step.terminated:
-            if offered % stride == 0:
+    log, waiting = LearningLog(model), list[Step]()
+    most_waiting = _MOST_WAITING if hasattr(model, "update_many") else 1
+    try:
+        for count, step in enumerate(translate_steps(model, iter(steps))):
+            if step.start or count == 0:
+                _learn_waiting(model, waiting, log)
+                model.reset(step.frame)
+                learn_unseen_step(model, step)
+                log.add(step)
+            else:
+                waiting.append(_with_own_frame(step))
+            is_offered = most > 0 and not step.terminated
+            is_kept, offered = is_offered and offered % stride == 0, offered + is_offered
+            if is_kept or len(waiting) == most_waiting or isinstance(step, StepBeforeGap):
+                _learn_waiting(model, waiting, log)
+            if is_kept:
                 starts.append(model.state)
-            offered += 1
             if len(starts) > most:
                 starts, stride = starts[::2], 2 * stride
+    finally:  # a source that fails has still given these
+        _learn_waiting(model, waiting, log)
     log.end()
     return starts
+
+
+def _with_own_frame(step: Step) -> Step:
+    """A source may draw its next frame into the same array."""
+    own = type(step)(np.array(step.frame), *step[1:])
+    if hasattr(step, "__dict__"):
+        vars(own).update(vars(step))
+    return own
+
+
+def _learn_waiting(model: Any, waiting: list[Step], log: LearningLog) -> None:
+    steps, waiting[:] = waiting[:], []
+    given = [(step.action, step.frame, step.reward, step.terminated) for step in steps]
+    if len(given) > 1:
+        model.update_many(*zip(*given, strict=True))
+    elif given:
+        model.update(*given[0])
+    for step in steps:
+        learn_unseen_step(model, step)
+        log.add(step)
 
 
 def learn_unseen_step(model: "WorldModel[Any]", step: Step) -> None:
     """Once the model has advanced to the step's frame."""
     if isinstance(step, StepBeforeGap) and hasattr(model, "_learn_outcome"):
         model._learn_outcome(*step.unseen)
+
+
+def unbroken_runs(steps: Iterable[Step]) -> Iterator[list[Step]]:
+    """Steps that `update_many` can take together. An episode's start is a run by itself."""
+    run: list[Step] = []
+    for step in steps:
+        if run and (step.start or run[-1].start or isinstance(run[-1], StepBeforeGap)):
+            yield run
+            run = []
+        run.append(step)
+    if run:
+        yield run

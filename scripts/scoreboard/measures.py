@@ -69,7 +69,7 @@ def measure_loss(game: str, stream: Stream, config: ScreenConfig) -> Figures:
 
 def measure_dreams(play: RealPlay, config: ScreenConfig) -> tuple[Figures, dict[str, Array]]:
     """`default` imagines with its object layer alone, so a `SpriteModel` stands in for it."""
-    stream, states, avatars = play.held, {}, []
+    stream, avatars, imagined, objects, habits, pictures = play.held, [], [], [], [], {}
     model = SpriteModel(stream.shape, stream.actions, config=config.sprites)
     for now, moment in enumerate(stream.moments):
         if moment.action is None:
@@ -78,23 +78,24 @@ def measure_dreams(play: RealPlay, config: ScreenConfig) -> tuple[Figures, dict[
             model.update(moment.action, stream.frame(moment), moment.reward, moment.ended)
         else:
             model.observe(moment.action, stream.frame(moment))
-        if now in play.trials:
-            states[now] = model.state
         if now in stream.players:
             avatars.append(_has_avatar(model, stream, now))
-    imagined = [
-        _imagine_trial(model, states[now], trial.plans, stream.lives > 0)
-        for now, trial in play.trials.items()
-    ]
-    objects = _mean([len(model.objects(state)) for state in states.values()])
-    figures = {"objects": objects, "avatar_held": _mean(avatars)}
-    figures |= agreement(list(play.trials.values()), imagined) | _habits(model, states, play)
-
-    now, actions = play.runs[len(play.runs) // 2]
-    *_, (dreamt, _, _) = _dream(model, states[now], actions[:_PICTURED_STEP], seed=0)
-    shown = states[sorted(states)[len(states) // 2]]
-    pictures = {"objects": boxed(model.render(shown), model.objects(shown))}
-    return figures, pictures | {"dreams": boxed(dreamt, [])}
+        if now not in play.trials:
+            continue
+        # At once, or the model would have seen the shapes of the frames that it is to imagine.
+        state = model.state
+        imagined.append(_imagine_trial(model, state, play.trials[now].plans, stream.lives > 0))
+        objects.append(len(model.objects(state)))
+        if len(objects) == len(play.trials) // 2 + 1:
+            pictures["objects"] = boxed(model.render(state), model.objects(state))
+        for seed, (start, actions) in enumerate(play.runs):
+            dream = list(_dream(model, state, actions, seed)) if start == now else []
+            habits += note_habits(dream, play.patches)
+            if dream and seed == len(play.runs) // 2:
+                pictures["dreams"] = boxed(dream[:_PICTURED_STEP][-1][0], [])
+    figures = {"objects": _mean(objects), "avatar_held": _mean(avatars)}
+    figures |= agreement(list(play.trials.values()), imagined)
+    return figures | _compare_habits(habits, play.habits), pictures
 
 
 def agreement(real: list[Trial], imagined: list[Trial]) -> Figures:
@@ -122,13 +123,10 @@ def _imagine_trial(model: Model, state: Any, plans: Array, has_lives: bool) -> T
     return Trial(plans, returns, contrasts(model.render(state), frames))
 
 
-def _habits(model: Model, states: dict[int, Any], play: RealPlay) -> Figures:
-    habits = []
-    for seed, (now, actions) in enumerate(play.runs):
-        habits += note_habits(_dream(model, states[now], actions, seed), play.patches)
+def _compare_habits(habits: list[list[float]], real_habits: list[list[float]]) -> Figures:
     if not habits:  # every real run ended too soon
         return {}
-    dreamt, real = np.mean(habits, axis=0), np.mean(play.habits, axis=0)
+    dreamt, real = np.mean(habits, axis=0), np.mean(real_habits, axis=0)
     ratios = np.divide(dreamt, real, out=np.full_like(real, np.nan), where=real > 0)
     return {"junk": dreamt[0]} | dict(zip(("motion", "rewards", "ends"), ratios[1:], strict=True))
 

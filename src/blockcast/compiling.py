@@ -11,7 +11,7 @@ from numba.core import event
 
 from blockcast.checks import MIN_MEMORY
 from blockcast.screen.model import ScreenModel
-from blockcast.sprites.transition import NO_ACTION
+from blockcast.sprites.world.transition import NO_ACTION
 
 _FRAME = np.zeros((16, 16), np.uint8)
 

@@ -15,7 +15,7 @@ from blockcast.kernels.structs import Struct
 from blockcast.mixing.outcomes import STEP
 from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP
 from blockcast.sprites.layer import ObjectLayer
-from blockcast.sprites.shapes import paint_objects
+from blockcast.sprites.world.shapes import paint_objects
 from blockcast.world_model import WorldModel, check_outcome, imagine_for_long
 
 Generators = Sequence[np.random.Generator] | None  # one for each dream. None is likeliest steps

@@ -19,7 +19,7 @@ from blockcast.kernels.compiled import Array
 from blockcast.ownership import GrowingTable, Owner
 from blockcast.rollouts import COHERENT_DRAW, FOCUSED_STEP, LIKELIEST_STEP, TRUE_SAMPLE, Dreamer
 from blockcast.sprites.dreamer import LayerDreamer
-from blockcast.sprites.features.keys import FEATURES
+from blockcast.sprites.feature_keys import FEATURES
 from blockcast.sprites.layer import ObjectLayer, Thing
 from blockcast.sprites.layers import Layer
 from blockcast.storage.configs import to_json

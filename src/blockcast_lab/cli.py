@@ -121,6 +121,7 @@ def evaluate(
     from blockcast_lab.measuring.evaluation import Evaluation
     from blockcast_lab.measuring.side_emulator import beside_if_worthwhile
     from blockcast_lab.measuring.unseen import open_unseen
+    from blockcast_lab.process.limits import usable_cores
 
     if frozen and load is None:
         raise ValueError("--frozen needs --load: a new model has learned nothing")
@@ -145,7 +146,9 @@ def evaluate(
         model = blockcast.ScreenModel(source.frame_shape, source.num_actions, **given)
     window = window or (None if frozen else WINDOW)
     with beside_if_worthwhile(source) as started:
-        evaluation = Evaluation(model, started, window, frozen, str(load), pixel_error)
+        evaluation = Evaluation(
+            model, started, window, frozen, str(load), pixel_error, usable_cores()
+        )
         outputs = claim_outputs(save, out, load, force)
         done = run_and_report(
             evaluation,

@@ -9,7 +9,7 @@ from blockcast.kernels.compiled import entry_kernel
 from blockcast.legacy import pieces, shapes, survey
 from blockcast.legacy.scene import SPRITE
 from blockcast.legacy.tracking import NEW
-from blockcast.sprites import scene
+from blockcast.sprites.world import scene
 from blockcast_agents import random_play
 from tests.helpers import learn, patch_config, play
 from tests.toy_games import Catch

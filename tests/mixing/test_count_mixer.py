@@ -15,7 +15,9 @@ def predict_then_learn(mixer, table, contexts, value):
     count_mixer.begin_mixing(mixer, 0, 1)
     count_mixer.suggest(mixer, 0, len(contexts) * count_mixer.FEATURES)
     for index, context in enumerate(contexts):
-        count_mixer.add_counts(mixer, table, scramble(context), 0, index * count_mixer.FEATURES)
+        count_mixer.add_counts(
+            mixer, table, scramble(context), 0, index * count_mixer.FEATURES, 0.0
+        )
     count = count_mixer.finish_mixing(mixer)
     count_mixer.train(mixer, count_mixer.option_of(mixer, value))
     for context in contexts:

@@ -8,9 +8,9 @@ import pytest
 from blockcast import SpriteModel
 from blockcast.kernels.arrays import record
 from blockcast.kernels.compiled import entry_kernel
-from blockcast.sprites import camera as cameras
-from blockcast.sprites.camera import ACROSS, DOWN, MOST_SHIFT, SCROLL_BAND
-from blockcast.sprites.seeing import shifts
+from blockcast.sprites.tracking import shifts
+from blockcast.sprites.world import camera as cameras
+from blockcast.sprites.world.camera import ACROSS, DOWN, MOST_SHIFT, SCROLL_BAND
 from tests.helpers import learn, play
 from tests.toy_games import ScrollingWorld
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from blockcast import SpriteModel
-from blockcast.sprites import shapes
 from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.world import shapes
 from blockcast_agents import random_play
 from blockcast_envs import make_atari
 from tests.helpers import learn, play

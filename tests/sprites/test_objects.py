@@ -10,8 +10,8 @@ from blockcast import PRESETS, ScreenModel, SpriteModel
 from blockcast.kernels.compiled import entry_kernel
 from blockcast.legacy.variables import Variables
 from blockcast.sprites.dynamics.salience import clearance
-from blockcast.sprites.seeing import foreground
-from blockcast.sprites.world import make_world
+from blockcast.sprites.tracking import foreground
+from blockcast.sprites.world.state import make_world
 from blockcast_agents import random_play
 from blockcast_envs import make_atari
 from tests.helpers import learn, play
@@ -72,7 +72,8 @@ def test_an_object_keeps_its_identity_when_it_flickers_rests_or_meets_its_own_co
 def test_a_ball_is_told_from_the_paddle_that_it_touches():
     def frame(time):
         pixels, y = blank(), 47 - 3 * abs(time % 20 - 10)
-        pixels[50:54, 60 + time % 2 : 80 + time % 2] = pixels[y : y + 3, 70:72] = 7
+        left = 54 + abs(time % 24 - 12)
+        pixels[50:54, left : left + 20] = pixels[y : y + 3, 70:72] = 7
         return pixels
 
     assert {len(things) for things in watch([blank(), *map(frame, range(100))])[5:]} == {2}

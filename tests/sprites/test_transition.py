@@ -5,10 +5,10 @@ import pytest
 
 from blockcast import SpriteModel
 from blockcast.kernels.compiled import entry_kernel
-from blockcast.sprites import transition
 from blockcast.sprites.dynamics.scenery import list_candidates
-from blockcast.sprites.edits import WHOLE_SCENERY
-from blockcast.sprites.world import UNCHANGED
+from blockcast.sprites.world import transition
+from blockcast.sprites.world.edits import WHOLE_SCENERY
+from blockcast.sprites.world.repaints import RECOLOURING
 from tests.helpers import learn, play
 
 GAMES = "pong", "breakout", "seaquest", "ms_pacman", "qbert", "boxing", "asterix", "beam_rider"
@@ -19,7 +19,7 @@ SCROLLING = "riverraid", "crazy_climber", "road_runner"
 def apply_events(layer, action):
     """Says how many edits a dream could choose from."""
     transition.advance_camera(layer.world, layer.events, layer.catalogue)
-    transition.advance_stripes(layer.world, layer.events, layer.catalogue)
+    transition.advance_repaint(layer.world, layer.events, layer.catalogue)
     transition.advance_objects(layer.world, layer.events, layer.catalogue, action)
     scenery = layer.dynamics.scenery
     list_candidates(scenery, layer.world, layer.catalogue.edits, scenery.is_live)
@@ -38,8 +38,13 @@ def test_the_trackers_events_give_its_next_scene_and_the_frame(game):
             continue
         dream, events = model._open(before), model._layer.events
         listed = dream.dynamics.scenery.candidates["edit"][: apply_events(dream, step.action)]
+        # A room is only remembered from real play, which then learns its number.
+        for name in "room", "last_room":
+            dream.world.setting[name] = model._layer.world.setting[name]
         assert dream.pack() == model._layer.pack()
-        assert model._layer.dynamics.live_rows[events.stripes != UNCHANGED].all()
+        if events.repaint["kind"][0] == RECOLOURING:
+            listed_stripes = dream.catalogue.repaints.stripes[events.repaint["number"][0]]
+            assert np.array_equal(listed_stripes, events.stripes)
         births += events.counts["births"][0]
         happened = events.edits[: events.counts["edits"][0]]
         edits += [edit in listed for edit in happened if edit != WHOLE_SCENERY]

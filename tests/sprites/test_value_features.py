@@ -7,16 +7,17 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from blockcast import SpriteModel
+from blockcast import PRESETS, SpriteModel
 from blockcast.kernels.compiled import entry_kernel
-from blockcast.sprites.scene import AVATAR
-from blockcast.sprites.value_features import routes as walking
-from blockcast.sprites.value_features.encounters import nearest_miss
-from blockcast.sprites.value_features.selection import MOST_SELECTED, select_objects
-from blockcast.sprites.value_features.surroundings import count_colours, describe_tiles
-from blockcast.sprites.value_features.targets import _OBJECT_LOOK, _note_target, make_targets
-from blockcast.sprites.world import OBJECT, make_world
+from blockcast.sprites.features import routes as walking
+from blockcast.sprites.features.encounters import nearest_miss
+from blockcast.sprites.features.selection import MOST_SELECTED, select_objects
+from blockcast.sprites.features.surroundings import count_colours, describe_tiles
+from blockcast.sprites.features.targets import _OBJECT_LOOK, _note_target, make_targets
+from blockcast.sprites.world.scene import AVATAR
+from blockcast.sprites.world.state import OBJECT, make_world
 from blockcast.world_model import MAX_ACTIVE_FEATURES
+from scripts.config_changes import changed
 from tests.helpers import learn, play
 
 
@@ -209,8 +210,9 @@ def test_a_crowd_on_any_screen_has_no_more_features_than_the_limit(shape):
 
 
 def test_the_avatar_is_not_a_passing_crowd_that_obeys_actions_better():
-    def share_with_player(wide):
-        model, rng = SpriteModel((100, 200), 3, wide_features=wide), np.random.default_rng(0)
+    def share_with_player(is_steady):
+        config = changed(PRESETS["default"].sprites, tracker__steady_avatar=is_steady)
+        model, rng = SpriteModel((100, 200), 3, config=config), np.random.default_rng(0)
         player, crowd, found = 100, 90, []
         for time, action in enumerate(rng.integers(3, size=2000).tolist()):
             obeyed = action if rng.random() < 0.5 else rng.integers(3)
@@ -225,4 +227,4 @@ def test_the_avatar_is_not_a_passing_crowd_that_obeys_actions_better():
             found.append(any(thing.is_avatar and thing.box[1] == 10 for thing in things))
         return np.mean(found[-500:])
 
-    assert share_with_player(wide=True) > 0.98 > share_with_player(wide=False)
+    assert share_with_player(True) > 0.98 > share_with_player(False)

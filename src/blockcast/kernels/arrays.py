@@ -40,6 +40,12 @@ def record(dtype: np.dtype[Any], **values: Any) -> Array:
     return array
 
 
+def settings_of(config: object) -> Array:
+    """A config's numbers as one record, which kernels can read."""
+    numbers = {name: x for name, x in vars(config).items() if isinstance(x, int | float)}
+    return record(fields(**dict.fromkeys(numbers, np.float64)), **numbers)
+
+
 def aligned_zeros(rows: int, columns: int) -> Array:
     """Of float32, starting at a cache line."""
     room = np.zeros(rows * columns + _CACHE_LINE, np.float32)

@@ -34,7 +34,7 @@ from blockcast.mixing.mixer import (
     set_input,
 )
 from blockcast.sprites.config import QUESTIONS, SpriteConfig
-from blockcast.sprites.scene import BYSTANDER
+from blockcast.sprites.world.scene import BYSTANDER
 
 # In the order asked. A child is a sprite that appears beside its parent.
 SHAPE, DX, DY, CHILD, CHILD_AT = range(5)

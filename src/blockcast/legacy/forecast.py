@@ -3,7 +3,7 @@
 import numpy as np
 
 from blockcast.kernels.callbacks import Callback
-from blockcast.kernels.compiled import Array, entry_kernel, large_kernel
+from blockcast.kernels.compiled import Array, entry_kernel, kernel, large_kernel
 from blockcast.kernels.structs import Struct
 from blockcast.legacy.dynamics import Dynamics
 from blockcast.legacy.hypotheses import Hypotheses, list_hypotheses, make_hypotheses, set_move
@@ -14,17 +14,18 @@ from blockcast.legacy.tracking import NEW
 from blockcast.screen.forecast.canvas import (
     Canvas,
     add_evidence,
-    clear_canvas,
+    clear_covers,
     cover_blocks,
     make_canvas,
     paint_canvas,
-    weigh_finished_blocks,
+    show_scenery,
 )
 from blockcast.screen.forecast.interface import Forecast
+from blockcast.screen.forecast.weighing import Weighing
 from blockcast.screen.frames.history import (
     History,
 )
-from blockcast.sprites.scene import BYSTANDER
+from blockcast.sprites.world.scene import BYSTANDER
 
 
 class PatchForecaster(Struct):
@@ -59,7 +60,8 @@ def make_patch_forecaster(layer: PatchLayer, history: History) -> PatchForecaste
 
 @entry_kernel
 def _begin_frame(sprites: PatchForecaster, action: int, caching: int) -> None:
-    clear_canvas(sprites.canvas, sprites.scenery)
+    show_scenery(sprites.canvas, sprites.scenery)
+    clear_covers(sprites.canvas)
     scene = sprites.scenes[NEW, : sprites.sizes[NEW].sprites]
     survey_scene(sprites.dynamics.survey, scene)
     for slot in range(len(scene)):
@@ -90,7 +92,7 @@ def _close_block(
             old_move = move.shape, move.dx, move.dy
             _list_sprite(sprites, slot, action, caching != 0)
             for index in range(2 * slot, 2 * slot + 2):
-                weigh_finished_blocks(forecast, history, index, row, column)
+                _weigh_finished_blocks(forecast, history, index, row, column)
             set_move(sprites.lists, dynamics.moves, leaders, slot)
             things[2 * slot].changed = changed or old_move != (move.shape, move.dx, move.dy)
     for index in range(2 * first_changed, 2 * len(scene)):
@@ -102,3 +104,13 @@ def _list_sprite(sprites: PatchForecaster, slot: int, action: int, caching: bool
     scene = sprites.scenes[NEW, : sprites.sizes[NEW].sprites]
     list_hypotheses(sprites.lists, sprites.dynamics, sprites.shapes, scene, slot, action, caching)
     cover_blocks(sprites.canvas, slot, scene[slot], slot != 0 and scene[slot].role != BYSTANDER)
+
+
+@kernel
+def _weigh_finished_blocks(
+    forecast: Weighing, history: History, index: int, last_row: int, last_column: int
+) -> None:
+    for row in range(1, last_row + 1):
+        for column in range(1, (last_column if row == last_row else history.columns) + 1):
+            if forecast.covers[row, column, index // 64] >> index % 64 & 1:
+                add_evidence(forecast, history, index, row, column)

@@ -8,7 +8,7 @@ from blockcast.legacy.shapes import SAME_SHAPE, Shapes
 from blockcast.legacy.tracking import NEW, Tracker
 from blockcast.mixing.integrity import check_context_table, check_gate, check_mixer, check_outcomes
 from blockcast.mixing.outcomes import Outcomes
-from blockcast.sprites.scene import AVATAR
+from blockcast.sprites.world.scene import AVATAR
 from blockcast.storage.integrity import (
     MOST_COUNT,
     list_of_each,

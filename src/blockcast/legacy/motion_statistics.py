@@ -12,7 +12,7 @@ from blockcast.kernels.arrays import Contents, fields
 from blockcast.kernels.compiled import Array, Record, kernel, signed
 from blockcast.kernels.hashing import bucket, combine
 from blockcast.kernels.structs import Struct
-from blockcast.sprites.scene import KINDS, direction
+from blockcast.sprites.world.scene import KINDS, direction
 
 # Stored: they decide what a saved model takes for a sprite.
 _DIRECTIONS = 9

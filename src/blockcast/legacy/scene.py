@@ -4,7 +4,7 @@ import numpy as np
 
 from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Record, kernel, signed
-from blockcast.sprites.scene import BYSTANDER, LONGEST_WAIT, NO_TRAIL, RESTING
+from blockcast.sprites.world.scene import BYSTANDER, LONGEST_WAIT, NO_TRAIL, RESTING
 
 SPRITE = fields(
     shape=np.uint32,

@@ -23,7 +23,7 @@ from blockcast.screen.frames.history import (
     block_corner,
     end_frame,
 )
-from blockcast.sprites.scene import BYSTANDER
+from blockcast.sprites.world.scene import BYSTANDER
 
 
 class PatchStepper(Struct):

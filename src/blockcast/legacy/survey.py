@@ -6,7 +6,7 @@ from blockcast.kernels.compiled import Array, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import combine
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.config import MOST_SPRITES
-from blockcast.sprites.scene import AVATAR, gap
+from blockcast.sprites.world.scene import AVATAR, gap
 
 # Stored: contexts hash the values that these give.
 _CLOSE = 12  # pixels within which the avatar matters more than a nearer sprite

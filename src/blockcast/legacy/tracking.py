@@ -25,7 +25,7 @@ from blockcast.legacy.motion_statistics import (
 from blockcast.legacy.pieces import MAX_PIECES, NONE, PIECE, Cutter, cut, make_cutter
 from blockcast.legacy.scene import FIRST_FIELDS, LATER_FIELDS, SPRITE, follow, hide, start_life
 from blockcast.legacy.shapes import NO_SHAPE, Shapes, find_or_add
-from blockcast.sprites.scene import (
+from blockcast.sprites.world.scene import (
     AVATAR,
     BYSTANDER,
     CONTROLLED,

@@ -27,7 +27,7 @@ from blockcast.legacy.shapes import NO_SHAPE, SAME_SHAPE, Shapes, known_shape
 from blockcast.legacy.survey import survey_scene
 from blockcast.legacy.tracking import SETTLED
 from blockcast.mixing.context_table import grow_if_crowded
-from blockcast.sprites.scene import gap, look_ahead, record_disappearance, set_appearance
+from blockcast.sprites.world.scene import gap, look_ahead, record_disappearance, set_appearance
 
 _FAMILY = 12  # a sprite that appears further than this from all others is the screen's child
 _OFFSET_BITS = 16  # Stored: a child's place is one answer, with `across` in these low bits

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from blockcast.kernels.compiled import Array, Record, kernel, signed
 from blockcast.legacy.survey import TWO_MOVES, Survey
-from blockcast.sprites.scene import BYSTANDER, contact, gap, offset
+from blockcast.sprites.world.scene import BYSTANDER, contact, gap, offset
 
 # Stored: contexts hash these values.
 _HIDDEN_BIT = 24  # a hidden sprite has a colour, kind and shape of its own

@@ -69,8 +69,10 @@ def suggest(mixer: CountMixer, value: int, feature: int) -> None:
 
 
 @large_kernel
-def add_counts(mixer: CountMixer, table: Array, key: Hash, base: int, first_feature: int) -> None:
-    """The context has counted its values less `base`."""
+def add_counts(
+    mixer: CountMixer, table: Array, key: Hash, base: int, first_feature: int, least_share: float
+) -> None:
+    """The context has counted its values less `base`. Rarer ones count towards the escape."""
     slot = find_slot(table, key)
     if slot == NO_SLOT:
         return
@@ -81,6 +83,8 @@ def add_counts(mixer: CountMixer, table: Array, key: Hash, base: int, first_feat
         value, count = entry_of(table, slot, rank)
         if count == 0:
             break
+        if count < least_share * total:
+            continue
         # Which came last would help while learning, but mislead a model that is frozen.
         standing = _SOLE if count >= total else _MOST if 2 * count > total else _FEW
         option = _option_for(mixer, value + base)

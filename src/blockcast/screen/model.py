@@ -1,7 +1,8 @@
 """`ScreenModel`: checks its arguments, and hands frames to the compiled coders."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -24,8 +25,10 @@ from blockcast.screen.colours.palette import Palette
 from blockcast.screen.config import ScreenConfig
 from blockcast.screen.dreams.dreamer import ObjectDreamer, ScreenDreamer
 from blockcast.screen.dreams.outcomes import learn_last_step, make_outcome_reader, read_step
-from blockcast.screen.forecast.forecasters import make_forecaster
+from blockcast.screen.forecast.forecasters import Forecaster, make_forecaster
 from blockcast.screen.forecast.interface import no_forecast
+from blockcast.screen.forecast.lookahead import KnownStep, Lookahead
+from blockcast.screen.forecast.objects import ObjectForecaster
 from blockcast.screen.frames.blocks import rebuild_chains
 from blockcast.screen.frames.history import (
     INCOMING,
@@ -44,14 +47,16 @@ from blockcast.screen.states import (
     restore,
 )
 from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.layers import FULL_MEMORY, Layer, make_layer
-from blockcast.sprites.transition import NO_ACTION
+from blockcast.sprites.world.transition import NO_ACTION
 from blockcast.storage.configs import checked, from_json, to_json
 from blockcast.storage.files import PathLike
 from blockcast.storage.model_file import peek, read_model
 from blockcast.world_model import Action, check_outcome
 
 MAX_SIDE = 2048
+_LEAST_RUN = 8  # steps that repay the start of two threads
 _MOST_SAMPLED = 1 << 31  # bytes in one call
 _OUTCOME_SHARE, _MOST_OUTCOME_MEMORY = 1 / 16, 1 << 24  # Stored. On top of the budget
 _REFINER_SHARE = 1 / 16  # likewise, and only used past 256 colours
@@ -174,13 +179,65 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
         Each block is learned before the next is scored, so the loss can differ from `log_loss`.
         `reward` and `terminated` are learned for `imagine`, and do not affect the loss.
         """
-        outcome = check_outcome(reward, terminated)
-        bits, index = self._score(action, frame, learning=True), self._note_learned(action)
-        learn_last_step(self._outcomes, self._coder.history.grid, *outcome)
+        outcome, index = check_outcome(reward, terminated), self._check_action(action)
+        bits = self._update_blocks(index, frame, *outcome)
         # Only now may the tracker see the frame: the forecast came from its scene.
         if self._layer is not None:
             self._layer.update(index, self._incoming, *outcome)
-        self._ended = outcome[1]
+        return bits
+
+    @exclusive
+    def update_many(
+        self,
+        actions: Sequence[Action] | NDArray[Any],
+        frames: Sequence[ArrayLike] | NDArray[np.uint8],
+        rewards: Sequence[float] | NDArray[Any] | None = None,
+        terminated: Sequence[bool] | NDArray[Any] | None = None,
+    ) -> NDArray[np.float64]:
+        """`update` on each of some steps of one episode, with exactly the same losses.
+
+        `default` runs its object layer on a second core, unless its frames are RGB. All the steps
+        are checked before any is learned.
+        """
+        count, losses = len(actions), list[float]()
+        rewards = [0.0] * count if rewards is None else rewards
+        terminated = [False] * count if terminated is None else terminated
+        for name, values in ("frames", frames), ("rewards", rewards), ("terminated", terminated):
+            if len(values) != count:
+                raise ValueError(f"there are {count:,} actions, but {len(values):,} {name}")
+        self._update_each(zip(actions, frames, rewards, terminated, strict=True), losses.append)
+        return np.array(losses)
+
+    @exclusive
+    def _update_each(
+        self, given: Iterable[Sequence[Any]], note_loss: Callable[[float], object]
+    ) -> None:
+        """`note_loss` may read `block_losses`, and nothing else of the model."""
+        steps = [
+            KnownStep(
+                self._check_action(action), self._check_frame(frame), *check_outcome(*outcome)
+            )
+            for action, frame, *outcome in given
+        ]
+        if len(steps) < _LEAST_RUN or self._lookahead is None:
+            for step in steps:
+                note_loss(self.update(*step))
+        else:
+            self._lookahead.run(steps, lambda step: note_loss(self._update_blocks(*step)))
+
+    @functools.cached_property
+    def _lookahead(self) -> Lookahead | None:
+        """None with RGB frames, which the object layer can only read once the blocks have."""
+        layer, painter = self._layer, self._forecaster
+        if not isinstance(painter, ObjectForecaster) or self._palette is not None:
+            return None
+        assert isinstance(layer, ObjectLayer)
+        return Lookahead(layer, painter)
+
+    def _update_blocks(self, action: Action, frame: ArrayLike, reward: float, ended: bool) -> float:
+        bits, self._ended = self._score(action, frame, learning=True), ended
+        self._note_learned(action)
+        learn_last_step(self._outcomes, self._coder.history.grid, reward, ended)
         return bits
 
     @exclusive
@@ -243,7 +300,11 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
         history = make_history(*self._frame_shape[:2])
         with reserving(memory):
             self._layer = _make_layer(config.sprites, history, self._first_memory)
-            self._coder = _make_coder(config, history, self._layer, self._num_actions, self._memory)
+            layer = config.mixture and self._layer
+            self._forecaster = make_forecaster(layer, history) if layer else None
+            self._coder = _make_coder(
+                config, history, self._forecaster, self._num_actions, self._memory
+            )
         self._incoming = history.screen(INCOMING)
         self._palette: Palette | None = None
         if self._frame_shape[2:] == (3,):
@@ -365,11 +426,11 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
 
 
 def _make_coder(
-    config: ScreenConfig, history: History, layer: Layer | None, actions: int, memory: int
+    config: ScreenConfig, history: History, forecaster: Forecaster | None, actions: int, memory: int
 ) -> Coder:
     if config.mixture is None:
         return make_tree_coder(config.variables, config.tree, history, actions, memory)
-    forecast = make_forecaster(layer, history).forecast() if layer else no_forecast(history)
+    forecast = forecaster.forecast() if forecaster else no_forecast(history)
     return make_mixture_coder(
         config.variables, config.tree, config.mixture, history, forecast, memory
     )

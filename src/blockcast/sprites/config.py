@@ -2,28 +2,68 @@
 
 from dataclasses import dataclass, field
 
-from blockcast.checks import check_lengths, check_room, whole_number
+from blockcast.checks import check_bounds, check_lengths, check_room, whole_number
+from blockcast.mixing.count_table import MOST_COUNT
 from blockcast.mixing.forest import COLUMNS
 from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
 from blockcast.sprites import default_contexts as usual
-from blockcast.sprites.scene import LONGEST_WAIT, RESTING
+from blockcast.sprites.tracking.config import TrackerConfig
+from blockcast.sprites.world.scene import LONGEST_WAIT, RESTING
 from blockcast.storage.configs import Config
 
 MOST_SPRITES = 256
 QUESTIONS = ("shape", "dx", "dy", "child", "child_at")
 _OBJECT_QUESTIONS = (
     *("still", "seen", "child_y", "child_x", "child_shape"),
-    *("edit", "any_stripe", "stripe", "shift", "line"),
+    *("edit", "any_repaint", "repaint", "shift", "line"),
 )
+_MOST_COLOUR_SETS = 64
 _MOST_CONTEXTS, _MOST_VARIABLES = 62, 32  # of a question, and of a context
 
 Contexts = tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
+class QuestionGate(Config):
+    """When one part answers a question alone, so that the mixer and the other contexts rest."""
+
+    first_count: int = 48  # that the first context needs
+    first_share: float = 0.997  # of that count, for its latest answer
+    second_count: int = 512  # the second is so general that a rare event would be lost in it
+    second_share: float = 0.9997
+    least_share: float = 0.04  # of a context's count, for a move or a shape to be proposed
+    forest_chance: float = 0.993
+    birth_chance: float = 0.9995  # likewise, since births are rare in any one step
+
+    def __post_init__(self) -> None:
+        check_bounds(self, 0.5, 1, "first_share", "second_share", "forest_chance", "birth_chance")
+        check_bounds(self, 1, MOST_COUNT, "first_count", "second_count")
+        check_bounds(self, 0, 0.5, "least_share")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForecastConfig(Config):
+    """How much time goes into listing what each object may do in the next frame."""
+
+    gate: QuestionGate = field(
+        default_factory=lambda: QuestionGate(
+            first_count=16, first_share=0.98, second_count=64, second_share=0.995,
+            forest_chance=0.98, birth_chance=0.995,
+        )
+    )  # fmt: skip
+    least_chance: float = 0.004  # of a sight or a birth that is looked into
+    least_move: float = 0.03  # of a move that is asked about apart. Others borrow its answers
+    hurry_after: int = 25  # mixed questions in a frame. Then all moves borrow
+    least_in_a_hurry: float = 0.07  # in place of `least_chance`
+
+    def __post_init__(self) -> None:
+        check_bounds(self, 0, 1, "least_chance", "least_move", "least_in_a_hurry")
+
+
+@dataclass(frozen=True, kw_only=True)
 class ObjectConfig(Config):
-    """The contexts of the questions that the patch layer of older files does not ask."""
+    """The contexts and settings that the patch layer of older files does not have."""
 
     still: Contexts = usual.STILL
     seen: Contexts = usual.SEEN
@@ -31,17 +71,26 @@ class ObjectConfig(Config):
     child_x: Contexts = usual.CHILD_X
     child_shape: Contexts = usual.CHILD_SHAPE
     edit: Contexts = usual.EDIT
-    any_stripe: Contexts = usual.ANY_STRIPE
-    stripe: Contexts = usual.STRIPE
+    any_repaint: Contexts = usual.ANY_REPAINT
+    repaint: Contexts = usual.REPAINT
     shift: Contexts = usual.SHIFT
     line: Contexts = usual.LINE
     avatar_splits: Contexts = usual.AVATAR_SPLITS  # the variables that forests may split on
     object_splits: Contexts = usual.OBJECT_SPLITS
     scroll_splits: Contexts = usual.SCROLL_SPLITS
+    repaint_splits: Contexts = usual.REPAINT_SPLITS
+    gate: QuestionGate = field(default_factory=QuestionGate)
+    few_colour_sets: int = 23  # of the mixer's weights, under a small budget
+    most_edit_pixels: int = 2_400_000  # in all the edits that are kept
+    forecast: ForecastConfig = field(default_factory=ForecastConfig)
 
     def __post_init__(self) -> None:
         _check_contexts(self, *_OBJECT_QUESTIONS)
-        check_lengths(self, COLUMNS, "avatar_splits", "object_splits", "scroll_splits")
+        whole_number("most_edit_pixels", self.most_edit_pixels, 0)
+        whole_number("few_colour_sets", self.few_colour_sets, 1, _MOST_COLOUR_SETS)
+        check_lengths(
+            self, COLUMNS, "avatar_splits", "object_splits", "scroll_splits", "repaint_splits"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +106,7 @@ class SpriteConfig(Config):
     hidden_steps: int = 3  # for which a vanished object is kept, in case it flickers
     wide_features: bool = False  # describe each state more fully, for values
     objects: ObjectConfig | None = field(default_factory=ObjectConfig)  # None is the patch layer
+    tracker: TrackerConfig = field(default_factory=TrackerConfig)
     # Only the patch layer reads the rest.
     mixer: MixerConfig = field(
         default_factory=lambda: MixerConfig(rate=0.2, damping=0.1, learn_below=0.995)

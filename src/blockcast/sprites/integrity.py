@@ -5,15 +5,16 @@ import numpy as np
 from blockcast.kernels.intrinsics import LANES
 from blockcast.mixing.count_table import MOST_COUNT as MOST_IN_SLOT
 from blockcast.mixing.integrity import check_count_mixer, check_forests, check_outcomes
-from blockcast.sprites.camera import ACROSS, DOWN, LEAST_LINES, MOST_BANDS, Camera
 from blockcast.sprites.dynamics.salience import MOST_SALIENCE
 from blockcast.sprites.dynamics.step import Dynamics
-from blockcast.sprites.edits import WHOLE_SCENERY, Edits
-from blockcast.sprites.scene import AVATAR, MAX_HEIGHT, MAX_WIDTH, NO_SHAPE
-from blockcast.sprites.seeing.tracker import Tracker
-from blockcast.sprites.shapes import Shapes
-from blockcast.sprites.transition import Catalogue
-from blockcast.sprites.world import SCREEN, World
+from blockcast.sprites.tracking.tracker import Tracker
+from blockcast.sprites.world.camera import ACROSS, DOWN, LEAST_LINES, MOST_BANDS, Camera
+from blockcast.sprites.world.edits import WHOLE_SCENERY, Edits
+from blockcast.sprites.world.repaints import UNLISTED
+from blockcast.sprites.world.scene import AVATAR, MAX_HEIGHT, MAX_WIDTH, NO_SHAPE
+from blockcast.sprites.world.shapes import Shapes
+from blockcast.sprites.world.state import SCREEN, World
+from blockcast.sprites.world.transition import Catalogue
 from blockcast.storage.integrity import (
     MOST_COUNT,
     list_of_each,
@@ -33,6 +34,11 @@ def check_parts(
     _check_edits(catalogue.edits, *world.scenery.shape)
     _check_camera(catalogue.camera, *world.scenery.shape)
     _check_world(world, catalogue.shapes, started)
+    sizes = catalogue.repaints.sizes[0]
+    require(min(sizes["recolourings"], sizes["rooms"]) > UNLISTED, "number of repaints")
+    require_range(world.setting["room"], UNLISTED, sizes["rooms"] - 1, "room")
+    for name in "changes", "moves":
+        require_range(tracker.pieces.travels[name], 0, MOST_COUNT, "travels of a piece")
     require_range(catalogue.control.kinds["trials"], 0, MOST_COUNT, "trials of a kind of object")
     require_weights(catalogue.control.kinds["bits_saved"], "control of a kind of object")
     require_weights(catalogue.control.colours["bits_saved"], "control of a colour")

@@ -6,31 +6,32 @@ from typing import Self
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, named
+from blockcast.kernels.arrays import Contents, named, settings_of
 from blockcast.kernels.callbacks import Callback
 from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel
 from blockcast.kernels.structs import Struct
 from blockcast.ownership import GrowingTable
 from blockcast.rollouts import FOCUSED_STEP, LIKELIEST_STEP, Stepper
-from blockcast.sprites.camera import make_camera
 from blockcast.sprites.config import SpriteConfig
-from blockcast.sprites.control import make_control
 from blockcast.sprites.dynamics.outcomes import learn_last_outcome
 from blockcast.sprites.dynamics.questions import LEARN
 from blockcast.sprites.dynamics.step import (
     Dynamics,
     make_dynamics,
     step_camera,
-    step_stripes,
+    step_repaint,
     take_step,
 )
-from blockcast.sprites.dynamics.variables import has_avatar
-from blockcast.sprites.edits import make_edits
 from blockcast.sprites.features.basic import describe
+from blockcast.sprites.features.describer import (
+    ROOM,
+    Describer,
+    describe_world,
+    make_describer,
+)
+from blockcast.sprites.features.routes import learn_route
 from blockcast.sprites.integrity import check_parts
-from blockcast.sprites.scene import AVATAR
-from blockcast.sprites.seeing.stripes import find_stripes
-from blockcast.sprites.seeing.tracker import (
+from blockcast.sprites.tracking.tracker import (
     ADDING,
     FROZEN,
     LEARNING,
@@ -38,39 +39,39 @@ from blockcast.sprites.seeing.tracker import (
     make_tracker,
     track,
     track_camera,
+    track_repaint,
 )
-from blockcast.sprites.shapes import make_shapes, paint_objects
-from blockcast.sprites.stripes import make_extents
-from blockcast.sprites.transition import (
-    NO_ACTION,
-    Catalogue,
-    advance_camera,
-    advance_objects,
-    advance_scenery,
-    advance_stripes,
-    begin_episode,
-)
-from blockcast.sprites.value_features.describer import (
-    ROOM,
-    Describer,
-    describe_world,
-    make_describer,
-)
-from blockcast.sprites.value_features.routes import learn_route
-from blockcast.sprites.world import (
+from blockcast.sprites.world.camera import make_camera
+from blockcast.sprites.world.control import make_control
+from blockcast.sprites.world.edits import make_edits
+from blockcast.sprites.world.repaints import make_repaints
+from blockcast.sprites.world.scene import AVATAR
+from blockcast.sprites.world.shapes import make_shapes, paint_objects
+from blockcast.sprites.world.state import (
     AVATAR_SLOT,
     HEAD,
     OBJECT,
     SCREEN,
+    SETTING,
     Events,
     World,
+    has_avatar,
     make_events,
     make_world,
+)
+from blockcast.sprites.world.transition import (
+    NO_ACTION,
+    Catalogue,
+    advance_camera,
+    advance_objects,
+    advance_repaint,
+    advance_scenery,
+    begin_episode,
 )
 
 # Stored: the tables' sizes follow from one number, and together take up to 1.4 times as much.
 _BYTES_A_SHAPE, _BYTES_AN_EDIT, _BYTES_A_CONTROL_CONTEXT = 1024, 1024, 4096
-_LINES_SHARE = 128
+_LINES_SHARE, _REPAINTS_SHARE, _BYTES_A_PLACE = 128, 64, 1024
 _LEAST_CONFIDENCE = 2.0**-1000  # near the least float
 
 
@@ -91,6 +92,8 @@ class ObjectLayer(Struct):
     world: World
     events: Events
     wide: bool
+    forecast_rules: Array  # the settings of a `ForecastConfig`, and of its gate
+    forecast_gate: Array
     describer: Describer
     active: Array  # scratch, for features
 
@@ -105,14 +108,16 @@ class ObjectLayer(Struct):
     def contents(self) -> Contents:
         yield from named("objects/shapes", self.catalogue.shapes.contents())
         yield from named("objects/edits", self.catalogue.edits.contents())
-        yield "objects/extents", self.catalogue.extents
+        yield "objects/extents", self.catalogue.repaints.extents
+        yield from named("objects/repaints", self.catalogue.repaints.contents())
         yield from named("objects/camera", self.catalogue.camera.contents())
         yield from named("objects/control", self.catalogue.control.contents())
         yield from named("objects/tracker", self.tracker.contents())
         yield from named("objects/dynamics", self.dynamics.contents())
         yield from named("objects/routes", self.describer.routes.contents())
         yield "objects/scene", self.world.objects_buffer
-        yield "objects/scenery", self.world.scenery_buffer
+        yield "objects/scenery", self.world.scenery_buffer[: -SETTING.itemsize]
+        yield "objects/setting", self.world.setting
 
     def check_loaded(self, started: bool) -> None:
         check_parts(self.tracker, self.catalogue, self.dynamics, self.world, started)
@@ -152,7 +157,8 @@ class ObjectLayer(Struct):
 
     def unpack(self, scene: bytes, scenery: bytes) -> None:
         self.world.objects_buffer.data[: len(scene)] = scene
-        self.world.scenery_buffer.data[:] = scenery
+        buffer = self.world.scenery_buffer.data
+        buffer[:] = scenery.ljust(len(buffer), b"\0")  # older states end before the setting
 
     @property
     def frame(self) -> Array:
@@ -197,23 +203,29 @@ class ObjectLayer(Struct):
 
 
 def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int) -> ObjectLayer:
+    assert config.objects is not None
     world = make_world(height, width, config.max_sprites)
-    shapes, wide = make_shapes(memory // _BYTES_A_SHAPE), config.wide_features
+    catalogue = Catalogue(
+        shapes=make_shapes(memory // _BYTES_A_SHAPE),
+        edits=make_edits(memory // _BYTES_AN_EDIT, config.objects.most_edit_pixels),
+        repaints=make_repaints(height, len(world.flat_scenery), memory // _REPAINTS_SHARE),
+        camera=make_camera(height, width, memory // _LINES_SHARE),
+        control=make_control(memory // _BYTES_A_CONTROL_CONTEXT, height),
+        hidden_steps=config.hidden_steps,
+        steady_avatar=config.tracker.steady_avatar or config.wide_features,
+    )
+    wide = config.wide_features
     return ObjectLayer(
-        tracker=make_tracker(height, width, config.max_sprites),
-        catalogue=Catalogue(
-            shapes=shapes,
-            edits=make_edits(memory // _BYTES_AN_EDIT),
-            extents=make_extents(),
-            camera=make_camera(height, width, memory // _LINES_SHARE),
-            control=make_control(memory // _BYTES_A_CONTROL_CONTEXT, height),
-            hidden_steps=config.hidden_steps,
-            steady_avatar=wide,
+        tracker=make_tracker(
+            config.tracker, height, width, config.max_sprites, memory // _BYTES_A_PLACE
         ),
-        dynamics=make_dynamics(config, world, shapes, memory),
+        catalogue=catalogue,
+        dynamics=make_dynamics(config, world, catalogue, memory),
         world=world,
         events=make_events(height, width, config.max_sprites),
         wide=wide,
+        forecast_rules=settings_of(config.objects.forecast),
+        forecast_gate=settings_of(config.objects.forecast.gate),
         describer=make_describer(*((height, width) if wide else (1, 1)), config.max_sprites),
         active=np.zeros(ROOM, np.uint32),
     )
@@ -229,12 +241,11 @@ def see(layer: ObjectLayer, action: int, mode: int) -> None:
         step_camera(layer.dynamics, layer.world, layer.catalogue, layer.events, action, LEARN)
     else:
         advance_camera(layer.world, layer.events, layer.catalogue)
-    extents, frame = layer.catalogue.extents, layer.tracker.foreground.frame
-    find_stripes(frame, layer.world, extents, layer.events, mode != FROZEN and action != NO_ACTION)
+    track_repaint(layer.tracker, layer.world, layer.catalogue, layer.events, action, mode)
     if mode == LEARNING:
-        step_stripes(layer.dynamics, layer.world, layer.catalogue, layer.events, LEARN)
+        step_repaint(layer.dynamics, layer.world, layer.catalogue, layer.events, action, LEARN)
     else:
-        advance_stripes(layer.world, layer.events, layer.catalogue)
+        advance_repaint(layer.world, layer.events, layer.catalogue)
     track(layer.tracker, layer.world, layer.catalogue, layer.events, action, mode)
     if mode != LEARNING:
         advance_objects(layer.world, layer.events, layer.catalogue, action)
@@ -248,7 +259,7 @@ def step(layer: ObjectLayer, action: int, mode: int) -> None:
     if mode != LEARN:  # or else the tracker has needed them already
         step_camera(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
     if mode not in (LEARN, FOCUSED_STEP):
-        step_stripes(layer.dynamics, layer.world, layer.catalogue, layer.events, mode)
+        step_repaint(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
     take_step(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
     layer.dynamics.outcome[0].uncertainty = -math.log2(max(asking.confidence, _LEAST_CONFIDENCE))
     if mode == LEARN and layer.wide and has_avatar(layer.world):

@@ -9,7 +9,7 @@ from blockcast.kernels.compiled import Array
 from blockcast.ownership import GrowingTable
 from blockcast.rollouts import Stepper
 from blockcast.sprites.config import ObjectConfig, SpriteConfig
-from blockcast.sprites.features.keys import check_packing
+from blockcast.sprites.feature_keys import check_packing
 from blockcast.sprites.layer import make_object_layer
 
 FULL_MEMORY = 1 << 27  # Stored

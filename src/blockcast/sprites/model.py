@@ -12,9 +12,9 @@ from blockcast.kernels.compiled import Array
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dreamer import LayerDreamer
 from blockcast.sprites.dreamer import SpriteState as SpriteState  # pickles name it here
-from blockcast.sprites.features.keys import FEATURES
+from blockcast.sprites.feature_keys import FEATURES
 from blockcast.sprites.layers import Layer, make_layer
-from blockcast.sprites.transition import NO_ACTION
+from blockcast.sprites.world.transition import NO_ACTION
 from blockcast.storage.configs import checked, from_json, to_json
 from blockcast.world_model import Action, check_outcome
 

@@ -8,14 +8,22 @@ from typing import Any
 
 Json = dict[str, Any]
 
-# Members that older files lack, and which then start empty, by how their names begin.
+# Members that older files lack, and which then start empty, by a part of their names.
 _MEMBERS_SINCE = {
     "outcomes/": 2,
     "history/registers": 3,
     "tracker/later_": 3,
     "palette/overflowed": 3,
+    "objects/repaints/": 5,
+    "objects/setting": 5,
+    "habitat/crowds": 5,
+    "objects/tracker/pieces/": 5,
 }
 
+_FIRST_QUESTION_GATE = {
+    "first_count": 48, "first_share": 0.997, "second_count": 512, "second_share": 0.9997,
+    "least_share": 0.0, "forest_chance": 0.993, "birth_chance": 0.9995,
+}  # fmt: skip
 # Up to version 4, a setting was left out wherever it had this value. By class.
 _OMITTED: dict[str, Json] = {
     "GateConfig": {"margin": 1.0},
@@ -37,6 +45,22 @@ _OMITTED: dict[str, Json] = {
         "escapes": False, "max_sprites": 40, "resting_steps": 8, "hidden_steps": 0,
         "remembers_scenery": False, "settling_vanishes": True, "wide_features": False,
         "objects": None,
+        "tracker": {
+            "stripe_pixels": 49, "wide_share": 0.45, "flash_rows": 32, "cut_share": 1.0,
+            "place_share": 1.0, "travel_share": 0.0, "prior_moves": 4.0, "speck_share": 1.0,
+            "speck_area": 0, "speck_crowd": 8, "speck_room": 32, "most_speck_edits": 8,
+            "touch_gap": 0, "attached_share": 0.7, "inseparable_share": 0.95, "whole_share": 1.0,
+            "own_moves": 500, "alone_share": 0.0, "keeps_colour": False,
+            "steers": True, "gathers": True, "splits": True, "steady_avatar": False,
+        },
+    },
+    "ObjectConfig": {
+        "repaint_splits": [], "few_colour_sets": 29, "most_edit_pixels": 6_400_000,
+        "gate": _FIRST_QUESTION_GATE,
+        "forecast": {
+            "gate": _FIRST_QUESTION_GATE, "least_chance": 0.004, "least_move": 0.0,
+            "hurry_after": 50, "least_in_a_hurry": 0.07,
+        },
     },
     "SearchConfig": {"holds_first": False},
     "ValueConfig": {"focused": False, "steps_a_plan": 1},
@@ -50,6 +74,14 @@ _OMITTED: dict[str, Json] = {
 _RENAMED = {
     "PixelConfig": {"ballot": "mixer"},
     "MixtureConfig": {"ballot": "mixer", "hints": "contexts"},
+    "ObjectConfig": {"any_stripe": "any_repaint", "stripe": "repaint"},
+}
+# Version 4 asked about each row of a repaint. Its contexts keep their spelling, and read these.
+RENAMED_VARIABLES = {
+    "row_age": "repaint_age",
+    "last_stripe": "last_repaint",
+    "edges_above": "last_repaint",
+    "changes_above": "earlier_repaint",
 }
 
 _QUESTIONS = "shape", "dx", "dy", "child", "child_at"
@@ -95,7 +127,7 @@ def _to_version_5(manifest: Json) -> Json:
 
 
 def has_member(version: int, member: str) -> bool:
-    return all(version >= v for start, v in _MEMBERS_SINCE.items() if member.startswith(start))
+    return all(version >= v for start, v in _MEMBERS_SINCE.items() if start in member)
 
 
 def upgrade_config(kind: str, stored: Json) -> Json:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from blockcast import PRESETS, ScreenModel
 from blockcast.checks import MIN_MEMORY
 from blockcast_envs.conditions import translate_source
-from blockcast_envs.learning import LearningLog, learn_unseen_step
+from blockcast_envs.learning import LearningLog, learn_unseen_step, unbroken_runs
 from blockcast_envs.openings import LearnedPlay
 from blockcast_envs.steps import Source, Step
 from blockcast_lab.measuring.pixel_error import PixelErrors
@@ -32,8 +32,9 @@ class Evaluation:
         frozen: bool,
         name: str = "the model",
         has_pixel_errors: bool = False,
+        cores: int = 1,
     ) -> None:
-        """A `window` of None takes in every step."""
+        """A `window` of None takes in every step. The emulator may have one of the `cores`."""
         self._emulator = source.steps if isinstance(source.steps, SideEmulator) else None
         self.source = translate_source(model, source, name)
         self.model, self.window, self.frozen = model, window, frozen
@@ -42,6 +43,8 @@ class Evaluation:
         form = self.source.about.get("obs_type")
         self.pixel_errors = PixelErrors(form) if has_pixel_errors else None
         self.is_complete = False
+        has_spare_core = cores > 1 + (self._emulator is not None)
+        self._learns_runs = has_spare_core and not (frozen or has_pixel_errors)
         self._learned, self._log, self._episode = LearnedPlay(model), LearningLog(model), -1
         self.block_bits = np.zeros_like(model.block_losses)  # summed over all steps
         self.last_frame: NDArray[np.uint8] | None = None
@@ -95,11 +98,10 @@ class Evaluation:
     def run(self) -> Iterator[None]:
         """Yields after each scored step."""
         while batch := self._next_batch():
-            for step in batch:
-                self.feed(step)
+            for steps in unbroken_runs(batch) if self._learns_runs else ([step] for step in batch):
+                self.feed(steps[: self.source.transitions - len(self.losses)])
                 self.is_complete = len(self.losses) == self.source.transitions
-                if not step.start:
-                    yield
+                yield from (None for step in steps if not step.start)
                 if self.is_complete:
                     return
         self.is_complete = True
@@ -110,30 +112,36 @@ class Evaluation:
         if not self.frozen:
             self._log.end()
 
-    def feed(self, step: Step) -> None:
-        model = self.model
+    def feed(self, steps: list[Step]) -> None:
+        """One step, or one of `unbroken_runs` to learn."""
+        model, step = self.model, steps[0]
         if self.pixel_errors is not None and not step.start:
             self.pixel_errors.add(step.frame, model.predict(step.action), model.render(model.state))
         began = time.perf_counter()
         if step.start:
             model.reset(step.frame)
         elif self.frozen:
-            self.losses.append(model.log_loss(step.action, step.frame))
+            self._note_loss(model.log_loss(step.action, step.frame))
             model.observe(step.action, step.frame)
         else:
-            self.losses.append(model.update(step.action, step.frame, step.reward, step.terminated))
+            given = ((each.action, each.frame, each.reward, each.terminated) for each in steps)
+            model._update_each(given, self._note_loss)
         if not self.frozen:
-            learn_unseen_step(model, step)
+            learn_unseen_step(model, steps[-1])
         self.model_seconds += time.perf_counter() - began
-        self._learned.add(step)
-        if not self.frozen:
-            self._log.add(step)
-        self._episode, row = self._episode + step.start, next(self.source.rows)
-        if not step.start:
-            self.episodes.append(self._episode)
-            self.rows.append(row)
-            self.block_bits += model.block_losses
-            self.last_frame = step.frame
+        for step in steps:
+            self._learned.add(step)
+            if not self.frozen:
+                self._log.add(step)
+            self._episode, row = self._episode + step.start, next(self.source.rows)
+            if not step.start:
+                self.episodes.append(self._episode)
+                self.rows.append(row)
+                self.last_frame = step.frame
+
+    def _note_loss(self, bits: float) -> None:
+        self.losses.append(bits)
+        self.block_bits += self.model.block_losses
 
     def _next_batch(self) -> list[Step]:
         size = min(_BATCH_STEPS, 1 + _BATCH_BYTES // int(np.prod(self.source.frame_shape)))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from blockcast import ScreenModel
-from blockcast.sprites.camera import ACROSS, DOWN, MOST_SHIFT
+from blockcast.sprites.world.camera import ACROSS, DOWN, MOST_SHIFT
 from tests.screen.coders.test_honesty import assert_samples_match_losses
 from tests.screen.forecast.test_forecast import by_log_loss, by_update
 from tests.toy_games import ScrollingWorld

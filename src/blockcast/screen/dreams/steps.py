@@ -15,7 +15,7 @@ from blockcast.screen.frames.history import (
     end_frame,
     observe_frame,
 )
-from blockcast.sprites.seeing.tracker import FROZEN
+from blockcast.sprites.tracking.tracker import FROZEN
 
 
 class BlockStepper(Struct):

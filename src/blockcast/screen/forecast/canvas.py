@@ -60,12 +60,17 @@ def make_canvas(history: History, objects: int, shape_rows: Array, shape_pixels:
 
 
 @kernel
-def clear_canvas(canvas: Canvas, scenery: Array) -> None:
-    history, covers = canvas.history, canvas.weighing.covers.reshape(-1)
+def show_scenery(canvas: Canvas, scenery: Array) -> None:
+    history = canvas.history
     for y in range(history.height):
         source, target = scenery[y], history.pixels[SCENERY, BLOCK + y, BLOCK:]
         for x in span(0, history.width):
             target[x] = source[x]
+
+
+@kernel
+def clear_covers(canvas: Canvas) -> None:
+    covers = canvas.weighing.covers.reshape(-1)
     for word in span(0, len(covers)):
         covers[word] = 0
     canvas.reach[:] = 0
@@ -130,16 +135,6 @@ def _cover(canvas: Canvas, index: int, box: Record, is_controlled: bool) -> None
         for column in columns:
             canvas.weighing.covers[row, column, index // 64] |= 1 << index % 64
             canvas.reach[row, column] |= BY_CONTROLLED if is_controlled else BY_OTHER
-
-
-@kernel
-def weigh_finished_blocks(
-    forecast: Weighing, history: History, index: int, last_row: int, last_column: int
-) -> None:
-    for row in range(1, last_row + 1):
-        for column in range(1, (last_column if row == last_row else history.columns) + 1):
-            if forecast.covers[row, column, index // 64] >> index % 64 & 1:
-                add_evidence(forecast, history, index, row, column)
 
 
 @large_kernel

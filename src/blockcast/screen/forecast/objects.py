@@ -3,18 +3,26 @@
 import numpy as np
 
 from blockcast.kernels.callbacks import Callback
-from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, large_kernel, signed
+from blockcast.kernels.compiled import (
+    Array,
+    Record,
+    entry_kernel,
+    hot_kernel,
+    kernel,
+    large_kernel,
+    signed,
+)
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.count_mixer import ESCAPE, MOST_OPTIONS, OPTION
 from blockcast.screen.forecast.canvas import (
     Canvas,
     add_evidence,
-    clear_canvas,
+    clear_covers,
     cover_blocks,
     make_canvas,
     paint_canvas,
     renew_block,
-    weigh_finished_blocks,
+    show_scenery,
 )
 from blockcast.screen.forecast.hypotheses import (
     BODY,
@@ -27,8 +35,7 @@ from blockcast.screen.forecast.hypotheses import (
 from blockcast.screen.forecast.interface import Forecast
 from blockcast.screen.forecast.shifts import send_shifts
 from blockcast.screen.forecast.stripes import continue_stripes
-from blockcast.screen.frames.history import BLOCK, History
-from blockcast.sprites.camera import Camera
+from blockcast.screen.frames.history import History
 from blockcast.sprites.dynamics.choosing import choose_likeliest
 from blockcast.sprites.dynamics.groups import (
     ALIKE,
@@ -55,48 +62,68 @@ from blockcast.sprites.dynamics.questions import Questions, begin_questions
 from blockcast.sprites.dynamics.variables import assume_sight, lanes_of
 from blockcast.sprites.dynamics.weighing import weigh
 from blockcast.sprites.layer import ObjectLayer
-from blockcast.sprites.scene import BYSTANDER, NO_SHAPE
-from blockcast.sprites.seeing.changes import copy_frame
-from blockcast.sprites.shapes import Shapes, known_shape
-from blockcast.sprites.transition import scroll_scenery
-from blockcast.sprites.world import SCREEN, Events, World, bounded
+from blockcast.sprites.tracking.changes import copy_frame
+from blockcast.sprites.world.camera import Camera
+from blockcast.sprites.world.scene import BYSTANDER, NO_SHAPE
+from blockcast.sprites.world.shapes import Shapes, known_shape
+from blockcast.sprites.world.state import SCREEN, Events, World, bounded, make_events
+from blockcast.sprites.world.transition import scroll_scenery
 
-# Stored. They bound the time that a crowded frame takes, by counting its mixed questions.
-_HURRY_AFTER, _LEAST_IN_A_HURRY = 50, 0.07
-_MOST_MIXED = 150  # after which no list is renewed
+# Listing needs only the object layer, and painting only the lists, so each can have a thread.
+LISTS, PAINTS = 1, 2
 _FURTHEST = 1 << 14  # from the screen's corner, that a hypothesis can hold
 
 
 class ObjectForecaster(Struct):
+    rules: Array
+    jobs: Array  # one number
     canvas: Canvas
     questions: Questions
     shapes: Shapes
-    extents: Array  # of stripes
+    learned_extents: Array  # of stripes
     camera: Camera
     world: World  # which has not seen the frame in question
     # Scratch space.
     events: Events  # the likeliest moves
     scenery: Array  # once it has scrolled
+    extents: Array  # as they were when the frame was listed
     voters: Array
     leaders: Array
     options: Array  # by question: its last answers, likeliest first
     mixed: Array  # one number: how many questions have been mixed for this frame
 
     def forecast(self) -> Forecast:
-        callbacks = (Callback(each, self) for each in (_begin_frame, _close_block, _open_block))
+        callbacks = (Callback(each, self) for each in (begin_frame, _close_block, _open_block))
         return self.canvas.forecast(*callbacks)
+
+    def lists(self) -> list[Array]:
+        """All that listing leaves for painting, and all that painting reads of what is learned."""
+        canvas, weighing = self.canvas, self.canvas.weighing
+        own = [self.scenery, self.extents, self.events.moves, self.leaders]
+        arrays = [
+            *own,
+            canvas.reach,
+            canvas.preface.bits,
+            weighing.things,
+            weighing.entries,
+            weighing.covers,
+        ]
+        return [array.reshape(-1).view(np.uint8) for array in arrays]
 
 
 def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForecaster:
     shapes, room = layer.catalogue.shapes, len(layer.world.objects)
     return ObjectForecaster(
         canvas=make_canvas(history, room, shapes.rows, shapes.pixels),
-        questions=layer.dynamics.questions,
+        rules=layer.forecast_rules,
+        jobs=np.array([LISTS | PAINTS]),
+        questions=layer.dynamics.questions.replace(gate=layer.forecast_gate),
         shapes=shapes,
-        extents=layer.catalogue.extents,
+        learned_extents=layer.catalogue.repaints.extents.view(np.uint32),
+        extents=np.zeros_like(layer.catalogue.repaints.extents),
         camera=layer.catalogue.camera,
         world=layer.world,
-        events=layer.events,
+        events=make_events(history.height, history.width, room),
         scenery=np.zeros_like(layer.world.scenery),
         voters=layer.tracker.survey.voters,
         leaders=np.zeros(room, np.int64),
@@ -105,10 +132,20 @@ def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForeca
     )
 
 
-@entry_kernel
-def _begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> None:
+@hot_kernel
+def begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> None:
+    if forecaster.jobs[0] & LISTS:
+        _list_frame(forecaster, action)
+    if forecaster.jobs[0] & PAINTS:
+        show_scenery(forecaster.canvas, forecaster.scenery)
+        paint_canvas(forecaster.canvas)
+
+
+@kernel
+def _list_frame(forecaster: ObjectForecaster, action: int) -> None:
+    copy_frame(forecaster.extents.view(np.uint32), forecaster.learned_extents)
     _scroll(forecaster, action)
-    clear_canvas(forecaster.canvas, forecaster.scenery)
+    clear_covers(forecaster.canvas)
     begin_questions(forecaster.questions, forecaster.world)
     questions, forecaster.mixed[0] = forecaster.questions, 0
     turn_to_scene(questions, forecaster.world, forecaster.events, action)
@@ -116,7 +153,6 @@ def _begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> N
     questions.variables[0].is_still = choose_likeliest(options, False) == 1
     for slot in range(signed(forecaster.world.status[0].objects)):
         _list_object(forecaster, slot, action)
-    paint_canvas(forecaster.canvas)
 
 
 @kernel
@@ -139,31 +175,15 @@ def _open_block(forecaster: ObjectForecaster, row: int, column: int) -> None:
 
 @entry_kernel
 def _close_block(
-    forecaster: ObjectForecaster, row: int, column: int, action: int, _dreaming: int
+    forecaster: ObjectForecaster, row: int, column: int, _action: int, _dreaming: int
 ) -> None:
-    """Weigh the hypotheses by a finished block. A leader's new move renews its followers' lists."""
+    """Weigh the hypotheses by a finished block."""
     weighing, history = forecaster.canvas.weighing, forecaster.canvas.history
-    things, first_changed = weighing.things, signed(forecaster.world.status[0].objects)
-    scene = forecaster.world.objects[:first_changed]
     for index in weighing.covering[: weighing.status[0].things]:
-        before = things[index].best
+        before = weighing.things[index].best
         add_evidence(weighing, history, index, row, column)
-        if things[index].best != before and index % 2 == BODY:
-            things[index].changed = _set_move(forecaster, index // 2)
-            first_changed = min(first_changed, index // 2)
-    for slot in range(first_changed + 1, len(scene)):
-        is_finished = scene[slot].y + scene[slot].height < (row - 1) * BLOCK
-        is_finished |= forecaster.mixed[0] >= _MOST_MIXED
-        if things[2 * forecaster.leaders[slot]].changed and not is_finished:
-            move = forecaster.events.moves[slot]
-            changed, old_move = things[2 * slot].changed, (move.shape, move.dx, move.dy)
-            _list_object(forecaster, slot, action)
-            for index in range(2 * slot, 2 * slot + 2):
-                weigh_finished_blocks(weighing, history, index, row, column)
-            _set_move(forecaster, slot)
-            things[2 * slot].changed = changed or old_move != (move.shape, move.dx, move.dy)
-    for index in range(2 * first_changed, 2 * len(scene)):
-        things[index].changed = 0
+        if weighing.things[index].best != before and index % 2 == BODY:
+            _set_move(forecaster, index // 2)
 
 
 @large_kernel
@@ -213,14 +233,14 @@ def _list_moves(forecaster: ObjectForecaster, thing: Record, body: Record, entri
             if not has_room(body, entries, of_dx):
                 break
             assume_move(variables, dx, 0)
-            if not downs or not _is_hurried(forecaster):
+            if not downs or _is_asked_apart(forecaster, of_dx):
                 downs = _ask(forecaster, DY, signed(thing.vy))
             for down in options[DY, :downs]:
                 dy, of_move = bounded(signed(down.value)), of_dx * down.probability
                 if not has_room(body, entries, of_move):
                     break
                 assume_move(variables, dx, dy)
-                if not shapes or not _is_hurried(forecaster):
+                if not shapes or _is_asked_apart(forecaster, of_move):
                     shapes = _ask(forecaster, SHAPE, signed(thing.pose))
                 for option in options[SHAPE, :shapes]:
                     shape = known_shape(forecaster.shapes, signed(option.value))
@@ -270,12 +290,20 @@ def _ask(forecaster: ObjectForecaster, question: int, usual: int) -> int:
 
 @kernel
 def _is_hurried(forecaster: ObjectForecaster) -> bool:
-    return bool(forecaster.mixed[0] >= _HURRY_AFTER)
+    return bool(forecaster.mixed[0] >= forecaster.rules[0].hurry_after)
+
+
+@kernel
+def _is_asked_apart(forecaster: ObjectForecaster, chance: float) -> bool:
+    return bool(chance >= forecaster.rules[0].least_move and not _is_hurried(forecaster))
 
 
 @kernel
 def _is_worth_asking(forecaster: ObjectForecaster, chance: float) -> bool:
-    return chance >= (_LEAST_IN_A_HURRY if _is_hurried(forecaster) else LEAST_PROBABILITY)
+    rules = forecaster.rules[0]
+    return bool(
+        chance >= (rules.least_in_a_hurry if _is_hurried(forecaster) else rules.least_chance)
+    )
 
 
 @kernel
@@ -287,16 +315,16 @@ def _place(entry: Record, shape: Record, left: int, top: int) -> None:
 
 
 @kernel
-def _set_move(forecaster: ObjectForecaster, slot: int) -> bool:
-    """Make an object's move that of its best hypothesis, and say whether that changes it."""
+def _set_move(forecaster: ObjectForecaster, slot: int) -> None:
+    """Make an object's move that of its best hypothesis."""
     weighing, moves, leader = (
         forecaster.canvas.weighing,
         forecaster.events.moves,
         forecaster.leaders[slot],
     )
+    if slot == SCREEN:  # whose move is the camera's
+        return
     body, move = weighing.things[2 * slot], moves[slot]
     best = weighing.entries[2 * slot, body.best]
-    changes = move.shape != best.answer or move.dx != best.dx or move.dy != best.dy
     move.shape, move.dx, move.dy = best.answer, best.dx, best.dy
     body.follows = 2 * leader if moves[leader].dx == move.dx and moves[leader].dy == move.dy else 0
-    return bool(changes)

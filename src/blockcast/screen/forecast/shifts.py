@@ -12,13 +12,13 @@ from blockcast.mixing.count_mixer import ESCAPE
 from blockcast.rollouts import LIKELIEST_STEP
 from blockcast.screen.forecast.interface import Preface
 from blockcast.screen.frames.history import BLOCK, INCOMING, PREVIOUS, History, block_corner
-from blockcast.sprites.camera import MOST_SHIFT, Camera
 from blockcast.sprites.dynamics.groups import SHIFT
 from blockcast.sprites.dynamics.questions import Questions, set_mode
 from blockcast.sprites.dynamics.scrolls import settle_lines, turn_to_band
 from blockcast.sprites.dynamics.weighing import weigh
-from blockcast.sprites.seeing.shifts import FramePair, find_shift
-from blockcast.sprites.world import Events, World
+from blockcast.sprites.tracking.shifts import FramePair, find_shift
+from blockcast.sprites.world.camera import MOST_SHIFT, Camera
+from blockcast.sprites.world.state import Events, World
 
 _SHIFTS = 2 * MOST_SHIFT + 1
 

@@ -2,7 +2,7 @@
 
 from blockcast.kernels.compiled import Array, kernel, signed, span
 from blockcast.screen.frames.history import BLOCK, NOW, SCENERY, History
-from blockcast.sprites.stripes import colour_of_row, extent_of
+from blockcast.sprites.world.repaints import colour_of_row, count_colour, extent_of
 
 
 @kernel
@@ -15,7 +15,8 @@ def continue_stripes(
         seen = history.pixels[NOW, BLOCK + y, BLOCK : BLOCK + left]
         old, new = colour_of_row(scenery, y), signed(seen[left - 1])
         new = new if seen[left // 2] == new else signed(seen[min(left // 4 + BLOCK // 2, left - 1)])
-        if new != old:
+        first = (BLOCK + y) * history.stride + BLOCK
+        if new != old and 2 * count_colour(history.flat_pixels, first, left, new) >= left:
             extent, line = (
                 extent_of(extents, y, old, new),
                 history.pixels[SCENERY, BLOCK + y, BLOCK:],

@@ -11,7 +11,7 @@ from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP, TRUE_SAMPLE
 from blockcast.sprites.dynamics.choosing import NOT_RESTING, choose_likeliest, draw_option
 from blockcast.sprites.dynamics.groups import (
     ALIKE,
-    ANY_STRIPE,
+    ANY_REPAINT,
     CHILD,
     CHILD_SHAPE,
     DX,
@@ -22,15 +22,8 @@ from blockcast.sprites.dynamics.groups import (
     SHAPE,
     SHIFT,
     STILL,
-    STRIPE,
-    UNSEEN,
 )
-from blockcast.sprites.dynamics.habitat import (
-    WALL_REACH,
-    is_crowded,
-    is_ever_present,
-    is_habitable,
-)
+from blockcast.sprites.dynamics.occupancy import is_crowded, is_visited
 from blockcast.sprites.dynamics.questions import (
     LEARN,
     Questions,
@@ -38,12 +31,14 @@ from blockcast.sprites.dynamics.questions import (
 )
 from blockcast.sprites.dynamics.variables import sight_of
 from blockcast.sprites.dynamics.weighing import learn_answer, weigh
-from blockcast.sprites.shapes import OFTEN_SEEN, known_shape
-from blockcast.sprites.world import COLOURS
+from blockcast.sprites.world.camera import ACROSS, DOWN
+from blockcast.sprites.world.shapes import known_shape
+from blockcast.sprites.world.state import COLOURS
 
-_IMPLAUSIBLE = 1e-9  # scales the chance of an answer that would take a dream out of the habitat
+_IMPLAUSIBLE = (
+    1e-9  # scales the chance of an answer that would lead to a scene that the game never shows
+)
 _DOUBTFUL, _UNTRODDEN = 0.7, 0.1  # a chance, and what scales it
-_LEAST_STRIPES = 8  # fewer may be the tracker's mistakes
 
 
 @large_kernel
@@ -53,14 +48,23 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     if mode == LEARN:
         learn_answer(questions, question, truth, count)
         return truth
+    return pick(questions, question, usual, count)
+
+
+@large_kernel
+def pick(questions: Questions, question: int, usual: int, count: int) -> int:
+    """One of the `count` options that were weighed last."""
+    mode = questions.asking[0].mode
     options = questions.mixer.options[ESCAPE + 1 : count]
     likeliest = 0.0
     for option in options:
         likeliest = max(likeliest, option.probability)
     questions.asking[0].confidence *= likeliest
+    questions.asking[0].chance = likeliest
     if len(options) == 1:
         return signed(options[0].value)
-    if mode != TRUE_SAMPLE and question in (SEEN, DX, DY, SHAPE, CHILD, CHILD_SHAPE, STRIPE):
+    is_vetted = mode != TRUE_SAMPLE and not questions.variables[0].is_cut
+    if is_vetted and question in (DX, DY, SHAPE, CHILD, CHILD_SHAPE):
         for option in options:
             if not _is_plausible(questions, question, signed(option.value)):
                 option.probability *= _IMPLAUSIBLE
@@ -71,7 +75,7 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
     luck = scramble(questions.generator[0] ^ questions.asking[0].subject)
     luck = combine(luck, question)
     questions.asking[0].subject += np.uint64(question in (CHILD, LINE))  # these may be asked again
-    cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT, ANY_STRIPE, STILL)
+    cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT, ANY_REPAINT, STILL)
     rests = question in (DX, DY, SHAPE) and questions.variables[0].rested > 0
     rests |= question == SHIFT and usual == 0
     return draw_option(options, luck, cuts_tail, usual if rests else NOT_RESTING)
@@ -79,29 +83,18 @@ def answer(questions: Questions, question: int, usual: int, truth: int) -> int:
 
 @kernel
 def _is_plausible(questions: Questions, question: int, value: int) -> bool:
-    now, habitat = questions.variables[0], questions.habitat
+    now, occupancy = questions.variables[0], questions.occupancy
     if question == CHILD:
         colour = (value - 1) % COLOURS
-        return value == 0 or not is_crowded(habitat, colour, signed(questions.kin[colour]) + 1)
-    is_drawn_shape = question in (SHAPE, CHILD_SHAPE) and questions.asking[0].mode == COHERENT_DRAW
+        return value == 0 or not is_crowded(occupancy, colour, signed(questions.kin[colour]) + 1)
+    if question in (DX, DY):
+        axis, place = (DOWN, now.y) if question == DY else (ACROSS, now.x)
+        return is_visited(occupancy, now.colour % COLOURS, axis, place + value)
     shape = questions.shapes.entries[known_shape(questions.shapes, value)]
-    if is_drawn_shape and shape.sightings < OFTEN_SEEN:
-        return False  # it is mostly an object that something cut across, and looks wrong elsewhere
     if question == SHAPE and sight_of(now, shape) != (now.sight or ALIKE):
         return False
-    if question in (SHAPE, CHILD_SHAPE, STRIPE):
-        # Or else a ball could become a paddle, or one row start a flash.
-        last = questions.first_contexts[question + 1] - 1
-        least = _LEAST_STRIPES if question == STRIPE else 1
-        is_rated = questions.contexts[last].rates
-        return bool(not is_rated or rating_of(questions, last, value).hits >= least)
-    if question == SEEN:
-        colour = now.colour % COLOURS
-        return value != UNSEEN or questions.kin[colour] > 1 or not is_ever_present(habitat, colour)
-    if abs(value) <= WALL_REACH and questions.asking[0].walls >> value + WALL_REACH & 1:
-        return False
-    axis, place = signed(question == DY), now.y if question == DY else now.x
-    return is_habitable(habitat, now.colour % COLOURS, axis, place + value)
+    last = questions.first_contexts[question + 1] - 1  # or else a ball could become a paddle
+    return bool(not questions.contexts[last].rates or rating_of(questions, last, value).hits)
 
 
 @kernel

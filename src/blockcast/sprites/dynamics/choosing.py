@@ -6,7 +6,7 @@ import numpy as np
 
 from blockcast.kernels.compiled import Array, Hash, large_kernel, signed
 from blockcast.kernels.hashing import combine
-from blockcast.sprites.scene import direction
+from blockcast.sprites.world.scene import direction
 
 NOT_RESTING = 1 << 30  # no answer has this value
 _TAIL = 0.04  # answers this much less likely than the best are mostly the tracker's mistakes

@@ -17,6 +17,7 @@ from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Array
 from blockcast.kernels.hashing import odd_constants
 from blockcast.sprites.dynamics.variables import RATED, VARIABLES
+from blockcast.storage.migrations import RENAMED_VARIABLES
 
 _NAMES = VARIABLES.names or ()
 ALWAYS_ZERO = len(_NAMES)  # one more variable
@@ -46,9 +47,10 @@ def parse_terms(words: Sequence[str]) -> Array:
 
 def _parse(word: str) -> tuple[int, int, int]:
     match = _WORD.fullmatch(word)
-    if match is None or match["name"] not in _NAMES:
+    name = match and RENAMED_VARIABLES.get(match["name"], match["name"])
+    if match is None or name not in _NAMES:
         raise ValueError(f"a context of an object can name no variable {word!r}")
     divisor, modulus = int(match["divisor"] or 1), int(match["modulus"] or 2**62)
     if divisor.bit_count() != 1 or modulus.bit_count() != 1 or max(divisor, modulus) > 2**62:
         raise ValueError(f"the numbers in {word!r} must be powers of two")
-    return _NAMES.index(match["name"]), divisor.bit_length() - 1, modulus - 1
+    return _NAMES.index(name), divisor.bit_length() - 1, modulus - 1

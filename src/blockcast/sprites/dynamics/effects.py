@@ -7,9 +7,9 @@ import numpy as np
 
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.structs import Struct
-from blockcast.sprites.scene import AVATAR, NO_SHAPE, RESTING
-from blockcast.sprites.shapes import Shapes
-from blockcast.sprites.world import AVATAR_SLOT, Events, World
+from blockcast.sprites.world.scene import AVATAR, NO_SHAPE, RESTING
+from blockcast.sprites.world.shapes import Shapes
+from blockcast.sprites.world.state import AVATAR_SLOT, Events, World
 
 # Stored.
 _ACTIONS = 64  # any more share rows

@@ -7,9 +7,8 @@ import numpy as np
 
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.sprites.dynamics.salience import gap_ahead
-from blockcast.sprites.dynamics.variables import has_avatar
-from blockcast.sprites.scene import BYSTANDER, NO_SHAPE, RESTING, gap
-from blockcast.sprites.world import AVATAR_SLOT, CELL, SCREEN, World
+from blockcast.sprites.world.scene import BYSTANDER, NO_SHAPE, RESTING, gap
+from blockcast.sprites.world.state import AVATAR_SLOT, CELL, SCREEN, World, has_avatar
 
 MOST_IN_FOCUS = 5
 # Objects are ranked by their distance from the avatar, in pixels, with these added.

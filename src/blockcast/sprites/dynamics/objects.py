@@ -30,10 +30,7 @@ from blockcast.sprites.dynamics.groups import (
     STILL,
     UNSEEN,
 )
-from blockcast.sprites.dynamics.habitat import (
-    find_surplus,
-    find_walls,
-)
+from blockcast.sprites.dynamics.occupancy import is_avatar_overdue, is_visited
 from blockcast.sprites.dynamics.questions import (
     FIRST_CONTACT_ROLE,
     LEARN,
@@ -41,24 +38,25 @@ from blockcast.sprites.dynamics.questions import (
     address,
     begin_questions,
 )
-from blockcast.sprites.dynamics.strays import is_place_taken, must_go, overdue_child
 from blockcast.sprites.dynamics.variables import (
     TOUCHES_AVATAR,
     assume_sight,
-    has_avatar,
     lanes_of,
     read_object,
     read_surroundings,
     sight_of,
 )
-from blockcast.sprites.scene import AVATAR, NO_SHAPE, is_real_move
-from blockcast.sprites.shapes import Shapes, known_shape
-from blockcast.sprites.world import (
+from blockcast.sprites.world.camera import ACROSS, DOWN
+from blockcast.sprites.world.scene import AVATAR, NO_SHAPE, is_real_move
+from blockcast.sprites.world.shapes import Shapes, known_shape
+from blockcast.sprites.world.state import (
     AVATAR_SLOT,
+    COLOURS,
     SCREEN,
     Events,
     World,
     bounded,
+    has_avatar,
     room_for_births,
 )
 
@@ -88,7 +86,6 @@ def settle_objects(
     questions.variables[0].is_still = answer(questions, STILL, 0, signed(is_still)) == 1
     asking, variables = questions.asking[0], questions.variables[0]
     born, mode, most_salience, asking.collider = 0, asking.mode, 0, SCREEN
-    surplus = find_surplus(questions.habitat, world) if mode == COHERENT_DRAW else SCREEN
     if asking.is_focused:
         choose_focus(world, questions.pairs, questions.ranks)
     for slot in range(world.status[0].objects):
@@ -104,11 +101,9 @@ def settle_objects(
             continue
         if slot != SCREEN:
             move = events.moves[slot]
-            _settle_move(questions, world, shapes, world.objects[slot], move)
-            if slot == surplus or (
-                mode == COHERENT_DRAW and must_go(questions, world, shapes, move, slot)
-            ):
-                move.shape = move.dx = move.dy = 0
+            _settle_move(questions, shapes, world.objects[slot], move)
+            if mode == COHERENT_DRAW:
+                _keep_to_visited_places(questions, world.objects[slot], move)
         if not world.objects[slot].hidden:
             born = _settle_births(questions, world, shapes, events, slot, born)
     if mode == LEARN and has_avatar(world):
@@ -187,23 +182,14 @@ def assume_shape(variables: Record, shapes: Shapes, shape: int) -> None:
 
 
 @kernel
-def _settle_move(
-    questions: Questions, world: World, shapes: Shapes, thing: Record, move: Record
-) -> None:
+def _settle_move(questions: Questions, shapes: Shapes, thing: Record, move: Record) -> None:
     variables, dx, dy, shape = questions.variables[0], 0, 0, NO_SHAPE
     truth = sight_of(variables, shapes.entries[known_shape(shapes, signed(move.shape))])
     sight = answer(questions, SEEN, UNSEEN if thing.hidden else ALIKE, truth)
     if sight != UNSEEN:
         assume_sight(variables, sight)
-        asking, habitat = questions.asking[0], questions.habitat
-        asking.walls = (
-            0 if asking.mode == LEARN else find_walls(habitat, world.scenery, thing, 0, 0)
-        )
         dx = bounded(answer(questions, DX, signed(thing.vx), signed(move.dx)))
         assume_move(variables, dx, 0)
-        asking.walls = (
-            0 if asking.mode == LEARN else find_walls(habitat, world.scenery, thing, 1, dx)
-        )
         dy = bounded(answer(questions, DY, signed(thing.vy), signed(move.dy)))
         assume_move(variables, dx, dy)
         shape = answer(questions, SHAPE, signed(thing.pose), signed(move.shape))
@@ -224,7 +210,7 @@ def _settle_births(
             colour = signed(shapes.entries[birth.shape].colour) + 1
         colour = answer(questions, CHILD, NO_CHILD, colour)
         if colour == NO_CHILD and parent == SCREEN and questions.asking[0].mode == COHERENT_DRAW:
-            colour = overdue_child(questions, world)
+            colour = _overdue_avatar(questions, world)
         variables.next_child = colour
         if colour == NO_CHILD:
             break
@@ -235,7 +221,26 @@ def _settle_births(
         birth.parent, birth.shape, birth.x, birth.y = parent, shape, x, y
         variables.sibling, variables.sibling_shape = colour, shape
         variables.sibling_x, variables.sibling_y = x, y
-        is_drawn = questions.asking[0].mode == COHERENT_DRAW
-        born += shape != NO_SHAPE and not (is_drawn and is_place_taken(world, shapes, events, born))
+        born += shape != NO_SHAPE
         questions.kin[(colour - 1) % len(questions.kin)] += 1
     return born
+
+
+@kernel
+def _keep_to_visited_places(questions: Questions, thing: Record, move: Record) -> None:
+    """An object that leaves them vanishes, but the avatar is only held back."""
+    now, colour = questions.variables[0], signed(thing.colour)
+    across = is_visited(questions.occupancy, colour, ACROSS, now.next_x)
+    down = is_visited(questions.occupancy, colour, DOWN, now.next_y)
+    if thing.role == AVATAR:
+        move.dx, move.dy = move.dx * across, move.dy * down
+    elif not (across and down):
+        move.shape = move.dx = move.dy = 0
+
+
+@kernel
+def _overdue_avatar(questions: Questions, world: World) -> int:
+    """As an answer to CHILD, unless one of its colour has just been born."""
+    colour = signed(questions.occupancy.avatar_colour[0]) % COLOURS
+    is_born = questions.kin[colour] != world.populations[colour].count
+    return colour + 1 if is_avatar_overdue(questions.occupancy, world) and not is_born else NO_CHILD

@@ -21,17 +21,16 @@ from blockcast.mixing.outcomes import (
     predict_outcome,
 )
 from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP
-from blockcast.sprites.dynamics.groups import AVATARS, COLLISION, FORESIGHT, FOREST_COUNT, HINDSIGHT
-from blockcast.sprites.dynamics.happenings import describe_events, describe_footing, describe_times
+from blockcast.sprites.dynamics.foresight import describe_approaches
+from blockcast.sprites.dynamics.groups import AVATARS, COLLISION, FORESIGHT, HINDSIGHT
+from blockcast.sprites.dynamics.hindsight import describe_events, describe_footing, describe_times
 from blockcast.sprites.dynamics.objects import assume_move, assume_shape, turn_to
-from blockcast.sprites.dynamics.omens import describe_approaches
 from blockcast.sprites.dynamics.questions import Questions
 from blockcast.sprites.dynamics.scenery import SceneryDynamics
-from blockcast.sprites.dynamics.variables import has_avatar
 from blockcast.sprites.dynamics.weighing import read_sample
-from blockcast.sprites.edits import Edits
-from blockcast.sprites.features.keys import add
-from blockcast.sprites.world import AVATAR_SLOT, SCREEN, Events, World
+from blockcast.sprites.feature_keys import add
+from blockcast.sprites.world.edits import Edits
+from blockcast.sprites.world.state import AVATAR_SLOT, SCREEN, Events, World, has_avatar
 
 _MOST_FEATURES = 512
 # Stored.
@@ -39,7 +38,7 @@ _CHANCE = 60  # a tag of features
 _LEAST_CHANCE = 0.004
 _UNCHANGED_CHANCE = 0.3  # in a coherent draw, higher ones rise and lower ones fall
 _ROUNDING = 1e-6
-_SIZES = fields(events=np.int64, omens=np.int64)
+_SIZES = fields(events=np.int64, before=np.int64)
 
 
 class OutcomeModel(Struct):
@@ -47,7 +46,7 @@ class OutcomeModel(Struct):
     foresight: Outcomes
     # Scratch space, for the features of each.
     events: Array
-    omens: Array
+    before: Array
     sizes: Array
     samples: Array  # for each of the forests
 
@@ -57,19 +56,19 @@ class OutcomeModel(Struct):
 
 
 def make_outcome_model(memory: int) -> OutcomeModel:
-    events, omens = np.zeros((2, _MOST_FEATURES), np.uint32)
+    events, before = np.zeros((2, _MOST_FEATURES), np.uint32)
     return OutcomeModel(
         make_outcomes(memory),
         make_outcomes(memory // 2),
         events,
-        omens,
+        before,
         record(_SIZES),
-        np.zeros((FOREST_COUNT - FORESIGHT, COLUMNS), np.int8),
+        np.zeros((COLLISION + 1 - FORESIGHT, COLUMNS), np.int8),
     )
 
 
 @large_kernel
-def describe_omens(
+def describe_foresight(
     model: OutcomeModel, questions: Questions, world: World, events: Events, action: int
 ) -> None:
     """Before the objects move."""
@@ -78,11 +77,11 @@ def describe_omens(
         move = events.moves[AVATAR_SLOT]
         assume_move(questions.variables[0], signed(move.dx), signed(move.dy))
         assume_shape(questions.variables[0], questions.shapes, signed(move.shape))
-    count = _describe_chances(model, questions, FORESIGHT, model.omens)
+    count = _describe_chances(model, questions, FORESIGHT, model.before)
     if questions.asking[0].collider != SCREEN:
         turn_to(questions, world, events, questions.asking[0].collider, action)
-        count += _describe_chances(model, questions, COLLISION, model.omens[count:])
-    model.sizes[0].omens = count + describe_approaches(world, events, action, model.omens[count:])
+        count += _describe_chances(model, questions, COLLISION, model.before[count:])
+    model.sizes[0].before = count + describe_approaches(world, events, action, model.before[count:])
 
 
 @large_kernel
@@ -91,14 +90,14 @@ def describe_step(
     events: Events, scenery: SceneryDynamics, edits: Edits,
 ) -> None:  # fmt: skip
     """Once they have moved, and the edits that they touch are settled."""
-    variables, features, omens = questions.variables[0], model.events, model.omens
+    variables, features, before = questions.variables[0], model.events, model.before
     _turn_to_avatar(questions, world, events, signed(world.objects[SCREEN].action) - 1)
     count = _describe_chances(model, questions, HINDSIGHT, features)
     model.sizes[0].events = count + describe_events(
         world, variables, scenery, edits, features[count:]
     )
-    count = describe_times(variables, omens, model.sizes[0].omens)
-    model.sizes[0].omens = describe_footing(world, scenery, edits, omens, count)
+    count = describe_times(variables, before, model.sizes[0].before)
+    model.sizes[0].before = describe_footing(world, scenery, edits, before, count)
 
 
 @kernel
@@ -128,19 +127,19 @@ def learn_last_outcome(
     model: OutcomeModel, questions: Questions, reward: float, ended: bool
 ) -> None:
     label = (reward > 0) + 2 * (reward < 0) + 4 * ended
-    for forest in range(FORESIGHT, FOREST_COUNT):
+    for forest in range(FORESIGHT, COLLISION + 1):
         if forest != COLLISION or questions.asking[0].collider != SCREEN:
             learn_sample(questions.forests, forest, model.samples[forest - FORESIGHT], label)
     sizes = model.sizes[0]
     learn_outcome(model.hindsight, model.events[: sizes.events], reward, ended)
-    learn_outcome(model.foresight, model.omens[: sizes.omens], reward, ended)
+    learn_outcome(model.foresight, model.before[: sizes.before], reward, ended)
 
 
 @large_kernel
 def settle_outcome(step: Record, model: OutcomeModel, generator: Array, mode: int) -> None:
     sizes, chances, others = model.sizes[0], model.hindsight.chances, model.foresight.chances
     reward, sign = predict_outcome(model.hindsight, model.events[: sizes.events])
-    other_reward, other_sign = predict_outcome(model.foresight, model.omens[: sizes.omens])
+    other_reward, other_sign = predict_outcome(model.foresight, model.before[: sizes.before])
     of_reward, of_end = 1 - min(chances[0], others[0]), max(chances[END], others[END])
     for index in range(END + 1):
         chances[index] = (chances[index] + others[index]) / 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blockcast.kernels.arrays import Contents, fields, named, record
+from blockcast.kernels.arrays import Contents, fields, named, record, settings_of
 from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN, bucket, combine, scramble
 from blockcast.kernels.structs import Struct
@@ -20,34 +20,33 @@ from blockcast.mixing.forest import (
     make_forests,
 )
 from blockcast.rollouts import FOCUSED_STEP, LIKELIEST_STEP
-from blockcast.sprites.camera import MOST_SHIFT
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.contexts import ALWAYS_ZERO, parse_contexts, parse_terms
 from blockcast.sprites.dynamics.effects import Effects, make_effects
 from blockcast.sprites.dynamics.groups import (
-    FOREST_COUNT,
     NO_GROUP,
+    REPAINT_FOREST,
 )
-from blockcast.sprites.dynamics.habitat import (
-    LONGEST_SPELL,
-    Habitat,
-    make_habitat,
-)
+from blockcast.sprites.dynamics.occupancy import Occupancy, make_occupancy
 from blockcast.sprites.dynamics.salience import make_pairs
 from blockcast.sprites.dynamics.variables import VARIABLES, read_scene
-from blockcast.sprites.shapes import Shapes
-from blockcast.sprites.world import COLOURS, World, since
+from blockcast.sprites.world.camera import MOST_SHIFT
+from blockcast.sprites.world.repaints import Repaints
+from blockcast.sprites.world.shapes import Shapes
+from blockcast.sprites.world.state import COLOURS, World, since
+from blockcast.sprites.world.transition import Catalogue
 
 LEARN = -1  # as a mode, in place of a kind of imagined step
 # Stored. Weights come in sets: one for each role, and one for the hash of each colour.
-ROLES, _COLOUR_SETS, _FEW_COLOUR_SETS = 12, 61, 29
+ROLES, _COLOUR_SETS = 12, 61
 _LITTLE_MEMORY = 1 << 23  # below which the weights would outweigh the counts
-STRIPE_ROLE, FIRST_CONTACT_ROLE = 4, 5  # an object that touches another has a role apart
+SCENERY_ROLE, FIRST_CONTACT_ROLE = 4, 5  # an object that touches another has a role apart
 LINES_BEHIND = 128  # that a line's contexts can see
+_LONGEST_SPELL = 255  # steps
 _KINDS = 1 << 12
-_REGIMES, _SIGHTS = 32, 4
+_REGIMES, _SIGHTS, _CUT_REGIME = 32, 4, 1 << 20
 _BYTES_A_SAMPLE = 1280  # of the counts' memory, for each sample that a forest keeps
-_BIT_LENGTHS = np.array([spell.bit_length() for spell in range(LONGEST_SPELL + 1)], np.uint8)
+_BIT_LENGTHS = np.array([spell.bit_length() for spell in range(_LONGEST_SPELL + 1)], np.uint8)
 
 RATING = fields(hits=np.uint16, misses=np.uint16)
 _ASKING = fields(
@@ -56,10 +55,10 @@ _ASKING = fields(
     colour=np.int64,
     is_settled=np.int64,
     subject=np.uint64,
-    walls=np.int64,
     group=np.int64,
     forest=np.int64,  # the one that the last question was put to
     is_focused=np.int64,
+    chance=np.float64,  # of the last question's likeliest answer
     confidence=np.float64,  # the product of the likeliest answers' chances, so far in this step
     collider=np.int64,  # the slot in the most salient meeting that the avatar is not in
 )
@@ -76,11 +75,14 @@ class Questions(Struct):
     avatar_splits: Array  # the term of each column of their samples
     object_splits: Array
     scroll_splits: Array
+    repaint_splits: Array
     shapes: Shapes
+    repaints: Repaints
+    gate: Array  # the settings of a `QuestionGate`
     effects: Effects
     sightings: Array  # by the hash of a kind of object
     pairs: Array
-    habitat: Habitat
+    occupancy: Occupancy
     generator: Array
     # Scratch space.
     asking: Array
@@ -100,20 +102,23 @@ class Questions(Struct):
         yield from named("forests", self.forests.contents())
         yield from (("effects", self.effects.sums), ("pushes", self.effects.pushes))
         yield from (("sightings", self.sightings), ("pairs", self.pairs))
-        yield from named("habitat", self.habitat.contents())
+        yield from named("habitat", self.occupancy.contents())
 
 
-def make_questions(config: SpriteConfig, world: World, shapes: Shapes, memory: int) -> Questions:
+def make_questions(
+    config: SpriteConfig, world: World, catalogue: Catalogue, memory: int
+) -> Questions:
     own = config.objects
     assert own is not None
     places = (own.child_y + config.child_at, own.child_x + config.child_at)
     asked = [own.seen, config.dx, config.dy, config.shape, config.child]
-    asked += [*places, own.child_shape, own.edit, own.any_stripe, own.stripe, own.still]
+    asked += [*places, own.child_shape, own.edit, own.any_repaint, own.repaint, own.still]
     asked += [own.shift, own.line]
     terms, contexts = parse_contexts([context for question in asked for context in question])
     values = np.zeros(ALWAYS_ZERO + 1, np.int64)
-    features = FEATURES * (len(contexts) + FOREST_COUNT) + len(asked)
-    colour_sets = _FEW_COLOUR_SETS if memory < _LITTLE_MEMORY else _COLOUR_SETS
+    forests = REPAINT_FOREST + bool(own.repaint_splits)
+    features = FEATURES * (len(contexts) + forests) + len(asked)
+    colour_sets = own.few_colour_sets if memory < _LITTLE_MEMORY else _COLOUR_SETS
     return Questions(
         terms=terms,
         contexts=contexts,
@@ -121,14 +126,17 @@ def make_questions(config: SpriteConfig, world: World, shapes: Shapes, memory: i
         table=make_count_table(memory),
         ratings=np.zeros(memory // 4 // RATING.itemsize, RATING),
         mixer=make_count_mixer(ROLES + colour_sets, features, max(map(len, asked))),
-        forests=make_forests(FOREST_COUNT, memory // _BYTES_A_SAMPLE),
+        forests=make_forests(forests, memory // _BYTES_A_SAMPLE),
         avatar_splits=parse_terms(own.avatar_splits),
         object_splits=parse_terms(own.object_splits),
         scroll_splits=parse_terms(own.scroll_splits),
-        shapes=shapes,
+        repaint_splits=parse_terms(own.repaint_splits),
+        shapes=catalogue.shapes,
+        repaints=catalogue.repaints,
+        gate=settings_of(own.gate),
         effects=make_effects(),
         pairs=make_pairs(),
-        habitat=make_habitat(world),
+        occupancy=make_occupancy(world),
         generator=np.zeros(1, np.uint64),
         asking=record(_ASKING),
         variables=values[:ALWAYS_ZERO].view(VARIABLES),
@@ -158,7 +166,7 @@ def begin_questions(questions: Questions, world: World) -> None:
     read_scene(questions.variables[0], world)
     for colour, kin in enumerate(world.populations):
         questions.kin[colour] = kin.count
-        questions.spells[colour] = since(world, kin.changed_at, LONGEST_SPELL)
+        questions.spells[colour] = since(world, kin.changed_at, _LONGEST_SPELL)
 
 
 @kernel
@@ -201,7 +209,8 @@ def key_of(questions: Questions, context: int) -> Hash:
     bounds = questions.contexts[np.uint64(context)]
     # Each regime is counted apart, or the many lessons of flight would drown the few of contact.
     now = questions.variables[0]
-    regime = 0 if bounds.rates else _SIGHTS * now.regime + now.sight
+    regime = _SIGHTS * now.regime + now.sight
+    regime = 0 if bounds.rates else regime + now.is_cut * _CUT_REGIME
     key = np.uint64(_REGIMES * context + regime + 1) * GOLDEN
     for index in span(bounds.first_term, bounds.end_term):
         term = questions.terms[index]

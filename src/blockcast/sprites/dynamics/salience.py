@@ -7,9 +7,9 @@ import numpy as np
 
 from blockcast.kernels.arrays import fields
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
-from blockcast.sprites.scene import NO_SHAPE
-from blockcast.sprites.shapes import Shapes
-from blockcast.sprites.world import COLOURS, SCREEN, Events, World
+from blockcast.sprites.world.scene import NO_SHAPE
+from blockcast.sprites.world.shapes import Shapes
+from blockcast.sprites.world.state import COLOURS, SCREEN, Events, World
 
 # Stored.
 MOST_SALIENCE = 16  # pixels by which another object seems nearer

@@ -26,9 +26,9 @@ from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.groups import EDIT, NO_GROUP, TOUCHES
 from blockcast.sprites.dynamics.questions import LEARN, ROLES, Questions, address
 from blockcast.sprites.dynamics.variables import read_object
-from blockcast.sprites.edits import NO_EDIT, WHOLE_SCENERY, Edits, fits
-from blockcast.sprites.scene import AVATAR, gap
-from blockcast.sprites.world import CELL, MOST_EDITS, SCREEN, Events, World, since
+from blockcast.sprites.world.edits import NO_EDIT, WHOLE_SCENERY, Edits, fits
+from blockcast.sprites.world.scene import AVATAR, gap
+from blockcast.sprites.world.state import CELL, MOST_EDITS, SCREEN, Events, World, since
 
 # Stored. An edit is only asked about on the occasions that it has happened on.
 TOUCHED, QUIET, AFTER_OUTCOME = range(3)

@@ -4,7 +4,17 @@ import numpy as np
 
 from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
 from blockcast.kernels.hashing import GOLDEN, scramble
-from blockcast.sprites.camera import (
+from blockcast.sprites.dynamics.answering import answer
+from blockcast.sprites.dynamics.groups import LINE, SCROLLS, SHIFT
+from blockcast.sprites.dynamics.objects import turn_to_scene
+from blockcast.sprites.dynamics.questions import (
+    LINES_BEHIND,
+    SCENERY_ROLE,
+    Questions,
+    address,
+    begin_questions,
+)
+from blockcast.sprites.world.camera import (
     MOST_SHIFT,
     NO_LINE,
     Camera,
@@ -15,18 +25,8 @@ from blockcast.sprites.camera import (
     length_of_line,
     locate_line,
 )
-from blockcast.sprites.dynamics.answering import answer
-from blockcast.sprites.dynamics.groups import LINE, SCROLLS, SHIFT
-from blockcast.sprites.dynamics.objects import turn_to_scene
-from blockcast.sprites.dynamics.questions import (
-    LINES_BEHIND,
-    STRIPE_ROLE,
-    Questions,
-    address,
-    begin_questions,
-)
-from blockcast.sprites.transition import pass_line
-from blockcast.sprites.world import SCREEN, Events, World
+from blockcast.sprites.world.state import SCREEN, Events, World
+from blockcast.sprites.world.transition import pass_line
 
 _FIRST_BAND = -2  # Stored: its identity, which no row or object has
 _SOME_LINES, _MANY_LINES, _FEW_LINES = 16, 48, 4  # Stored
@@ -60,7 +60,7 @@ def turn_to_band(
     now.travel = 0
     for step in range(4):
         now.travel += np.int8(scroll.shifts >> 8 * step)
-    address(questions, STRIPE_ROLE, index, _FIRST_BAND - index)
+    address(questions, SCENERY_ROLE, index, _FIRST_BAND - index)
     questions.asking[0].group = SCROLLS
     return signed(np.int8(scroll.shifts))
 

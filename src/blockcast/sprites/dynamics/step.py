@@ -11,11 +11,11 @@ from blockcast.mixing.outcomes import STEP
 from blockcast.rollouts import FOCUSED_STEP
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.focus import find_cells_in_focus
-from blockcast.sprites.dynamics.habitat import learn_habitat
 from blockcast.sprites.dynamics.objects import settle_objects
+from blockcast.sprites.dynamics.occupancy import learn_occupancy
 from blockcast.sprites.dynamics.outcomes import (
     OutcomeModel,
-    describe_omens,
+    describe_foresight,
     describe_step,
     learn_last_outcome,
     make_outcome_model,
@@ -28,6 +28,7 @@ from blockcast.sprites.dynamics.questions import (
     make_questions,
     set_mode,
 )
+from blockcast.sprites.dynamics.repaints import settle_repaint
 from blockcast.sprites.dynamics.salience import count_meetings, learn_salience
 from blockcast.sprites.dynamics.scenery import (
     AFTER_OUTCOME,
@@ -41,22 +42,20 @@ from blockcast.sprites.dynamics.scenery import (
     settle_edits,
 )
 from blockcast.sprites.dynamics.scrolls import settle_scrolls
-from blockcast.sprites.dynamics.stripes import settle_stripes
-from blockcast.sprites.shapes import Shapes
-from blockcast.sprites.transition import (
+from blockcast.sprites.world.state import Events, World
+from blockcast.sprites.world.transition import (
     Catalogue,
     advance_camera,
     advance_objects,
+    advance_repaint,
     advance_scenery,
-    advance_stripes,
 )
-from blockcast.sprites.world import Events, World
 
 
 class Dynamics(Struct):
     questions: Questions
     scenery: SceneryDynamics
-    live_rows: Array  # those that have changed as stripes
+    live_rows: Array  # those that have been recoloured
     outcomes: OutcomeModel
     outcome: Array  # scratch, for one step of a batch: given when learning, and filled by a dream
 
@@ -67,11 +66,13 @@ class Dynamics(Struct):
         yield from named("outcomes", self.outcomes.contents())
 
 
-def make_dynamics(config: SpriteConfig, world: World, shapes: Shapes, memory: int) -> Dynamics:
+def make_dynamics(
+    config: SpriteConfig, world: World, catalogue: Catalogue, memory: int
+) -> Dynamics:
     return Dynamics(
-        questions=make_questions(config, world, shapes, memory // 4),
+        questions=make_questions(config, world, catalogue, memory // 4),
         scenery=make_scenery_dynamics(world, memory // 64),
-        live_rows=np.zeros(len(world.rows), np.uint32),
+        live_rows=np.zeros(len(world.scenery), np.uint32),
         outcomes=make_outcome_model(memory // 8),
         outcome=record(STEP),
     )
@@ -88,13 +89,13 @@ def step_camera(
 
 
 @large_kernel
-def step_stripes(
-    dynamics: Dynamics, world: World, catalogue: Catalogue, events: Events, mode: int
+def step_repaint(
+    dynamics: Dynamics, world: World, catalogue: Catalogue, events: Events, action: int, mode: int
 ) -> None:
-    """Learn the stripes, or else draw or choose them, and apply them."""
+    """Learn the repaint, or else draw or choose it, and apply it."""
     set_mode(dynamics.questions, mode)
-    settle_stripes(dynamics.questions, dynamics.live_rows, world, events)
-    advance_stripes(world, events, catalogue)
+    settle_repaint(dynamics.questions, dynamics.live_rows, world, events, action)
+    advance_repaint(world, events, catalogue)
 
 
 @large_kernel
@@ -106,14 +107,14 @@ def take_step(
     variables, outcome = questions.variables[0], dynamics.outcome[0]
     set_mode(questions, mode)
     settle_objects(questions, world, catalogue.shapes, events, action)
-    describe_omens(dynamics.outcomes, questions, world, events, action)
+    describe_foresight(dynamics.outcomes, questions, world, events, action)
     has_outcome = outcome.reward != 0 or outcome.terminated  # which only learning knows yet
     if mode == LEARN:
         count_meetings(questions.pairs, world, catalogue.shapes, events, has_outcome)
     advance_objects(world, events, catalogue, action)
     begin_questions(questions, world)
     if mode == LEARN:
-        learn_habitat(questions.habitat, world, catalogue.shapes)
+        learn_occupancy(questions.occupancy, world)
         index_edits(scenery, world, edits, events, has_outcome)
     if mode == FOCUSED_STEP:
         find_cells_in_focus(

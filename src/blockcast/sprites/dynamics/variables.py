@@ -7,8 +7,8 @@ from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, sign
 from blockcast.kernels.hashing import combine
 from blockcast.sprites.dynamics.groups import ALIKE, BURST, NEW_COLOUR, UNSEEN
 from blockcast.sprites.dynamics.salience import MOST_SALIENCE, clearance, gap_ahead
-from blockcast.sprites.features.keys import coarse
-from blockcast.sprites.scene import (
+from blockcast.sprites.feature_keys import coarse
+from blockcast.sprites.world.scene import (
     AVATAR,
     BYSTANDER,
     LONGEST_WAIT,
@@ -16,7 +16,7 @@ from blockcast.sprites.scene import (
     direction,
     gap,
 )
-from blockcast.sprites.world import AVATAR_SLOT, COLOURS, SCREEN, World, since
+from blockcast.sprites.world.state import AVATAR_SLOT, COLOURS, SCREEN, World, has_avatar, since
 
 # Stored: contexts hash these values.
 _HIDDEN_BIT = 24  # the avatar and hidden objects have colours, kinds and shapes of their own
@@ -58,7 +58,7 @@ _NAMES = (
     "is_still",  # whether nothing but the avatar keeps moving in this step
     "touch",  # the colour of an object that overlaps the avatar, plus one
     "scroll",  # the camera's move in this step
-    *("landmark", "distance"),  # where its first band has come to: see `world.py`
+    *("landmark", "distance"),  # where its first band has come to: see `world/state.py`
     "avatar_x",
     "avatar_y",
     # Of the object. Bystanders see no actions.
@@ -96,8 +96,9 @@ _NAMES = (
     *("next_child", "child_x", "child_y"),
     *("sibling", "sibling_x", "sibling_y", "sibling_shape"),  # the last birth in this step
     "lanes",  # the bands of rows that hold an object of the child's colour
-    # Of a row of scenery, besides its `y` and `colour`. Each bit of two is for one row.
-    *("row_age", "edges_above", "changes_above", "last_stripe"),
+    # Of the scenery as a whole: see `repaints.py`.
+    *("room", "last_room", "is_cut", "last_repaint", "earlier_repaint", "repaint_age"),
+    "row_colours",  # a hash of those of the rows that change
     # Of a band of the camera, which also sees the avatar as the object.
     *("band", "camera", "shift_above", "shift_age"),  # `camera` is how far it has scrolled
     *("shifts", "travel"),  # a byte for each of the last eight, and the sum of the last four
@@ -126,6 +127,14 @@ def read_scene(variables: Record, world: World) -> None:
     variables.pause = since(world, status.moved_at, _LONG_WAIT)
     variables.absence = since(world, status.avatar_seen_at, _LONG_WAIT)
     variables.tenure = since(world, status.avatar_came_at, LONGEST_WAIT)
+    setting = world.setting[0]
+    variables.room, variables.last_room = setting.room, setting.last_room
+    variables.last_repaint, variables.earlier_repaint = (
+        setting.last_repaint,
+        setting.earlier_repaint,
+    )
+    variables.repaint_age = since(world, setting.repainted_at, _LONG_WAIT)
+    variables.is_cut = setting.last_repaint < 0 and variables.repaint_age == 0 and screen.age > 0
     present = has_avatar(world)
     variables.touch = _find_touch(world) if present else 0
     variables.avatar_pose = present * avatar.pose
@@ -143,11 +152,6 @@ def _find_touch(world: World) -> int:
         if max(across, down) <= _OVERLAP and thing.colour != avatar.colour and thing.hidden <= 1:
             return signed(thing.colour) + 1
     return 0
-
-
-@kernel
-def has_avatar(world: World) -> bool:
-    return bool(world.status[0].objects > AVATAR_SLOT and world.objects[AVATAR_SLOT].role == AVATAR)
 
 
 @large_kernel

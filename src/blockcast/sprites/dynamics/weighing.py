@@ -33,10 +33,12 @@ from blockcast.mixing.forest_growth import learn_sample
 from blockcast.sprites.dynamics.groups import (
     AVATARS,
     CHILD,
+    DX,
+    DY,
     EDIT,
-    FOREST_COUNT,
     FORESTS,
     NO_FOREST,
+    REPAINTS,
     SCROLLS,
     SHAPE,
 )
@@ -48,12 +50,11 @@ from blockcast.sprites.dynamics.questions import (
     place_of_rating,
     rating_of,
 )
-from blockcast.sprites.shapes import known_shape
+from blockcast.sprites.world.shapes import known_shape
 
 # Stored.
 _SETTLERS = 2
-_SETTLED, _SURE = (48, 0.997), (512, 0.9997)  # the least total, and share of it
-_SURE_FOREST, _SURE_OF_BIRTHS = 0.993, 0.9995  # births are rare in any one step
+_MOST_CHANCE = 0.9995  # that a forest can give alone
 _LEAST_PROPOSED = 0.02  # the chance of an answer that a forest puts forward
 _LEARN_BELOW = 0.995
 
@@ -64,7 +65,10 @@ def weigh(questions: Questions, question: int, usual: int) -> int:
     first, end = questions.first_contexts[question], questions.first_contexts[question + 1]
     asking, mixer, keys = questions.asking[0], questions.mixer, questions.keys
     asking.is_settled = first < end and _settle(questions, question, first, end)
-    forest = asking.forest = NO_FOREST if asking.is_settled else FORESTS[asking.group, question]
+    forest, forests = FORESTS[asking.group, question], len(questions.forests.sizes)
+    if asking.is_settled or forest >= forests or questions.variables[0].is_cut:
+        forest = NO_FOREST
+    asking.forest = forest
     if forest != NO_FOREST:
         read_sample(questions, questions.forests.sample)
     has_forest = forest != NO_FOREST and is_grown(questions.forests, forest)
@@ -76,12 +80,13 @@ def weigh(questions: Questions, question: int, usual: int) -> int:
     for context in range(first + _SETTLERS, end):
         keys[context] = key_of(questions, context)
         prefetch_counts(questions.table, keys[context])
+    least_share = questions.gate[0].least_share * (question in (DX, DY, SHAPE))
     begin_mixing(mixer, asking.role, asking.colour)
-    suggest(mixer, usual, FEATURES * (len(keys) + FOREST_COUNT) + question)
+    suggest(mixer, usual, FEATURES * (len(keys) + forests) + question)
     for context in range(first, end):
         if not questions.contexts[context].rates:
             base = base_of(questions, context)
-            add_counts(mixer, questions.table, keys[context], base, FEATURES * context)
+            add_counts(mixer, questions.table, keys[context], base, FEATURES * context, least_share)
     if has_forest:
         _add_forest(questions, question, forest)
     _add_ratings(questions, first, end)
@@ -126,6 +131,7 @@ def read_sample(questions: Questions, sample: Array) -> None:
     """The low byte of each variable that the subject's forests split on."""
     group, sample[:] = questions.asking[0].group, 0
     splits = questions.scroll_splits if group == SCROLLS else questions.object_splits
+    splits = questions.repaint_splits if group == REPAINTS else splits
     for column, term in enumerate(questions.avatar_splits if group == AVATARS else splits):
         sample[column] = questions.values[term.variable] >> term.shift & term.mask
 
@@ -142,8 +148,9 @@ def _settle(questions: Questions, question: int, first: int, end: int) -> bool:
         if slot == NO_SLOT:
             continue
         (value, count), total = entry_of(table, slot, 0), total_of(table, slot)
-        # The second is so general that a rare event would be lost in it. Most rare edits are noise.
-        least, share = _SURE if context > first and question != EDIT else _SETTLED
+        gate, is_strict = questions.gate[0], context > first and question != EDIT  # mostly noise
+        least = gate.second_count if is_strict else gate.first_count
+        share = gate.second_share if is_strict else gate.first_share
         if total >= least and count >= share * total:
             option.value = value + base_of(questions, context)
             option.probability = count / (total + 0.2)
@@ -159,12 +166,12 @@ def _settle_by_forest(questions: Questions, question: int, forest: int) -> bool:
     chances, first = forests.prediction[0], questions.first_contexts[question]
     for index in range(forests.sizes[forest].classes):
         likeliest = index if chances[index] > chances[likeliest] else likeliest
-    sure = _SURE_OF_BIRTHS if question == CHILD else _SURE_FOREST
+    sure = questions.gate[0].birth_chance if question == CHILD else questions.gate[0].forest_chance
     if question == SHAPE or chances[likeliest] < sure:
         return False
     option.value, option.probability = (
         forests.values[forest, likeliest],
-        min(chances[likeliest], _SURE_OF_BIRTHS),
+        min(chances[likeliest], _MOST_CHANCE),
     )
     slot = find_slot(questions.table, questions.keys[first])
     if slot == NO_SLOT:

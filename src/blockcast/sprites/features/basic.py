@@ -4,9 +4,16 @@ Most relate a sprite to the avatar, as the pairs of blobs of Liang et al. (2016)
 """
 
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
-from blockcast.sprites.features.keys import add, coarse
+from blockcast.sprites.feature_keys import add, coarse
 from blockcast.sprites.features.wide import describe_widely, is_part
-from blockcast.sprites.scene import colours_near, contact, find_avatar, gap, heading_of, offset
+from blockcast.sprites.world.scene import (
+    colours_near,
+    contact,
+    find_avatar,
+    gap,
+    heading_of,
+    offset,
+)
 from blockcast.world_model import MAX_ACTIVE_FEATURES
 
 # Stored: saved values and rewards are weights of these features, so nothing here may change.

@@ -4,8 +4,8 @@ Stored: saved values and rewards are weights of these features, so nothing here 
 """
 
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
-from blockcast.sprites.features.keys import FIRST_WIDE_TAG, add, coarse
-from blockcast.sprites.scene import AVATAR, BYSTANDER, direction, gap, heading_of, offset
+from blockcast.sprites.feature_keys import FIRST_WIDE_TAG, add, coarse
+from blockcast.sprites.world.scene import AVATAR, BYSTANDER, direction, gap, heading_of, offset
 from blockcast.world_model import MAX_ACTIVE_FEATURES
 
 _MOST_A_SPRITE, _OF_ACTIONS = 11, 3

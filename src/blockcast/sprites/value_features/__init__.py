@@ -1,1 +1,0 @@
-"""The wide features of an object layer, from which an agent learns its values."""

@@ -1,0 +1,1 @@
+"""A moment of play, the tables that it refers to, and how events change it."""
