@@ -188,7 +188,7 @@ def test_a_held_out_seed_is_scored_frozen_and_is_none_of_the_others(tmp_path):
     text = 'games = ["pong"]\nsteps = 60\nwindow = 20\nheld_out = {}\n[models.a]\nmemory = "50MB"'
     (config := tmp_path / "a.toml").write_text(text.format(7))
     learn(model := ScreenModel(memory="50MB"), play("pong", 60))
-    found = read_sweep(config)["a"][0]._run()["held_out_bits_per_frame"]
+    found = read_sweep(config)["a"][0]._run(1)["held_out_bits_per_frame"]
     assert found == pytest.approx(frozen_loss(model, play("pong", 20, 7)))
     config.write_text(text.format(0))
     with pytest.raises(ValueError, match="not among seeds"):

@@ -219,19 +219,22 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
             )
             for action, frame, *outcome in given
         ]
-        if len(steps) < _LEAST_RUN or self._lookahead is None:
+        if len(steps) < _LEAST_RUN or self._learning_cores == 1:
             for step in steps:
                 note_loss(self.update(*step))
         else:
             self._lookahead.run(steps, lambda step: note_loss(self._update_blocks(*step)))
 
+    @property
+    def _learning_cores(self) -> int:
+        """The object layer can only read RGB frames once the blocks have."""
+        return 2 if isinstance(self._forecaster, ObjectForecaster) and self._palette is None else 1
+
     @functools.cached_property
-    def _lookahead(self) -> Lookahead | None:
-        """None with RGB frames, which the object layer can only read once the blocks have."""
+    def _lookahead(self) -> Lookahead:
         layer, painter = self._layer, self._forecaster
-        if not isinstance(painter, ObjectForecaster) or self._palette is not None:
-            return None
         assert isinstance(layer, ObjectLayer)
+        assert isinstance(painter, ObjectForecaster)
         return Lookahead(layer, painter)
 
     def _update_blocks(self, action: Action, frame: ArrayLike, reward: float, ended: bool) -> float:

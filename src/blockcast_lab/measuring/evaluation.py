@@ -3,7 +3,8 @@
 import itertools
 import time
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from blockcast_envs.conditions import translate_source
 from blockcast_envs.learning import LearningLog, learn_unseen_step, unbroken_runs
 from blockcast_envs.openings import LearnedPlay
 from blockcast_envs.steps import Source, Step
+from blockcast_lab.measuring.frozen_scoring import FrozenScorer
 from blockcast_lab.measuring.pixel_error import PixelErrors
 from blockcast_lab.measuring.side_emulator import SideEmulator
 
@@ -43,8 +45,9 @@ class Evaluation:
         form = self.source.about.get("obs_type")
         self.pixel_errors = PixelErrors(form) if has_pixel_errors else None
         self.is_complete = False
-        has_spare_core = cores > 1 + (self._emulator is not None)
-        self._learns_runs = has_spare_core and not (frozen or has_pixel_errors)
+        free = 1 if has_pixel_errors else max(cores - (self._emulator is not None), 1)
+        self.cores = free if frozen else min(free, model._learning_cores)
+        self._scorer = FrozenScorer(model)
         self._learned, self._log, self._episode = LearnedPlay(model), LearningLog(model), -1
         self.block_bits = np.zeros_like(model.block_losses)  # summed over all steps
         self.last_frame: NDArray[np.uint8] | None = None
@@ -97,8 +100,9 @@ class Evaluation:
 
     def run(self) -> Iterator[None]:
         """Yields after each scored step."""
-        while batch := self._next_batch():
-            for steps in unbroken_runs(batch) if self._learns_runs else ([step] for step in batch):
+        self._scorer = FrozenScorer(self.model, self.cores if self.frozen else 1)
+        with closing(self._scorer):
+            for steps in self._runs():
                 self.feed(steps[: self.source.transitions - len(self.losses)])
                 self.is_complete = len(self.losses) == self.source.transitions
                 yield from (None for step in steps if not step.start)
@@ -113,19 +117,19 @@ class Evaluation:
             self._log.end()
 
     def feed(self, steps: list[Step]) -> None:
-        """One step, or one of `unbroken_runs` to learn."""
+        """One step, or one of `unbroken_runs`."""
         model, step = self.model, steps[0]
         if self.pixel_errors is not None and not step.start:
             self.pixel_errors.add(step.frame, model.predict(step.action), model.render(model.state))
         began = time.perf_counter()
-        if step.start:
+        if self.frozen:
+            for score in self._scorer.score(steps):
+                self._note_loss(*score)
+        elif step.start:
             model.reset(step.frame)
-        elif self.frozen:
-            self._note_loss(model.log_loss(step.action, step.frame))
-            model.observe(step.action, step.frame)
         else:
             given = ((each.action, each.frame, each.reward, each.terminated) for each in steps)
-            model._update_each(given, self._note_loss)
+            model._update_each(given, lambda bits: self._note_loss(bits, model.block_losses))
         if not self.frozen:
             learn_unseen_step(model, steps[-1])
         self.model_seconds += time.perf_counter() - began
@@ -139,9 +143,13 @@ class Evaluation:
                 self.rows.append(row)
                 self.last_frame = step.frame
 
-    def _note_loss(self, bits: float) -> None:
+    def _note_loss(self, bits: float, block_bits: NDArray[np.float64]) -> None:
         self.losses.append(bits)
-        self.block_bits += self.model.block_losses
+        self.block_bits += block_bits
+
+    def _runs(self) -> Iterable[list[Step]]:
+        while batch := self._next_batch():
+            yield from unbroken_runs(batch) if self.cores > 1 else ([step] for step in batch)
 
     def _next_batch(self) -> list[Step]:
         size = min(_BATCH_STEPS, 1 + _BATCH_BYTES // int(np.prod(self.source.frame_shape)))

@@ -34,6 +34,7 @@ def summarise(evaluation: Evaluation, name: str, loaded: str | None) -> dict[str
         **({"pixel_error": errors.summary(window)} if errors and evaluation.losses else {}),
         "published": figures and {"bits_per_frame": figures[column], "skips": column},
         "model_steps_per_second": evaluation.model_steps_per_second,
+        "model_cores": evaluation.cores,
         "emulator_steps_per_second": evaluation.source_steps_per_second if live else None,
         "peak_memory_bytes": peak_memory(),
         "memory_budget_bytes": model.memory,
@@ -81,6 +82,8 @@ def describe(result: dict[str, Any]) -> str:
         if result["published"]:
             rows["Published"] = _published(result)
         rows["Speed"] = f"{result['model_steps_per_second']:,.0f} steps/s"
+        if result["model_cores"] > 1:
+            rows["Speed"] += f" on {result['model_cores']} cores"
         if emulator := result["emulator_steps_per_second"]:
             ratio = result["model_steps_per_second"] / emulator
             rows["Speed"] += f", {ratio:.2f} times the emulator's {emulator:,.0f}"

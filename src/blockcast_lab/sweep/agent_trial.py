@@ -7,7 +7,7 @@ from typing import Any
 
 from blockcast import PRESETS
 from blockcast.checks import memory_budget
-from blockcast_agents import Agent, evaluate, random_play, train
+from blockcast_agents import Agent, RandomAgent, evaluate, random_play, train
 from blockcast_agents.planner import SearchConfig
 from blockcast_agents.value_config import ValueConfig
 from blockcast_envs import make_atari
@@ -19,6 +19,12 @@ from blockcast_lab.sweep.trial import Result, Trial
 
 # The bare emulator is timed in short turns throughout, since a machine's speed drifts.
 _TURN_EVERY, _TURN_STEPS = 5000, 200
+_NO_LEARNING: Result = {
+    "learning_seconds": 0.0,
+    "emulator_seconds": 0.0,
+    "curve_steps": [],
+    "curve_scores": [],
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +51,7 @@ class AgentTrial(Trial):
         settings = ValueConfig() if has_values else SearchConfig()
         return self.model and [config_of(self.model, has_values), settings]
 
-    def _run(self) -> Result:
+    def _run(self, cores: int) -> Result:
         env = AtariEnv(self.game, self.protocol)
         agent = make_agent(self.agent, self.model, self.depth, env, self.seed)
         warm_up(agent, env)
@@ -68,6 +74,8 @@ class AgentTrial(Trial):
         }
 
     def _learn(self, agent: Agent, env: AtariEnv) -> Result:
+        if isinstance(agent, RandomAgent):
+            return _NO_LEARNING
         bare_env = make_atari(self.game, frame_skip=self.protocol.frame_skip, minimal_actions=True)
         bare = random_play(bare_env, self.steps + _TURN_STEPS, self.seed)
         next(bare)  # loads the game

@@ -15,7 +15,7 @@ PROCESS_OVERHEAD = 500 * 10**6  # bytes beyond the model's budget
 def run_locally(trials: list[Trial], workers: int, memory: int) -> Generator[Outcome]:
     """Start trials in order while cores and memory allow. One runs even if it may not fit."""
     spawn = multiprocessing.get_context("spawn")  # forked processes can die in numba
-    waiting = trials[::-1]
+    waiting, cores = trials[::-1], max(workers // max(len(trials), 1), 1)  # that each may use
     running: dict[Connection, tuple[Trial, BaseProcess]] = {}
 
     def has_room(trial: Trial) -> bool:
@@ -27,7 +27,7 @@ def run_locally(trials: list[Trial], workers: int, memory: int) -> Generator[Out
         while waiting or running:
             while waiting and has_room(waiting[-1]):
                 receiver, sender = spawn.Pipe(duplex=False)
-                process = spawn.Process(target=_work, args=(waiting[-1], sender), daemon=True)
+                process = spawn.Process(target=_work, args=(waiting[-1], cores, sender), daemon=True)
                 with sender:
                     process.start()
                 running[receiver] = waiting.pop(), process
@@ -40,11 +40,11 @@ def run_locally(trials: list[Trial], workers: int, memory: int) -> Generator[Out
             stray.join()
 
 
-def _work(trial: Trial, sender: Connection) -> None:
+def _work(trial: Trial, cores: int, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the sweep ends its workers itself
     end_with_parent()
     try:
-        sender.send(run_trial(trial, trial.file_stem()))
+        sender.send(run_trial(trial, trial.file_stem(), cores))
     except BrokenPipeError:
         pass  # the sweep was killed
     except Exception as error:

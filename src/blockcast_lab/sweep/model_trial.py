@@ -47,7 +47,7 @@ class ModelTrial(Trial):
     def _definition(self) -> Any:
         return find_preset(self.preset, skips=self.skips, estimator=self.estimator)
 
-    def _run(self) -> Result:
+    def _run(self, cores: int) -> Result:
         """What `blockcast eval --json` would print, and a learning curve."""
         self._check_data()
         source = self._open(self.data, self.seed, self.steps)
@@ -59,7 +59,7 @@ class ModelTrial(Trial):
             self.memory,
             estimator=self.estimator,
         )
-        evaluation = _evaluate(model, source, self.window, frozen=False)
+        evaluation = _finished(Evaluation(model, source, self.window, frozen=False, cores=cores))
         losses = np.asarray(evaluation.losses)
         parts = np.array_split(losses, min(_CURVE_POINTS, len(losses)))
         result = summarise(evaluation, self.game, None) | {
@@ -71,7 +71,7 @@ class ModelTrial(Trial):
         if self.held_out_data is not None or self.held_out_seed is not None:
             steps = ALL_STEPS if self.held_out_data else self.window
             unseen = self._open(self.held_out_data, self.held_out_seed or 0, steps)
-            frozen = _evaluate(model, unseen, None, frozen=True)
+            frozen = _finished(Evaluation(model, unseen, None, frozen=True))
             if frozen.was_learned:
                 raise ValueError("the held-out play begins with the very steps that were learned")
             result["held_out_bits_per_frame"] = frozen.bits_per_frame
@@ -107,8 +107,7 @@ class ModelTrial(Trial):
         return max(open_dataset(path).num_actions for path in (self.data, self.held_out_data))
 
 
-def _evaluate(model: ScreenModel, source: Source, window: int | None, frozen: bool) -> Evaluation:
-    evaluation = Evaluation(model, source, window, frozen)
+def _finished(evaluation: Evaluation) -> Evaluation:
     evaluation.warm_up()
     for _ in evaluation.run():
         pass

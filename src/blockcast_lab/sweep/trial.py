@@ -39,15 +39,15 @@ class Trial(ABC):
         """The configs that this release gives to the names in the trial."""
 
     @abstractmethod
-    def _run(self) -> Result: ...
+    def _run(self, cores: int) -> Result: ...
 
 
 Outcome = tuple[Trial, Result | str]  # a string says why the trial failed
 
 
-def run_trial(trial: Trial, file_stem: str) -> Result:
+def run_trial(trial: Trial, file_stem: str, cores: int = 1) -> Result:
     if trial.file_stem() != file_stem:
         raise RuntimeError(
             "the worker's Blockcast defines this preset or agent differently; upgrade it"
         )
-    return trial._run()
+    return trial._run(cores)
