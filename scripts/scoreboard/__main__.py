@@ -21,12 +21,12 @@ from blockcast_lab.process.limits import usable_cores
 from blockcast_lab.published.games import DEVELOPMENT_GAMES
 from scripts.config_changes import changed
 from scripts.scoreboard.measures import measure_dreams, measure_loss
-from scripts.scoreboard.real_play import Lengths, stored_play
+from scripts.scoreboard.real_play import STORE, Lengths, stored_play
 from scripts.scoreboard.sheets import write_sheet
 from scripts.scoreboard.table import describe, read_board, write_board
 
 _ROOT = Path(__file__).parents[2]
-_RUNS = _ROOT / "runs" / "scoreboard"
+_RUNS = STORE.parent
 _PARTS = "loss", "dreams"
 
 
@@ -35,7 +35,7 @@ def run_part(folder: Path, config: ScreenConfig, seed: int, job: tuple[str, str]
     game, part = job
     path = folder / f"{game}-{part}.pickle"
     if not path.exists():
-        play = stored_play(_RUNS / "emulator", game, seed, Lengths())
+        play = stored_play(STORE, game, seed, Lengths())
         is_loss = part == "loss"
         result = (
             (measure_loss(game, play.uniform, config), {})

@@ -18,6 +18,7 @@ from blockcast_envs import make_atari
 from blockcast_envs.atari import AtariEnv
 from scripts.scoreboard.players import Box, make_judge
 
+STORE = Path(__file__).parents[2] / "runs" / "scoreboard" / "emulator"
 PLANS, PLAN_STEPS, COMPARED_STEP, DISCOUNT = 10, 16, 8, 0.97
 DREAM_STEPS, FIRST_WATCHED = 150, 50
 _KEEPS_ACTION, _LONGEST_HOLD = 0.8, 200

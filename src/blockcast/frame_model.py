@@ -293,10 +293,9 @@ class FrameModel(WorldModel[State], Stored):
         self._check_started()
         return whole_number("action", action, 0, self._num_actions - 1)
 
-    def _note_learned(self, action: Action) -> int:
-        index = self._check_action(action)
-        self._actions_learned = max(self._actions_learned, index + 1)
-        return index
+    def _note_learned(self, action: int) -> None:
+        if action >= self._actions_learned:
+            self._actions_learned = action + 1
 
     def _check_frame(self, frame: ArrayLike) -> NDArray[np.uint8]:
         return check_frame(frame, self._frame_shape)

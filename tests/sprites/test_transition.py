@@ -41,6 +41,7 @@ def test_the_trackers_events_give_its_next_scene_and_the_frame(game):
         # A room is only remembered from real play, which then learns its number.
         for name in "room", "last_room":
             dream.world.setting[name] = model._layer.world.setting[name]
+        dream.world.setting["gains" if step.reward > 0 else "losses"] += abs(step.reward)
         assert dream.pack() == model._layer.pack()
         if events.repaint["kind"][0] == RECOLOURING:
             listed_stripes = dream.catalogue.repaints.stripes[events.repaint["number"][0]]

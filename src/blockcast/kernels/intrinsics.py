@@ -137,6 +137,30 @@ def add_where_equal(
 
 
 @intrinsic
+def tally_lanes(
+    typing_context: Any, tallies: Any, first: Any, values: Any, i: Any,
+    limits: Any, j: Any, only_equal: Any,
+) -> Any:  # fmt: skip
+    """For each lane x: tallies[first + x] += values[i + x] <= limits[j + x], or else ==.
+
+    The tallies have 16 bits, and the others are signed bytes.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        tallies, first, values, i, limits, j, only_equal = _data(
+            context, builder, signature, arguments
+        )
+        pair = [_load_lanes(builder, builder.gep(*at), 8) for at in ((values, [i]), (limits, [j]))]
+        tests = (builder.icmp_signed(test, *pair) for test in ("==", "<="))
+        passes, target = builder.select(only_equal, *tests), builder.gep(tallies, [first])
+        old = _load_lanes(builder, target, 16)
+        _store_lanes(builder, builder.add(old, builder.zext(passes, old.type)), target)
+
+    index = types.intp
+    return types.void(tallies, index, values, index, limits, index, types.boolean), generate
+
+
+@intrinsic
 def differing_lanes(typing_context: Any, left: Any, i: Any, right: Any, j: Any) -> Any:
     """A mask with bit x set where the bytes left[i + x] and right[j + x] differ."""
 
@@ -172,6 +196,16 @@ def copy_lanes(typing_context: Any, target: Any, i: Any, source: Any, j: Any) ->
         _store_lanes(builder, lanes, builder.gep(target, [i]))
 
     return types.void(target, types.intp, source, types.intp), generate
+
+
+@intrinsic
+def copy_bytes(typing_context: Any, target: Any, source: Any, count: Any) -> Any:
+    """The first `count`, between contiguous arrays of any shape."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        cgutils.raw_memcpy(builder, *_data(context, builder, signature, arguments), 1)
+
+    return types.void(target, source, types.intp), generate
 
 
 @intrinsic

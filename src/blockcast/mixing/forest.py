@@ -24,6 +24,7 @@ OTHER = CLASSES - 1
 TREES = 8
 LEAF = 0  # in place of a node's children
 MOST_VALUE = 256  # larger ones are all `OTHER`
+MOST_WEIGHED = 512  # samples by which a split is chosen
 _SAMPLES_A_NODE = 3
 ROUNDS = 3  # of splits, with one for each column. The last round tests for equality
 
@@ -47,8 +48,9 @@ class Forests(Struct):
     classes: Array  # of the samples
     order: Array  # for each tree, its samples in the order of its leaves
     ranges: Array  # of each node, in `order`
+    weighed: Array
     thresholds: Array
-    passed: Array  # by class, round and column
+    passed: Array  # by class and split
     gains: Array  # of each split
     totals: Array  # the samples that pass it
     reached: Array  # a node in each tree
@@ -81,8 +83,9 @@ def make_forests(count: int, capacity: int) -> Forests:
         classes=np.zeros(capacity, np.uint8),
         order=np.zeros(TREES * capacity, np.uint32),
         ranges=np.zeros(nodes, _RANGE),
+        weighed=np.zeros(MOST_WEIGHED + 1, np.uint32),
         thresholds=np.zeros((ROUNDS, COLUMNS), np.int8),
-        passed=np.zeros((CLASSES, ROUNDS, COLUMNS), np.uint16),
+        passed=np.zeros((CLASSES, ROUNDS * COLUMNS), np.uint16),
         gains=np.zeros(ROUNDS * COLUMNS, np.float32),
         totals=np.zeros(ROUNDS * COLUMNS, np.uint64),
         reached=np.zeros(TREES, np.uint64),

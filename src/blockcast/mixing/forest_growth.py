@@ -8,12 +8,13 @@ import numpy as np
 
 from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.hashing import bucket, combine
-from blockcast.kernels.intrinsics import add_scaled_row, clear_row
+from blockcast.kernels.intrinsics import LANES, add_scaled_row, clear_row, tally_lanes
 from blockcast.mixing.forest import (
     CLASSES,
     COLUMNS,
     LEAF,
     MOST_VALUE,
+    MOST_WEIGHED,
     OTHER,
     ROUNDS,
     TREES,
@@ -24,12 +25,11 @@ from blockcast.mixing.forest import (
 
 # Stored.
 _FIRST_GROWTH, _GROWTH = 128, 1.5  # the samples at which trees are grown, and their ratio
-_MOST_WEIGHED = 512  # samples by which a split is chosen
 _LEAST_GAIN, _LEAST_IN_LEAF = 4.0, 3  # in bits, and in samples
 _PARENT_WEIGHT = 6.0  # in samples
-_COUNTS = np.arange(_MOST_WEIGHED + 1)
+_COUNTS = np.arange(MOST_WEIGHED + 1)
 _N_LOG_N = (_COUNTS * np.log2(np.maximum(_COUNTS, 1))).astype(np.float32)
-_ONE = np.float32(1)
+_BANKS = 4  # of tallies, so that a run of one class does not wait on one counter
 
 
 @large_kernel
@@ -98,9 +98,11 @@ def _choose_classes(forests: Forests, forest: int, count: int) -> None:
 def _add_counts(forests: Forests, members: Array, chances: Array, has_parent: bool) -> None:
     """Turn the parent's chances into the node's own."""
     tallies, weight = forests.tallies, _PARENT_WEIGHT * has_parent
-    tallies[:CLASSES] = 0
-    for member in members:
-        tallies[forests.classes[member]] += 1
+    tallies[: _BANKS * CLASSES] = 0
+    for index in span(0, len(members)):
+        tallies[index % np.uint64(_BANKS) * np.uint64(CLASSES) + forests.classes[members[index]]] += 1
+    for index in span(CLASSES, _BANKS * CLASSES):
+        tallies[index % np.uint64(CLASSES)] += tallies[index]
     for index in span(0, CLASSES):
         chances[index] = (tallies[index] + weight * chances[index]) / (len(members) + weight)
 
@@ -121,7 +123,7 @@ def _choose_split(forests: Forests, forest: int, members: Array, node: Record, l
     count = _count_passes(forests, forest, members, commonest, luck)
     whole, gains[:], totals[:] = _N_LOG_N[count], 0, 0
     for own in span(0, CLASSES):
-        tally, counts = np.uint64(tallies[own]), passed[own].reshape(-1)
+        tally, counts = np.uint64(tallies[own]), passed[own]
         whole -= _N_LOG_N[tally]
         for split in span(0, len(gains) if tally else 0):
             gains[split] += _N_LOG_N[counts[split]] + _N_LOG_N[tally - counts[split]]
@@ -145,28 +147,28 @@ def _count_passes(forests: Forests, forest: int, members: Array, commonest: int,
     A large node is thinned. Its commonest class is thinned apart, so that rare events remain.
     """
     tallies, passed, thresholds = forests.tallies, forests.passed, forests.thresholds
-    usual, half = tallies[commonest], _MOST_WEIGHED // 2
+    samples, weighed = forests.samples[forest], forests.weighed
+    usual, half = tallies[commonest], MOST_WEIGHED // 2
     usual_stride, rare_stride = (usual - 1) // half + 1, (len(members) - usual - 1) // half + 1
     usual_wait, rare_wait = bucket(luck, usual_stride), bucket(luck, rare_stride)
     tallies[:CLASSES] = count = 0
-    for member in members:
-        own = forests.classes[member]
-        if own == commonest:
-            is_taken, usual_wait = usual_wait == 0, (usual_wait or usual_stride) - 1
-        else:
-            is_taken, rare_wait = rare_wait == 0, (rare_wait or rare_stride) - 1
-        if not is_taken:
-            continue
+    for member in members:  # with no branches, since the classes come in no order
+        is_usual = forests.classes[member] == commonest
+        wait = usual_wait if is_usual else rare_wait
+        weighed[np.uint64(count)] = member
+        count += wait == 0
+        wait = (wait or (usual_stride if is_usual else rare_stride)) - 1
+        usual_wait, rare_wait = wait if is_usual else usual_wait, rare_wait if is_usual else wait
+    for member in weighed[:count]:
+        own = signed(forests.classes[member])
         if tallies[own] == 0:
             passed[own] = 0
-        tallies[own], count, sample = tallies[own] + 1, count + 1, forests.samples[forest, member]
-        for attempt in span(0, ROUNDS - 1):
-            row, limits = passed[own, attempt], thresholds[attempt]
-            for column in span(0, len(row)):
-                row[column] += sample[column] <= limits[column]
-        row, limits = passed[own, ROUNDS - 1], thresholds[ROUNDS - 1]
-        for column in span(0, len(row)):
-            row[column] += sample[column] == limits[column]
+        tallies[own] += 1
+        for first in range(0, ROUNDS * COLUMNS, LANES):
+            tally_lanes(
+                passed, own * ROUNDS * COLUMNS + first, samples, member * COLUMNS + first % COLUMNS,
+                thresholds, first, first // COLUMNS == ROUNDS - 1,
+            )  # fmt: skip
     return count
 
 

@@ -16,7 +16,7 @@ from blockcast.checks import check_bounds
 from blockcast.kernels.arrays import Contents, fields, record
 from blockcast.kernels.compiled import Array, Record, kernel, signed, span
 from blockcast.kernels.hashing import GOLDEN, bucket
-from blockcast.kernels.intrinsics import add_scaled_row, clear_row
+from blockcast.kernels.intrinsics import LANES, add_scaled_row, clear_row, prefetch
 from blockcast.kernels.random import uniform
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.hidden_layer import (
@@ -100,6 +100,9 @@ def make_mixer(
 def set_input(mixer: Mixer, source: int, choice: int, feature: int) -> None:
     given = mixer.inputs[np.uint64(source)]
     given.choice, given.feature = choice, feature
+    if len(mixer.hidden.vectors):  # which are too many to stay in the cache
+        prefetch(mixer.hidden.vectors, signed(feature) * LANES)
+        prefetch(mixer.weights, signed(feature))
 
 
 @kernel

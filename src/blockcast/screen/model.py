@@ -164,7 +164,7 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
     @exclusive
     def log_loss(self, action: Action, frame: ArrayLike) -> float:
         """Score `frame` as the result of `action`. Changes nothing."""
-        return self._score(action, frame, learning=False)
+        return self._score(self._check_action(action), frame, learning=False)
 
     @exclusive
     def update(
@@ -324,10 +324,9 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
         if self._dreamer.layer is not None:
             self._layer_dreamer = ObjectDreamer(self._dreamer.layer, mark, actions)
 
-    def _score(self, action: Action, frame: ArrayLike, learning: bool) -> float:
-        index = self._check_action(action)
+    def _score(self, action: int, frame: ArrayLike, learning: bool) -> float:
         self._receive(frame, keep_colours=False)
-        bits = score_frame(self._coder, index, learning)
+        bits = score_frame(self._coder, action, learning)
         if self._palette is not None:
             if self._config.mixture is not None:  # the paper's flat charge for a block covers them
                 bits += self._palette.new_colour_bits()

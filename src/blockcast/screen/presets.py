@@ -58,14 +58,10 @@ _PIXEL_CONTEXTS = (
     PixelContext(extends=0, windows=(("now", -12, -7, -10, 6), ("now", -6, 0, -15, -9))),
     # The height of things.
     PixelContext(windows=(("now", -10, -1, -1, 0), _WEST)),
-    # This very place on the screen.
-    PixelContext(
-        windows=(
-            _WEST,
-            _NORTH_THREE,
-            *((plane, 0, 0, 0, 0) for plane in ("previous", "row", "column")),
-        )
-    ),
+)
+# This very place on the screen.
+_PLACE = PixelContext(
+    windows=(_WEST, _NORTH_THREE, *((plane, 0, 0, 0, 0) for plane in ("previous", "row", "column")))
 )
 _MORE_PIXEL_CONTEXTS = (
     # Sideways speed.
@@ -80,15 +76,10 @@ _MORE_PIXEL_CONTEXTS = (
     PixelContext(extends=2, variable="action"),
     # The width of things.
     PixelContext(windows=(("now", 0, 0, -15, -1), ("now", -1, -1, -12, 0))),
-    # Animation and flicker.
-    PixelContext(extends=4, variable="clock%8"),
-    # Things that follow the estimated motion.
-    PixelContext(extends=3, windows=(("moved", -2, 2, -3, 3),)),
     # What the sprite layer expects.
     PixelContext(windows=(_WEST, _NORTH_THREE, ("forecast", -1, 1, -1, 1))),
     PixelContext(extends=3, windows=(("forecast", -2, 2, -4, 4),)),
-    # Narrow views, which survive where sprites overlap.
-    PixelContext(windows=(("now", 0, 0, -3, -1), ("now", -4, -1, -2, 2))),
+    # A narrow view, which survives where sprites overlap.
     PixelContext(windows=(_WEST, ("now", -15, -1, 0, 0))),
     # Outlines, which hold on any background and in any palette.
     PixelContext(like=(0, -1), windows=(("now", 0, 0, -15, -2), ("now", -8, -1, -8, 8))),
@@ -96,8 +87,6 @@ _MORE_PIXEL_CONTEXTS = (
         like=(0, -1),
         windows=(("now", 0, 0, -8, -2), ("now", -5, -1, -6, 6), ("previous", -4, 6, -6, 6)),
     ),
-    PixelContext(like=(-1, 0), windows=(("now", 0, 0, -6, -1), ("now", -6, -1, -5, 5))),
-    PixelContext(like=(-1, 0), windows=(("now", 0, 0, -8, -1), ("now", -12, -1, -7, 7))),
 )
 _COPIES = (("guess", 0, 0), ("moved", 0, 0), ("previous", 0, 0))
 
@@ -141,7 +130,7 @@ DEFAULT = ScreenConfig(
             "clock position",
             "forecast clock%16 position previous",
         ),
-        gate=GateConfig(contexts=2, miss_rate=0.006, margin=2),
+        gate=GateConfig(contexts=2, miss_rate=0.01, margin=2),
         mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99, hidden_rate=0.5),
         pixels=PixelConfig(
             contexts=(*_PIXEL_CONTEXTS, *_MORE_PIXEL_CONTEXTS),
@@ -153,11 +142,12 @@ DEFAULT = ScreenConfig(
             motion=True,
             only_edges_vote=True,
             row_miss_rate=0.01,
-            gate=GateConfig(contexts=2, miss_rate=0.01, margin=4),
+            gate=GateConfig(contexts=2, miss_rate=0.02, margin=4),
             teaches_above=0.003,
             mixer=MixerConfig(rate=0.13, damping=0.1, learn_below=0.985, hidden_rate=0.8),
         ),
         pixels_below=0.7,
+        least_pixel_share=0.3,
         still_miss_rate=0.001,
         learning_floor=0.01,
         dream=DreamConfig(trusted_gate=0.9, trusted_agreement=0.5),
@@ -170,21 +160,22 @@ FAST = ScreenConfig(
     variables=("previous", f"{_EDGES_NOW} {_EDGES_BEFORE}", "position", "action"),
     tree=TreeConfig(skips=0, back_off=True, discount=0.5),
     mixture=MixtureConfig(
-        contexts=(_EVERYTHING_NEAR, *_BLOCK_CONTEXTS),
-        gate=GateConfig(contexts=2, miss_rate=0.02),
+        contexts=(_EVERYTHING_NEAR, *_BLOCK_CONTEXTS[:-1]),
+        gate=GateConfig(contexts=2, miss_rate=0.04),
         mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99),
         pixels=PixelConfig(
-            contexts=_PIXEL_CONTEXTS,
+            contexts=(*_PIXEL_CONTEXTS, _PLACE),
             copies=_COPIES,
             motion=True,
             only_edges_vote=True,
             row_miss_rate=0.02,
-            gate=GateConfig(contexts=2, miss_rate=0.05),
+            gate=GateConfig(contexts=2, miss_rate=0.08),
             teaches_above=0.005,
             mixer=MixerConfig(rate=0.2, damping=0.1, learn_below=0.985),
         ),
-        pixels_below=0.05,
-        still_miss_rate=0.002,
+        pixels_below=0.3,
+        least_pixel_share=1.0,
+        still_miss_rate=0.005,
         learning_floor=0.0,
     ),
 )

@@ -248,6 +248,7 @@ def see(layer: ObjectLayer, action: int, mode: int) -> None:
         advance_repaint(layer.world, layer.events, layer.catalogue)
     track(layer.tracker, layer.world, layer.catalogue, layer.events, action, mode)
     if mode != LEARNING:
+        layer.world.setting[0].misses_rewards = action != NO_ACTION
         advance_objects(layer.world, layer.events, layer.catalogue, action)
         advance_scenery(layer.world, layer.events, layer.catalogue)
 

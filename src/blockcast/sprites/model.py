@@ -65,7 +65,8 @@ class SpriteModel(FrameModel[SpriteState]):
         self, action: Action, frame: ArrayLike, reward: float = 0.0, terminated: bool = False
     ) -> None:
         outcome, pixels = check_outcome(reward, terminated), self._pixels(frame)
-        self._layer.update(self._note_learned(action), pixels, *outcome)
+        self._note_learned(index := self._check_action(action))
+        self._layer.update(index, pixels, *outcome)
         self._ended = outcome[1]
 
     @exclusive

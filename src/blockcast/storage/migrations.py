@@ -17,6 +17,7 @@ _MEMBERS_SINCE = {
     "objects/repaints/": 5,
     "objects/setting": 5,
     "habitat/crowds": 5,
+    "outcomes/limits": 5,
     "objects/tracker/pieces/": 5,
 }
 
@@ -33,6 +34,7 @@ _OMITTED: dict[str, Json] = {
     "MixtureConfig": {
         "learning_floor": 0.0,
         "still_miss_rate": 0.0,
+        "least_pixel_share": 0.0,
         "dream": {
             "over_scenery": 0.1, "over_sprite": 0.4, "over_avatar": 0.85, "over_many_pixels": 0.9,
             "many_pixels": 128, "trusted_gate": 0.98, "trusted_agreement": 0.98,
@@ -51,6 +53,7 @@ _OMITTED: dict[str, Json] = {
             "speck_area": 0, "speck_crowd": 8, "speck_room": 32, "most_speck_edits": 8,
             "touch_gap": 0, "attached_share": 0.7, "inseparable_share": 0.95, "whole_share": 1.0,
             "own_moves": 500, "alone_share": 0.0, "keeps_colour": False,
+            "glyph_side": 0,
             "steers": True, "gathers": True, "splits": True, "steady_avatar": False,
         },
     },

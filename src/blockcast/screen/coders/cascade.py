@@ -35,6 +35,7 @@ from blockcast.trees.tree import NO_SYMBOL
 # The first two read the plane INCOMING, and DRAW fills it. CHOOSE leaves its frame open, in NOW.
 SCORE, LEARN, DRAW, CHOOSE = range(4)
 _BITS_A_NAT, _LEAST_CHANCE = 1 / math.log(2), 2.0**-32
+_SURE = 0.002
 
 
 def score_frame(coder: MixtureCoder, action: int, learning: bool) -> float:
@@ -88,7 +89,7 @@ def _code_block(coder: MixtureCoder, action: int, mode: int, row: int, column: i
     if change < 1 and not (uniform(coder.generator) < change if mode == DRAW else changed):
         if mode == DRAW:
             copy_pixels(history, row, column, PREVIOUS, INCOMING)
-        return -math.log2(1.0 - change) if scoring else change * _BITS_A_NAT  # nearly the same
+        return _bits_of_hit(change) if scoring else change * _BITS_A_NAT  # nearly the same
     bits = _code_open_block(coder, mode, row, column, block_hash, change < 1)
     if coder.forecast.enabled:
         close_block(coder.forecast, history, row, column, action, mode == CHOOSE)
@@ -125,7 +126,7 @@ def _code_open_block(
     else:
         if mode == DRAW:
             paint_block(coder.blocks, prediction, history, row, column)
-        bits = -math.log2(1.0 - miss)
+        bits = _bits_of_hit(miss)
 
     if mode == LEARN:
         if not is_void:
@@ -158,6 +159,14 @@ def _code_mixed_block(
         bits, chance, symbol = score_block(coder, row, column, sizes, block_hash, mode == LEARN)
     coder.progress[0].surprise = next_surprise(coder.progress[0].surprise, chance)
     return bits, symbol
+
+
+@kernel
+def _bits_of_hit(miss: float) -> float:
+    """Most are nearly sure, and then a few terms of the series are exact to rounding."""
+    if miss > _SURE:
+        return -math.log2(1.0 - miss)
+    return _BITS_A_NAT * miss * (1 + miss * (1 / 2 + miss * (1 / 3 + miss * (1 / 4 + miss * 0.2))))
 
 
 @kernel

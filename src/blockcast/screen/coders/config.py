@@ -42,10 +42,12 @@ class MixtureConfig(Config):
     # mixer gives a block almost nothing, its gradient would otherwise vanish too.
     learning_floor: float
     still_miss_rate: float  # below which a still block is settled unread
+    # The pixel model gives up on a block once it cannot add this share to the block's probability.
+    least_pixel_share: float = 0.0
     dream: DreamConfig = field(default_factory=DreamConfig)
 
     def __post_init__(self) -> None:
         check_lengths(self, MOST_ENTRIES, "contexts")
         # A block that no input proposes has no probability unless the pixel model is asked.
         check_bounds(self, 1e-6, 2, "pixels_below")
-        check_bounds(self, 0, 1, "learning_floor", "still_miss_rate")
+        check_bounds(self, 0, 1, "least_pixel_share", "learning_floor", "still_miss_rate")

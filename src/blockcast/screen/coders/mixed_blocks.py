@@ -33,10 +33,12 @@ def score_block(
     # The tree must learn with some weight on the unseen, but this one vanishes in rounding.
     by_tree = tree_weight * predict(tree, length, symbol, 2.0**-_MOST_BITS)
     by_pixels = excess = 0.0
-    if own.probability + by_tree < coder.pixels_below:
-        is_unseen = own.probability + by_tree <= 2.0**-_MOST_BITS
+    is_unseen = own.probability + by_tree <= 2.0**-_MOST_BITS
+    negligible = 0.0 if is_unseen else coder.least_pixel_share * (own.probability + by_tree)
+    if own.probability + by_tree < coder.pixels_below and pixel_weight >= negligible:
+        most_bits = math.log2(pixel_weight / negligible) if negligible else math.inf
         _show_guess(coder, row, column)
-        pixel_bits = score_pixels(coder.pixels, coder.history, row, column, learning)
+        pixel_bits = score_pixels(coder.pixels, coder.history, row, column, most_bits, learning)
         unseen_weight = 2.0 ** -min(pixel_bits, _MOST_BITS)
         by_tree = tree_weight * predict(tree, length, symbol, unseen_weight)
         by_pixels = pixel_weight * unseen_weight

@@ -56,6 +56,7 @@ class MixtureCoder(Struct):
     block: BlockMixer
     pixels: PixelModel
     pixels_below: float
+    least_pixel_share: float
     learning_floor: float
     dream: Array  # the settings of likeliest dreams
     forecast: Forecast
@@ -112,6 +113,7 @@ def make_mixture_coder(
         ),
         pixels=make_pixel_model(mixture.pixels, history, forecast, int(memory * _PIXEL_SHARE)),
         pixels_below=float(mixture.pixels_below),
+        least_pixel_share=float(mixture.least_pixel_share),
         learning_floor=float(mixture.learning_floor),
         dream=record(_DREAM, **vars(mixture.dream)),
         forecast=forecast,

@@ -86,7 +86,7 @@ class ObjectForecaster(Struct):
     # Scratch space.
     events: Events  # the likeliest moves
     scenery: Array  # once it has scrolled
-    extents: Array  # as they were when the frame was listed
+    extents: Array  # as they were when another thread listed the frame
     voters: Array
     leaders: Array
     options: Array  # by question: its last answers, likeliest first
@@ -119,7 +119,7 @@ def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForeca
         jobs=np.array([LISTS | PAINTS]),
         questions=layer.dynamics.questions.replace(gate=layer.forecast_gate),
         shapes=shapes,
-        learned_extents=layer.catalogue.repaints.extents.view(np.uint32),
+        learned_extents=layer.catalogue.repaints.extents,
         extents=np.zeros_like(layer.catalogue.repaints.extents),
         camera=layer.catalogue.camera,
         world=layer.world,
@@ -143,7 +143,8 @@ def begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> No
 
 @kernel
 def _list_frame(forecaster: ObjectForecaster, action: int) -> None:
-    copy_frame(forecaster.extents.view(np.uint32), forecaster.learned_extents)
+    if not forecaster.jobs[0] & PAINTS:
+        copy_frame(forecaster.extents, forecaster.learned_extents)
     _scroll(forecaster, action)
     clear_covers(forecaster.canvas)
     begin_questions(forecaster.questions, forecaster.world)
@@ -169,7 +170,8 @@ def _scroll(forecaster: ObjectForecaster, action: int) -> None:
 @entry_kernel
 def _open_block(forecaster: ObjectForecaster, row: int, column: int) -> None:
     canvas = forecaster.canvas
-    continue_stripes(canvas.history, forecaster.scenery, forecaster.extents, row, column)
+    extents = forecaster.learned_extents if forecaster.jobs[0] & LISTS else forecaster.extents
+    continue_stripes(canvas.history, forecaster.scenery, extents, row, column)
     renew_block(canvas, row, column)
 
 

@@ -34,9 +34,9 @@ from blockcast.screen.pixels.model import (
 
 @large_kernel
 def score_pixels(
-    model: PixelModel, history: History, row: int, column: int, learning: bool
+    model: PixelModel, history: History, row: int, column: int, most_bits: float, learning: bool
 ) -> float:
-    """The incoming block's loss. Leaves the block in the plane NOW."""
+    """The incoming block's loss, or infinity once it passes `most_bits`. Copies its rows to NOW."""
     if learning:
         grow_if_crowded(model.table)
     pixels, (height, width) = history.flat_pixels, block_size(history, row, column)
@@ -68,6 +68,8 @@ def score_pixels(
                 bits += _mix_row(model, history, origin, passed_on, moved, learning)
             if learning:
                 _teach_gate_contexts(model, history, origin, taught)
+            if bits > most_bits:
+                return math.inf
         moved = close_row(model, history, row, column, y, moved)
     return bits - math.log2(settled)
 

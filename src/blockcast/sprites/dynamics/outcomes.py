@@ -9,6 +9,7 @@ import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields, named, record
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
+from blockcast.kernels.random import uniform
 from blockcast.kernels.structs import Struct
 from blockcast.mixing.forest import COLUMNS, is_grown, predict_classes
 from blockcast.mixing.forest_growth import learn_sample
@@ -24,6 +25,7 @@ from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP
 from blockcast.sprites.dynamics.foresight import describe_approaches
 from blockcast.sprites.dynamics.groups import AVATARS, COLLISION, FORESIGHT, HINDSIGHT
 from blockcast.sprites.dynamics.hindsight import describe_events, describe_footing, describe_times
+from blockcast.sprites.dynamics.limits import add_reward, chance_at_limit, make_limits
 from blockcast.sprites.dynamics.objects import assume_move, assume_shape, turn_to
 from blockcast.sprites.dynamics.questions import Questions
 from blockcast.sprites.dynamics.scenery import SceneryDynamics
@@ -44,6 +46,7 @@ _SIZES = fields(events=np.int64, before=np.int64)
 class OutcomeModel(Struct):
     hindsight: Outcomes
     foresight: Outcomes
+    limits: Array
     # Scratch space, for the features of each.
     events: Array
     before: Array
@@ -53,6 +56,7 @@ class OutcomeModel(Struct):
     def contents(self) -> Contents:
         yield from named("hindsight", self.hindsight.contents())
         yield from named("foresight", self.foresight.contents())
+        yield "limits", self.limits
 
 
 def make_outcome_model(memory: int) -> OutcomeModel:
@@ -60,6 +64,7 @@ def make_outcome_model(memory: int) -> OutcomeModel:
     return OutcomeModel(
         make_outcomes(memory),
         make_outcomes(memory // 2),
+        make_limits(),
         events,
         before,
         record(_SIZES),
@@ -136,7 +141,7 @@ def learn_last_outcome(
 
 
 @large_kernel
-def settle_outcome(step: Record, model: OutcomeModel, generator: Array, mode: int) -> None:
+def settle_outcome(step: Record, model: OutcomeModel, world: World, generator: Array, mode: int) -> None:
     sizes, chances, others = model.sizes[0], model.hindsight.chances, model.foresight.chances
     reward, sign = predict_outcome(model.hindsight, model.events[: sizes.events])
     other_reward, other_sign = predict_outcome(model.foresight, model.before[: sizes.before])
@@ -152,6 +157,11 @@ def settle_outcome(step: Record, model: OutcomeModel, generator: Array, mode: in
         chances[END] = _sharpen(of_end)
     luck = generator[: 0 if mode == LIKELIEST_STEP else 1]
     step.reward, step.terminated = draw_outcome(model.hindsight, luck)
+    add_reward(world, step.reward)
+    at_limit = chance_at_limit(model.limits, world)
+    if at_limit > 0:
+        step.end_chance += (1 - step.end_chance) * at_limit
+        step.terminated |= mode == LIKELIEST_STEP or uniform(generator) < at_limit
 
 
 @kernel

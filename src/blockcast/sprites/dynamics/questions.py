@@ -20,7 +20,7 @@ from blockcast.mixing.forest import (
     make_forests,
 )
 from blockcast.rollouts import FOCUSED_STEP, LIKELIEST_STEP
-from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.config import Contexts, SpriteConfig
 from blockcast.sprites.dynamics.contexts import ALWAYS_ZERO, parse_contexts, parse_terms
 from blockcast.sprites.dynamics.effects import Effects, make_effects
 from blockcast.sprites.dynamics.groups import (
@@ -105,15 +105,25 @@ class Questions(Struct):
         yield from named("habitat", self.occupancy.contents())
 
 
+def contexts_by_question(config: SpriteConfig) -> dict[str, Contexts]:
+    """In the order of the questions' numbers."""
+    own = config.objects
+    assert own is not None
+    return {
+        "seen": own.seen, "dx": config.dx, "dy": config.dy, "shape": config.shape,
+        "child": config.child, "child_y": own.child_y + config.child_at,
+        "child_x": own.child_x + config.child_at, "child_shape": own.child_shape, "edit": own.edit,
+        "any_repaint": own.any_repaint, "repaint": own.repaint, "still": own.still,
+        "shift": own.shift, "line": own.line,
+    }  # fmt: skip
+
+
 def make_questions(
     config: SpriteConfig, world: World, catalogue: Catalogue, memory: int
 ) -> Questions:
     own = config.objects
     assert own is not None
-    places = (own.child_y + config.child_at, own.child_x + config.child_at)
-    asked = [own.seen, config.dx, config.dy, config.shape, config.child]
-    asked += [*places, own.child_shape, own.edit, own.any_repaint, own.repaint, own.still]
-    asked += [own.shift, own.line]
+    asked = list(contexts_by_question(config).values())
     terms, contexts = parse_contexts([context for question in asked for context in question])
     values = np.zeros(ALWAYS_ZERO + 1, np.int64)
     forests = REPAINT_FOREST + bool(own.repaint_splits)

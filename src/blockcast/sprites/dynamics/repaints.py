@@ -35,8 +35,8 @@ def settle_repaint(
 ) -> None:
     """It sees what the avatar sees: a flash follows a hit, and a cut a step through a door."""
     repaint, learning = events.repaint[0], questions.asking[0].mode == LEARN
-    if not has_repaints(questions.repaints):
-        repaint.kind = repaint.kind if learning else NO_REPAINT
+    if not learning and not has_repaints(questions.repaints):
+        repaint.kind = NO_REPAINT
         return
     begin_questions(questions, world)
     turn_to_scene(questions, world, events, action)

@@ -26,6 +26,7 @@ from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.groups import EDIT, NO_GROUP, TOUCHES
 from blockcast.sprites.dynamics.questions import LEARN, ROLES, Questions, address
 from blockcast.sprites.dynamics.variables import read_object
+from blockcast.sprites.dynamics.weighing import is_hopeless
 from blockcast.sprites.world.edits import NO_EDIT, WHOLE_SCENERY, Edits, fits
 from blockcast.sprites.world.scene import AVATAR, gap
 from blockcast.sprites.world.state import CELL, MOST_EDITS, SCREEN, Events, World, since
@@ -97,7 +98,8 @@ def list_candidates(dynamics: SceneryDynamics, world: World, edits: Edits, cells
                 edit, times = entry_of(dynamics.index, slot, rank)
                 if times == 0 or not WHOLE_SCENERY < edit < edits.sizes[0].edits:
                     break
-                if times * _RAREST < total_of(dynamics.index, slot) and times == 1:
+                is_rare = times * _RAREST < total_of(dynamics.index, slot) and times == 1
+                if is_rare or not edits.entries[edit].occasions:
                     continue
                 place, count = count, count + 1
                 while place > first and candidates[place - 1].edit > edit:
@@ -164,6 +166,8 @@ def settle_edits(
             truth |= happened == edit
         if answer(questions, EDIT, 0, truth) == 1:
             _note_edit(dynamics, edit)
+        elif learning and occasion == QUIET and is_hopeless(questions, EDIT, 1):
+            entry.occasions &= ~(1 << QUIET)  # until it happens again. Most are the tracker's noise
 
 
 @kernel
@@ -214,10 +218,10 @@ def _occasion(toucher: int, has_outcome: bool) -> int:
 @kernel
 def _first_cell(edits: Edits, entry: Record) -> tuple[int, int]:
     """The one with the first pixel that changes."""
-    x, first = 0, signed(entry.first_pixel)
-    while x < entry.width - 1 and edits.before[first + x] == edits.after[first + x]:
-        x += 1
-    return signed(entry.y) // CELL, (entry.x + x) // CELL
+    at, first, last = 0, signed(entry.first_pixel), signed(entry.width) * entry.height - 1
+    while at < last and edits.before[first + at] == edits.after[first + at]:
+        at += 1
+    return (entry.y + at // entry.width) // CELL, (entry.x + at % entry.width) // CELL
 
 
 @kernel

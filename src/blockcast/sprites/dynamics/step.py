@@ -11,6 +11,7 @@ from blockcast.mixing.outcomes import STEP
 from blockcast.rollouts import FOCUSED_STEP
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.focus import find_cells_in_focus
+from blockcast.sprites.dynamics.limits import add_reward, learn_limits
 from blockcast.sprites.dynamics.objects import settle_objects
 from blockcast.sprites.dynamics.occupancy import learn_occupancy
 from blockcast.sprites.dynamics.outcomes import (
@@ -128,10 +129,16 @@ def take_step(
     describe_step(dynamics.outcomes, questions, world, events, scenery, edits)
     if mode == LEARN:
         learn_last_outcome(dynamics.outcomes, questions, outcome.reward, outcome.terminated)
+        add_reward(world, outcome.reward)
+        learn_limits(dynamics.outcomes.limits, world, outcome.terminated)
         learn_salience(questions.pairs, world)
     else:
-        settle_outcome(outcome, dynamics.outcomes, questions.generator, questions.asking[0].mode)
+        kind = questions.asking[0].mode
+        settle_outcome(outcome, dynamics.outcomes, world, questions.generator, kind)
     variables.outcome = combine(float_to_bits(outcome.reward), outcome.terminated)
+    setting = world.setting[0]
+    variables.gains = -1 if setting.misses_rewards else float_to_bits(setting.gains)
+    variables.losses = -1 if setting.misses_rewards else float_to_bits(setting.losses)
     occasion = AFTER_OUTCOME if outcome.reward != 0 or outcome.terminated else QUIET
     if mode != FOCUSED_STEP or occasion != QUIET:
         settle_edits(scenery, questions, world, edits, events, occasion, action)

@@ -108,6 +108,7 @@ _NAMES = (
     *RATED,
     # Of an edit. Its toucher is described as an object is.
     *("edit", "look", "outcome", "cell_age", "band_age", "cell_edit", "last_edit", "edit_before"),
+    *("gains", "losses"),  # the sums of the episode's rewards of each sign, or -1 if unknown
 )
 VARIABLES = fields(**dict.fromkeys(_NAMES, np.int64))
 

@@ -57,6 +57,7 @@ _SETTLERS = 2
 _MOST_CHANCE = 0.9995  # that a forest can give alone
 _LEAST_PROPOSED = 0.02  # the chance of an answer that a forest puts forward
 _LEARN_BELOW = 0.995
+_LEAST_TRIALS = 256  # of an answer that is given up
 
 
 @large_kernel
@@ -124,6 +125,18 @@ def learn_answer(questions: Questions, question: int, truth: int, count: int) ->
                 else key_of(questions, context)
             )
             count_value(questions.table, key, truth - base_of(questions, context))
+
+
+@kernel
+def is_hopeless(questions: Questions, question: int, value: int) -> bool:
+    """Whether the second context of the question just asked has all but never had this answer."""
+    context, table = questions.first_contexts[question] + 1, questions.table
+    has_second = context < questions.first_contexts[question + 1]
+    slot = find_slot(table, questions.keys[context]) if has_second else NO_SLOT
+    if slot == NO_SLOT or total_of(table, slot) < _LEAST_TRIALS:
+        return False
+    latest, count = entry_of(table, slot, 0)
+    return bool(latest != value and count >= questions.gate[0].first_share * total_of(table, slot))
 
 
 @large_kernel

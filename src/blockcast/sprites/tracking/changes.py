@@ -3,9 +3,11 @@
 import numpy as np
 
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
+from blockcast.kernels.intrinsics import copy_bytes
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.tracking.blobs import include
 from blockcast.sprites.tracking.foreground import Foreground, find_root, group_runs
+from blockcast.sprites.tracking.glyphs import join_strokes
 from blockcast.sprites.world.edits import (
     BOX,
     NEVER_OVERDUE,
@@ -64,11 +66,12 @@ def find_edits(
         has_scrolled |= shift != 0
     boxes = changes.boxes[: count if is_whole and events.repaint[0].kind != CUT else 0]
     is_whole = len(boxes) == count
+    boxes = boxes[: join_strokes(boxes, world.scenery, after, signed(rules.glyph_side))]
     for box in boxes:
         specks += _is_stray_speck(rules, world, box)
     for box in boxes:
         is_twinkle = specks > rules.most_speck_edits and _is_stray_speck(rules, world, box)
-        if is_twinkle or count - specks > MOST_EDITS or found == MOST_EDITS:
+        if is_twinkle or len(boxes) - specks > MOST_EDITS or found == MOST_EDITS:
             is_whole = False
             continue
         # Where the scenery scrolls, most changes mend a shift that was not quite right.
@@ -103,9 +106,7 @@ def _restores(foreground: Foreground, box: Record, before: Array, after: Array) 
 
 @kernel
 def copy_frame(target: Array, source: Array) -> None:
-    into, out_of = target.reshape(-1), source.reshape(-1)
-    for index in span(0, len(into)):
-        into[index] = out_of[index]
+    copy_bytes(target, source, target.size * target.itemsize)
 
 
 @kernel

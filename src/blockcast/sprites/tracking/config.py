@@ -9,13 +9,15 @@ from blockcast.storage.configs import Config
 @dataclass(frozen=True, kw_only=True)
 class TrackerConfig(Config):
     # Repaints.
-    stripe_pixels: int = 32  # the fewest of a row that can be recoloured
+    stripe_pixels: int = 49  # the fewest of a row that can be recoloured
     wide_share: float = 0.45  # of a row, that is recoloured even if some of the old colour stays
     flash_rows: int = 32  # that must be recoloured alike for all rows to follow
     cut_share: float = 0.04  # of the screen, that must change for a cut
 
+    glyph_side: int = 22  # pixels. An edit takes in all of a patch up to this size, such as a digit
+
     # A piece is scenery if it is this often in one place, and its kind travels this seldom.
-    place_share: float = 0.02  # of all frames
+    place_share: float = 0.03  # of all frames
     travel_share: float = 0.05  # of its changes
     prior_moves: float = 4.0  # that each kind is credited with
 

@@ -120,7 +120,8 @@ def _is_part_of_avatar(
 ) -> bool:
     """A fragment that became an object of its own gives itself away by moving along."""
     avatar, other = scene[AVATAR_SLOT], scene[part.partner]
-    if avatar.role != AVATAR or partners[AVATAR_SLOT] == NONE or other.colour != avatar.colour:
+    is_foreign = part.colours & ~shapes.entries[avatar.usual_shape].colours
+    if avatar.role != AVATAR or partners[AVATAR_SLOT] == NONE or is_foreign:
         return False
     moves_along = other.vx == avatar.vx and other.vy == avatar.vy and other.age > 0
     whole = blobs[partners[AVATAR_SLOT]]

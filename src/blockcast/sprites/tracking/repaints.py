@@ -118,16 +118,24 @@ def _find_or_add(repaints: Repaints, stripes: Array, adding: bool) -> int:
         key = combine(key, signed(stripe.old) << 8 | stripe.new)
     for number in range(UNLISTED + 1, sizes.recolourings):
         if repaints.recolourings[number].hash == np.uint32(key):
-            repaints.recolourings[number].sightings += adding
             return number
     number = signed(sizes.recolourings)
     if not adding or number == len(repaints.recolourings):
         return UNLISTED
     entry, sizes.recolourings = repaints.recolourings[number], number + 1
-    entry.hash, entry.sightings = key, 1
+    entry.hash = key
     for y, stripe in enumerate(stripes):
         repaints.stripes[number, y] = stripe
     return number
+
+
+@kernel
+def count_last_recolouring(world: World, repaints: Repaints) -> None:
+    """Only once play goes on from it, since a dream could never undo an episode's last."""
+    setting = world.setting[0]
+    is_fresh = setting.repainted_at + 1 == world.objects[SCREEN].age
+    if is_fresh and UNLISTED < setting.last_repaint < repaints.sizes[0].recolourings:
+        repaints.recolourings[setting.last_repaint].sightings += 1
 
 
 @large_kernel

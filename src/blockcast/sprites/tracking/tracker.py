@@ -33,7 +33,7 @@ from blockcast.sprites.tracking.pieces import (
     join_parts,
     make_piece_counts,
 )
-from blockcast.sprites.tracking.repaints import find_repaint, remember_room
+from blockcast.sprites.tracking.repaints import count_last_recolouring, find_repaint, remember_room
 from blockcast.sprites.tracking.scrolls import find_scrolls, renew_bands
 from blockcast.sprites.tracking.shifts import FramePair
 from blockcast.sprites.tracking.splitting import split_blobs
@@ -134,6 +134,7 @@ def track_repaint(
 ) -> None:
     rules, adding = tracker.rules[0], mode != FROZEN and action != NO_ACTION
     if mode == LEARNING:
+        count_last_recolouring(world, catalogue.repaints)
         remember_room(rules, world, catalogue.repaints)
     find_repaint(tracker.foreground, rules, world, catalogue.repaints, events, adding)
 

@@ -92,6 +92,9 @@ SETTING = fields(
     repainted_at=np.int32,
     last_repaint=np.int32,
     earlier_repaint=np.int32,
+    gains=np.float64,  # the sums of the episode's positive and negative rewards
+    losses=np.float64,
+    misses_rewards=np.int64,  # 1 once a step has been observed, which gives none
 )
 _SCROLLS_AT = STATUS.itemsize + COLOURS * POPULATION.itemsize
 HEAD = _SCROLLS_AT + MOST_BANDS * SCROLL.itemsize  # bytes before the objects

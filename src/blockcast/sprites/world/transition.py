@@ -74,6 +74,7 @@ def begin_episode(world: World) -> None:
     world.bands[:], setting = 0, world.setting[0]
     setting.room = setting.last_room = setting.cut_at = 0
     setting.repainted_at = setting.last_repaint = setting.earlier_repaint = 0
+    setting.gains = setting.losses = setting.misses_rewards = 0
     for row in range(world.cells.shape[0]):
         for cell in world.cells[row]:
             cell.changed_at = cell.last_edit = 0
