@@ -9,22 +9,24 @@ import argparse
 import csv
 import math
 import multiprocessing
-import os
 import sys
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
-
-# The kernels are patched below, and must not be taken for the product's own.
-_CACHE = tempfile.TemporaryDirectory()
-os.environ["NUMBA_CACHE_DIR"] = os.environ["XDG_CACHE_HOME"] = _CACHE.name
 
 import numpy as np
+from numba.core.caching import NullCache
 
 from blockcast import SpriteModel
 from blockcast.kernels.compiled import Array, large_kernel
 from blockcast.kernels.structs import words_at
-from blockcast.mixing.count_mixer import FEATURES, MOST_OPTIONS, OPTION, CountMixer, finish_mixing, option_of
+from blockcast.mixing.count_mixer import (
+    FEATURES,
+    MOST_OPTIONS,
+    OPTION,
+    CountMixer,
+    finish_mixing,
+    option_of,
+)
+from blockcast.sprites import layer
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics import answering
 from blockcast.sprites.dynamics.questions import Questions, contexts_by_question
@@ -69,8 +71,8 @@ def measure(game: str, steps: int | None = None) -> Array:
     """The bits that each context saves, as a share of the loss of all mixed questions."""
     stream = stored_play(STORE, game, 0, Lengths()).held
     model = SpriteModel(stream.shape, stream.actions)
-    questions = model._layer.dynamics.questions
-    vars(questions.mixer)["options"] = np.zeros(2 * MOST_OPTIONS, OPTION)
+    assert isinstance(model._layer, layer.ObjectLayer)
+    vars(model._layer.dynamics.questions.mixer)["options"] = np.zeros(2 * MOST_OPTIONS, OPTION)
     for now, moment in enumerate(stream.moments[:steps]):
         if now == _FIRST_SCORED:
             _BITS[:] = 0
@@ -78,12 +80,14 @@ def measure(game: str, steps: int | None = None) -> Array:
             model.reset(stream.frame(moment))
         else:
             model.update(moment.action, stream.frame(moment), moment.reward, moment.ended)
-    return _BITS[:-1] / _BITS[-1]
+    return np.asarray(_BITS[:-1] / _BITS[-1])
 
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
-    answering.learn_answer = _measure_and_learn
+    vars(answering)["learn_answer"] = _measure_and_learn
+    for entry in layer.see, layer.step:  # which must not be taken for the product's own
+        vars(entry)["dispatcher"]._cache = NullCache()
     measure(DEVELOPMENT_GAMES[0], 2)  # compiles before the workers fork
     with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("fork")) as pool:
         shares = 100 * np.array(list(pool.map(measure, DEVELOPMENT_GAMES)))

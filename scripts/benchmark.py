@@ -42,7 +42,7 @@ def measure(
         model = ScreenModel(source.frame_shape, source.num_actions, config, memory=memory)
         # An evaluation reads ahead in its source, and all of them are fed from this one.
         opening = dataclasses.replace(source, steps=iter([first]))
-        runs.append(Evaluation(model, opening, WINDOW, frozen=False))
+        runs.append(Evaluation(model, opening, WINDOW, frozen=False, cores=1 + ahead))
         runs[-1].compile_kernels(first.frame)
 
     rows = []

@@ -64,7 +64,7 @@ def test_after_an_interrupt_both_layers_stand_at_the_same_step():
     first, *steps = helpers.play("riverraid", 500)
     (one, many), losses = twins(first.frame), []
 
-    def note(bits):
+    def note(bits, _):
         losses.append(bits)
         if len(losses) == 30:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)

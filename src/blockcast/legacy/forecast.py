@@ -18,13 +18,10 @@ from blockcast.screen.forecast.canvas import (
     cover_blocks,
     make_canvas,
     paint_canvas,
-    show_scenery,
 )
 from blockcast.screen.forecast.interface import Forecast
 from blockcast.screen.forecast.weighing import Weighing
-from blockcast.screen.frames.history import (
-    History,
-)
+from blockcast.screen.frames.history import SCENERY, History, show_frame
 from blockcast.sprites.world.scene import BYSTANDER
 
 
@@ -60,7 +57,7 @@ def make_patch_forecaster(layer: PatchLayer, history: History) -> PatchForecaste
 
 @entry_kernel
 def _begin_frame(sprites: PatchForecaster, action: int, caching: int) -> None:
-    show_scenery(sprites.canvas, sprites.scenery)
+    show_frame(sprites.canvas.history, SCENERY, sprites.scenery)
     clear_covers(sprites.canvas)
     scene = sprites.scenes[NEW, : sprites.sizes[NEW].sprites]
     survey_scene(sprites.dynamics.survey, scene)

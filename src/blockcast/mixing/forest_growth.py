@@ -100,7 +100,9 @@ def _add_counts(forests: Forests, members: Array, chances: Array, has_parent: bo
     tallies, weight = forests.tallies, _PARENT_WEIGHT * has_parent
     tallies[: _BANKS * CLASSES] = 0
     for index in span(0, len(members)):
-        tallies[index % np.uint64(_BANKS) * np.uint64(CLASSES) + forests.classes[members[index]]] += 1
+        tallies[
+            index % np.uint64(_BANKS) * np.uint64(CLASSES) + forests.classes[members[index]]
+        ] += 1
     for index in span(CLASSES, _BANKS * CLASSES):
         tallies[index % np.uint64(CLASSES)] += tallies[index]
     for index in span(0, CLASSES):

@@ -19,7 +19,7 @@ from blockcast.mixing.outcomes import STEP
 from blockcast.rollouts import TRUE_SAMPLE, Dreamer
 from blockcast.screen.coders.either import Coder, draw_frame, score_frame
 from blockcast.screen.coders.integrity import check_coder
-from blockcast.screen.coders.mixture import make_mixture_coder
+from blockcast.screen.coders.mixture import MixtureCoder, make_mixture_coder
 from blockcast.screen.coders.tree_coder import make_tree_coder
 from blockcast.screen.colours.palette import Palette
 from blockcast.screen.config import ScreenConfig
@@ -27,7 +27,6 @@ from blockcast.screen.dreams.dreamer import ObjectDreamer, ScreenDreamer
 from blockcast.screen.dreams.outcomes import learn_last_step, make_outcome_reader, read_step
 from blockcast.screen.forecast.forecasters import Forecaster, make_forecaster
 from blockcast.screen.forecast.interface import no_forecast
-from blockcast.screen.forecast.lookahead import KnownStep, Lookahead
 from blockcast.screen.forecast.objects import ObjectForecaster
 from blockcast.screen.frames.blocks import rebuild_chains
 from blockcast.screen.frames.history import (
@@ -38,6 +37,7 @@ from blockcast.screen.frames.history import (
     observe_frame,
     start_episode,
 )
+from blockcast.screen.lookahead import KnownStep, Lookahead
 from blockcast.screen.presets import find_preset
 from blockcast.screen.states import (
     ObjectState,
@@ -56,7 +56,7 @@ from blockcast.storage.model_file import peek, read_model
 from blockcast.world_model import Action, check_outcome
 
 MAX_SIDE = 2048
-_LEAST_RUN = 8  # steps that repay the start of two threads
+_LEAST_RUN = 16  # steps that repay the start of two threads
 _MOST_SAMPLED = 1 << 31  # bytes in one call
 _OUTCOME_SHARE, _MOST_OUTCOME_MEMORY = 1 / 16, 1 << 24  # Stored. On top of the budget
 _REFINER_SHARE = 1 / 16  # likewise, and only used past 256 colours
@@ -180,7 +180,9 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
         `reward` and `terminated` are learned for `imagine`, and do not affect the loss.
         """
         outcome, index = check_outcome(reward, terminated), self._check_action(action)
-        bits = self._update_blocks(index, frame, *outcome)
+        bits, self._ended = self._score(index, frame, learning=True), outcome[1]
+        self._note_learned(index)
+        learn_last_step(self._outcomes, self._coder.history.grid, *outcome)
         # Only now may the tracker see the frame: the forecast came from its scene.
         if self._layer is not None:
             self._layer.update(index, self._incoming, *outcome)
@@ -205,25 +207,32 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
         for name, values in ("frames", frames), ("rewards", rewards), ("terminated", terminated):
             if len(values) != count:
                 raise ValueError(f"there are {count:,} actions, but {len(values):,} {name}")
-        self._update_each(zip(actions, frames, rewards, terminated, strict=True), losses.append)
+        given = zip(actions, frames, rewards, terminated, strict=True)
+        self._update_each(given, lambda bits, _: losses.append(bits))
         return np.array(losses)
 
     @exclusive
     def _update_each(
-        self, given: Iterable[Sequence[Any]], note_loss: Callable[[float], object]
+        self, given: Iterable[Sequence[Any]], note_loss: Callable[[float, Array], object]
     ) -> None:
-        """`note_loss` may read `block_losses`, and nothing else of the model."""
+        """`note_loss` is lent the blocks' losses too, and must not call the model."""
         steps = [
             KnownStep(
                 self._check_action(action), self._check_frame(frame), *check_outcome(*outcome)
             )
             for action, frame, *outcome in given
         ]
+
+        def note(step: KnownStep, bits: float, block_bits: Array) -> None:
+            self._ended = step.ended
+            self._note_learned(step.action)
+            note_loss(bits, block_bits)
+
         if len(steps) < _LEAST_RUN or self._learning_cores == 1:
             for step in steps:
-                note_loss(self.update(*step))
+                note_loss(self.update(*step), self._coder.block_bits)
         else:
-            self._lookahead.run(steps, lambda step: note_loss(self._update_blocks(*step)))
+            self._lookahead.run(steps, note)
 
     @property
     def _learning_cores(self) -> int:
@@ -235,13 +244,8 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
         layer, painter = self._layer, self._forecaster
         assert isinstance(layer, ObjectLayer)
         assert isinstance(painter, ObjectForecaster)
-        return Lookahead(layer, painter)
-
-    def _update_blocks(self, action: Action, frame: ArrayLike, reward: float, ended: bool) -> float:
-        bits, self._ended = self._score(action, frame, learning=True), ended
-        self._note_learned(action)
-        learn_last_step(self._outcomes, self._coder.history.grid, reward, ended)
-        return bits
+        assert isinstance(self._coder, MixtureCoder)
+        return Lookahead(layer, painter, self._coder, self._outcomes)
 
     @exclusive
     def observe(self, action: Action, frame: ArrayLike) -> None:

@@ -147,7 +147,7 @@ DEFAULT = ScreenConfig(
             mixer=MixerConfig(rate=0.13, damping=0.1, learn_below=0.985, hidden_rate=0.8),
         ),
         pixels_below=0.7,
-        least_pixel_share=0.3,
+        least_pixel_share=0.1,
         still_miss_rate=0.001,
         learning_floor=0.01,
         dream=DreamConfig(trusted_gate=0.9, trusted_agreement=0.5),

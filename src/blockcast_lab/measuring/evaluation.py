@@ -92,6 +92,8 @@ class Evaluation:
         model.log_loss(0, frame)
         if self.pixel_errors is not None:
             model.predict(0)
+        if self.cores > 1 and not self.frozen:
+            _ = model._lookahead
         if model.preset in PRESETS:
             # The other kernels change a model, so a spare one takes the step.
             spare = ScreenModel(model.frame_shape, 1, model.preset, memory=MIN_MEMORY)
@@ -129,7 +131,7 @@ class Evaluation:
             model.reset(step.frame)
         else:
             given = ((each.action, each.frame, each.reward, each.terminated) for each in steps)
-            model._update_each(given, lambda bits: self._note_loss(bits, model.block_losses))
+            model._update_each(given, self._note_loss)
         if not self.frozen:
             learn_unseen_step(model, steps[-1])
         self.model_seconds += time.perf_counter() - began

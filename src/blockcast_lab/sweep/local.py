@@ -27,7 +27,9 @@ def run_locally(trials: list[Trial], workers: int, memory: int) -> Generator[Out
         while waiting or running:
             while waiting and has_room(waiting[-1]):
                 receiver, sender = spawn.Pipe(duplex=False)
-                process = spawn.Process(target=_work, args=(waiting[-1], cores, sender), daemon=True)
+                process = spawn.Process(
+                    target=_work, args=(waiting[-1], cores, sender), daemon=True
+                )
                 with sender:
                     process.start()
                 running[receiver] = waiting.pop(), process

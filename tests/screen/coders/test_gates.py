@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from blockcast import PRESETS, ScreenModel
+from tests import helpers
 from tests.helpers import learn, play
 from tests.screen.coders.test_honesty import assert_samples_match_losses, every_frame, wander
 
@@ -105,3 +106,19 @@ def test_copies_that_would_see_the_answer_are_refused(row_miss_rate, copies, cau
     config = with_options(pixels={"row_miss_rate": row_miss_rate, "copies": copies})
     with pytest.raises(ValueError, match=cause):
         ScreenModel(preset=config, memory="20MB")
+
+
+def test_a_pixel_model_that_gives_up_only_overstates_a_loss_and_by_little():
+    share, steps = 0.3, helpers.play("seaquest", 260)
+    model = ScreenModel(preset=with_options(least_pixel_share=share), memory="20MB")
+    helpers.learn(model, steps[:200])
+    hasty, excesses = model._coder, []
+    for step in steps[200:]:
+        losses = []
+        for model._coder in hasty.replace(least_pixel_share=0.0), hasty:
+            model.log_loss(step.action, step.frame)
+            losses.append(model.block_losses)
+        excesses.append(losses[1] - losses[0])
+        model.observe(step.action, step.frame)
+    assert np.min(excesses) > -1e-9
+    assert 0 < np.mean(np.array(excesses)[np.array(excesses) > 1e-9]) < np.log2(1 + share)

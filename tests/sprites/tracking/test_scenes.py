@@ -57,7 +57,7 @@ def test_pellets_that_flicker_are_scenery_though_a_traveller_has_their_colour():
         frame[58:63, x : x + 8] = 7
 
     assert counts(watch(draw, 300)[1][-50:]) == {1}
-    assert min(counts(watch(draw, 300, travel_share=0)[1][-50:])) > 10
+    assert min(counts(watch(draw, 300, speck_area=0)[1][-50:])) > 10
 
 
 def test_specks_leave_room_for_a_larger_newcomer():

@@ -61,6 +61,11 @@ def make_outcome_reader(history: History, memory: int) -> OutcomeReader:
 
 @hot_kernel
 def learn_last_step(reader: OutcomeReader, grid: Array, reward: float, ended: bool) -> None:
+    learn_outcome_of_grid(reader, grid, reward, ended)
+
+
+@kernel
+def learn_outcome_of_grid(reader: OutcomeReader, grid: Array, reward: float, ended: bool) -> None:
     changes = _list_changes(grid, reader.features)
     everything = _add_still_blocks(grid, reader.features, changes)
     learn_outcome(reader.rewards, reader.features[:changes], reward, False)

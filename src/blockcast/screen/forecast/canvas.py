@@ -26,7 +26,6 @@ from blockcast.screen.frames.history import (
     BLOCK,
     FORECAST,
     FORECAST_HASH,
-    SCENERY,
     History,
     hash_block,
 )
@@ -57,15 +56,6 @@ class Canvas(Struct):
 def make_canvas(history: History, objects: int, shape_rows: Array, shape_pixels: Array) -> Canvas:
     weighing = make_weighing(2 * objects, shape_rows, shape_pixels, history)
     return Canvas(history, weighing, make_reach(history), make_preface(history))
-
-
-@kernel
-def show_scenery(canvas: Canvas, scenery: Array) -> None:
-    history = canvas.history
-    for y in range(history.height):
-        source, target = scenery[y], history.pixels[SCENERY, BLOCK + y, BLOCK:]
-        for x in span(0, history.width):
-            target[x] = source[x]
 
 
 @kernel

@@ -22,7 +22,6 @@ from blockcast.screen.forecast.canvas import (
     make_canvas,
     paint_canvas,
     renew_block,
-    show_scenery,
 )
 from blockcast.screen.forecast.hypotheses import (
     BODY,
@@ -35,7 +34,7 @@ from blockcast.screen.forecast.hypotheses import (
 from blockcast.screen.forecast.interface import Forecast
 from blockcast.screen.forecast.shifts import send_shifts
 from blockcast.screen.forecast.stripes import continue_stripes
-from blockcast.screen.frames.history import History
+from blockcast.screen.frames.history import SCENERY, History, show_frame
 from blockcast.sprites.dynamics.choosing import choose_likeliest
 from blockcast.sprites.dynamics.groups import (
     ALIKE,
@@ -96,20 +95,6 @@ class ObjectForecaster(Struct):
         callbacks = (Callback(each, self) for each in (begin_frame, _close_block, _open_block))
         return self.canvas.forecast(*callbacks)
 
-    def lists(self) -> list[Array]:
-        """All that listing leaves for painting, and all that painting reads of what is learned."""
-        canvas, weighing = self.canvas, self.canvas.weighing
-        own = [self.scenery, self.extents, self.events.moves, self.leaders]
-        arrays = [
-            *own,
-            canvas.reach,
-            canvas.preface.bits,
-            weighing.things,
-            weighing.entries,
-            weighing.covers,
-        ]
-        return [array.reshape(-1).view(np.uint8) for array in arrays]
-
 
 def make_object_forecaster(layer: ObjectLayer, history: History) -> ObjectForecaster:
     shapes, room = layer.catalogue.shapes, len(layer.world.objects)
@@ -137,14 +122,12 @@ def begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> No
     if forecaster.jobs[0] & LISTS:
         _list_frame(forecaster, action)
     if forecaster.jobs[0] & PAINTS:
-        show_scenery(forecaster.canvas, forecaster.scenery)
+        show_frame(forecaster.canvas.history, SCENERY, forecaster.scenery)
         paint_canvas(forecaster.canvas)
 
 
 @kernel
 def _list_frame(forecaster: ObjectForecaster, action: int) -> None:
-    if not forecaster.jobs[0] & PAINTS:
-        copy_frame(forecaster.extents, forecaster.learned_extents)
     _scroll(forecaster, action)
     clear_covers(forecaster.canvas)
     begin_questions(forecaster.questions, forecaster.world)

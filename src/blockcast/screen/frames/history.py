@@ -9,7 +9,7 @@ import numpy as np
 from blockcast.kernels.arrays import Contents
 from blockcast.kernels.compiled import Array, Hash, entry_kernel, kernel, large_kernel
 from blockcast.kernels.hashing import GOLDEN, combine, scramble
-from blockcast.kernels.intrinsics import copy_lanes, differing_lanes
+from blockcast.kernels.intrinsics import copy_bytes, copy_lanes, differing_lanes
 from blockcast.kernels.structs import Struct
 
 # Stored: these sizes, the numbers of the planes and layers, and how blocks are hashed.
@@ -238,6 +238,12 @@ def _copy_incoming(history: History, row: int, column: int, block_hash: Hash) ->
     )
     history.grid[LEFT, row, column] = left_edge + GOLDEN
     history.grid[RIGHT, row, column] = right_edge + GOLDEN
+
+
+@kernel
+def show_frame(history: History, plane: int, frame: Array) -> None:
+    for y in range(history.height):
+        copy_bytes(history.pixels[plane, BLOCK + y, BLOCK:], frame[y], history.width)
 
 
 @kernel

@@ -141,7 +141,9 @@ def learn_last_outcome(
 
 
 @large_kernel
-def settle_outcome(step: Record, model: OutcomeModel, world: World, generator: Array, mode: int) -> None:
+def settle_outcome(
+    step: Record, model: OutcomeModel, world: World, generator: Array, mode: int
+) -> None:
     sizes, chances, others = model.sizes[0], model.hindsight.chances, model.foresight.chances
     reward, sign = predict_outcome(model.hindsight, model.events[: sizes.events])
     other_reward, other_sign = predict_outcome(model.foresight, model.before[: sizes.before])
