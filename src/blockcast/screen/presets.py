@@ -149,7 +149,7 @@ DEFAULT = ScreenConfig(
         pixels_below=0.7,
         least_pixel_share=0.1,
         still_miss_rate=0.001,
-        learning_floor=0.01,
+        learning_floor=0.003,
         dream=DreamConfig(trusted_gate=0.9, trusted_agreement=0.5),
     ),
     sprites=SpriteConfig(),
