@@ -84,6 +84,15 @@ def test_the_golden_agent_sweep_is_reported_and_its_trials_keep_their_names(name
     )
 
 
+def test_the_random_agent_skips_its_learning_and_scores_as_it_did():
+    trial, stored = read_sweep(GOLDEN / "agents.toml")["random"][0], GOLDEN / "agents-v3/trials"
+    found = dataclasses.replace(trial, steps=10**9)._run(1)
+    assert (
+        found["scores"] == json.loads((stored / f"{trial.file_stem()}.json").read_text())["scores"]
+    )
+    assert found["learning_seconds"] == 0
+
+
 def test_every_mistake_in_an_agent_is_named_at_once(read):
     text = """
         games = "atari100k"

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 import signal
@@ -131,6 +132,15 @@ def test_memory_limits_the_trials_at_once_and_a_failure_is_passed_back(tmp_path)
     assert "cannot load" in next(outcomes)[1]
     assert len(workers_of()) == others
     assert next(outcomes)[1]["steps"] == 5
+
+
+def test_a_trial_with_a_core_to_spare_uses_it_for_the_same_losses(tmp_path):
+    write_config(tmp_path, [0], 60)
+    (trial,) = read_sweep(tmp_path / "sweep.toml")["cts"]
+    trial = dataclasses.replace(trial, preset="default", skips=1)
+    ((_, two),), one = run_locally([trial], 2, 10**10), trial._run(1)
+    assert (one["model_cores"], two["model_cores"]) == (1, 2)
+    assert one["curve_bits"] == two["curve_bits"]
 
 
 def test_someone_elses_sweep_json_is_left_alone(tmp_path):

@@ -85,3 +85,17 @@ def test_a_dream_ends_at_the_score_that_ends_the_game():
 def test_no_limit_is_taken_from_a_few_episodes_or_one_that_was_passed(lengths):
     model = taught(lambda episode, time, _: time == lengths[episode], len(lengths))
     assert times_of_sure_ends(model) == {None}
+
+
+def test_an_edit_that_has_stopped_is_not_asked_about_until_it_happens_again():
+    model = SpriteModel(SHAPE, 1)
+
+    def candidates_after(scores):
+        for score in scores:
+            model.update(0, scoreboard(score))
+        return model._layer.dynamics.scenery.sizes["candidates"][0]
+
+    model.reset(scoreboard(0))
+    assert candidates_after([0] * 200 + [1] * 200 + [0] * 50) == 1
+    assert candidates_after([0] * 1000) == 0
+    assert candidates_after([1] * 50 + [0] * 2) == 1

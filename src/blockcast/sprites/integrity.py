@@ -50,6 +50,8 @@ def check_parts(
     require_range(tracker.foreground.looks, 0, MOST_COUNT, "looks of the tracker")
     require_range(tracker.survey.rows["right"], 0, world.scenery.shape[1], "end of a scrolling row")
     require_range(tracker.foreground.scrolls, 0, 1, "mark of a scrolling row")
+    for name in "survived", "least_end":
+        require(dynamics.outcomes.limits[name] >= 0, "limit of a total")
     check_forests(dynamics.questions.forests)
     check_count_mixer(dynamics.questions.mixer)
     check_outcomes(dynamics.outcomes.hindsight)
@@ -106,6 +108,7 @@ def _check_camera(camera: Camera, height: int, width: int) -> None:
 
 def _check_world(world: World, shapes: Shapes, started: bool) -> None:
     require(started <= world.status["objects"][0] <= len(world.objects), "number of objects")
+    require((world.setting["gains"] >= 0) & (world.setting["losses"] >= 0), "sum of rewards")
     things = world.scene()[SCREEN + 1 :]
     for name in "shape", "pose", "usual_shape":
         require_range(things[name], 1, shapes.sizes["shapes"][0] - 1, "shape of an object")

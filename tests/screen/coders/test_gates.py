@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from blockcast import PRESETS, ScreenModel
-from tests import helpers
+from blockcast.screen.coders.cascade import _bits_of_hit
 from tests.helpers import learn, play
 from tests.screen.coders.test_honesty import assert_samples_match_losses, every_frame, wander
 
@@ -109,9 +109,9 @@ def test_copies_that_would_see_the_answer_are_refused(row_miss_rate, copies, cau
 
 
 def test_a_pixel_model_that_gives_up_only_overstates_a_loss_and_by_little():
-    share, steps = 0.3, helpers.play("seaquest", 260)
+    share, steps = 0.3, play("seaquest", 260)
     model = ScreenModel(preset=with_options(least_pixel_share=share), memory="20MB")
-    helpers.learn(model, steps[:200])
+    learn(model, steps[:200])
     hasty, excesses = model._coder, []
     for step in steps[200:]:
         losses = []
@@ -122,3 +122,8 @@ def test_a_pixel_model_that_gives_up_only_overstates_a_loss_and_by_little():
         model.observe(step.action, step.frame)
     assert np.min(excesses) > -1e-9
     assert 0 < np.mean(np.array(excesses)[np.array(excesses) > 1e-9]) < np.log2(1 + share)
+
+
+@pytest.mark.parametrize("miss", [1e-9, 1e-4, 0.002, 0.0021, 0.5])
+def test_a_hit_costs_its_logarithm(miss):
+    assert _bits_of_hit.py_func(miss) == pytest.approx(-np.log1p(-miss) / np.log(2), rel=1e-13)

@@ -107,6 +107,20 @@ def test_a_flash_between_walls_is_no_objects_and_a_dream_comes_out_of_it_whole()
     assert dreamt.count(frames[0].tobytes()) > 150
 
 
+@pytest.mark.parametrize(("dark_steps", "is_dreamt"), [(1, False), (2, True)])
+def test_a_dream_darkens_the_screen_only_if_play_has_gone_on_from_that(dark_steps, is_dreamt):
+    model, (lit, dark) = SpriteModel(SHAPE, 1), np.zeros((2, *SHAPE), np.uint8)
+    maze(lit, 40)
+    maze(dark, 0)
+    for _ in range(40):
+        model.reset(lit)
+        for frame in [lit] * 5 + [dark] * dark_steps:
+            model.update(0, frame)
+    model.reset(lit)
+    dreamt = model.render(model.rollout(model.state, [[0] * 6]).last_state(0))
+    assert np.array_equal(dreamt, dark if is_dreamt else lit)
+
+
 @pytest.mark.parametrize(("cut_share", "is_right"), [(0.04, True), (1, False)])
 def test_a_dream_walks_into_the_next_room(cut_share, is_right):
     rooms = np.random.default_rng(0).integers(1, 4, (3, 5, 20), np.uint8).repeat(8, 1).repeat(8, 2)

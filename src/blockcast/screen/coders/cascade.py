@@ -35,7 +35,7 @@ from blockcast.trees.tree import NO_SYMBOL
 # The first two read the plane INCOMING, and DRAW fills it. CHOOSE leaves its frame open, in NOW.
 SCORE, LEARN, DRAW, CHOOSE = range(4)
 _BITS_A_NAT, _LEAST_CHANCE = 1 / math.log(2), 2.0**-32
-_SURE = 0.002
+_SURE = 0.002  # a chance of a miss
 
 
 def score_frame(coder: MixtureCoder, action: int, learning: bool) -> float:

@@ -10,7 +10,7 @@ from blockcast.kernels.compiled import Array, Record, kernel, large_kernel
 from blockcast.sprites.world.state import SCREEN, World
 
 # Stored.
-_TIME, _GAINS, _LOSSES = _TOTALS = range(3)
+_TIME, _TOTALS = 0, 3  # the others are the sums of the positive and the negative rewards
 _LEAST_ENDS = 3
 _TIME_SLACK = 0.01  # a share of the limit, since no-ops at a reset shift the time
 _LEAST_TIMEOUTS = 0.5  # of all episodes, or the longest few might be alike by chance
@@ -24,7 +24,7 @@ LIMIT = fields(
 
 
 def make_limits() -> Array:
-    return np.zeros(len(_TOTALS), LIMIT)
+    return np.zeros(_TOTALS, LIMIT)
 
 
 @kernel
