@@ -160,8 +160,8 @@ FAST = ScreenConfig(
     variables=("previous", f"{_EDGES_NOW} {_EDGES_BEFORE}", "position", "action"),
     tree=TreeConfig(skips=0, back_off=True, discount=0.5),
     mixture=MixtureConfig(
-        contexts=(_EVERYTHING_NEAR, *_BLOCK_CONTEXTS[:-1]),
-        gate=GateConfig(contexts=2, miss_rate=0.04),
+        contexts=(_EVERYTHING_NEAR, *_BLOCK_CONTEXTS),
+        gate=GateConfig(contexts=2, miss_rate=0.02),
         mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99),
         pixels=PixelConfig(
             contexts=(*_PIXEL_CONTEXTS, _PLACE),
@@ -169,13 +169,12 @@ FAST = ScreenConfig(
             motion=True,
             only_edges_vote=True,
             row_miss_rate=0.02,
-            gate=GateConfig(contexts=2, miss_rate=0.08),
+            gate=GateConfig(contexts=2, miss_rate=0.05),
             teaches_above=0.005,
             mixer=MixerConfig(rate=0.2, damping=0.1, learn_below=0.985),
         ),
-        pixels_below=0.3,
-        least_pixel_share=1.0,
-        still_miss_rate=0.005,
+        pixels_below=0.05,
+        still_miss_rate=0.002,
         learning_floor=0.0,
     ),
 )
