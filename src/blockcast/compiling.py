@@ -1,4 +1,4 @@
-"""Compiling `default` on two cores: the blocks here, and the object layer in another process."""
+"""Compiling on two cores: the blocks and the tracker in this process, the rest in another."""
 
 import subprocess
 import sys
@@ -6,14 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import numpy as np
 from numba.core import event
 
 from blockcast.checks import MIN_MEMORY
+from blockcast.screen.coders.cascade import frame_callback
+from blockcast.screen.coders.mixture import MixtureCoder
 from blockcast.screen.model import ScreenModel
-from blockcast.sprites.world.transition import NO_ACTION
-
-_FRAME = np.zeros((16, 16), np.uint8)
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
@@ -47,20 +45,28 @@ def compile_on_two_cores(notify: Callable[[], object]) -> None:
 
     with ExitStack() as stack, watching_compiles(start_helper):
         model = _small_model()
-        model._started = True  # `reset` would compile the tracker
-        model.log_loss(0, _FRAME)
+        assert isinstance(model._coder, MixtureCoder)
+        assert model._layer is not None
+        frame_callback(model._coder).compile()
+        model._layer.follower().compile()
         for helper in helpers:
             for _ in helper.stdout or ():
                 notify()
 
 
 def _small_model() -> ScreenModel:
-    return ScreenModel(_FRAME.shape, 1, memory=MIN_MEMORY)
+    return ScreenModel((16, 16), 1, memory=MIN_MEMORY)
+
+
+def _compile_dynamics() -> None:
+    """With the forecast, which shares most of its helpers."""
+    model = _small_model()
+    assert model._layer is not None
+    assert model._forecaster is not None
+    model._layer.stepper().step.compile()
+    _ = model._forecaster.forecast().address
 
 
 if __name__ == "__main__":
     with watching_compiles(lambda: print(flush=True)):
-        layer = _small_model()._layer
-        assert layer is not None
-        layer.observe(NO_ACTION, _FRAME, adds_shapes=False)
-        layer.update(0, _FRAME, 0.0, False)
+        _compile_dynamics()

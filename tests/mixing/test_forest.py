@@ -7,7 +7,7 @@ from blockcast.kernels.compiled import entry_kernel
 from blockcast.mixing import forest, forest_growth
 from blockcast.mixing.integrity import check_forests
 
-WHICH = 1  # of two forests
+WHICH, TREES = 1, 6  # of two forests, and in that one
 
 
 @entry_kernel
@@ -37,7 +37,7 @@ def bounce(samples):
 
 
 def grown(samples, labels, capacity=4096):
-    forests = forest.make_forests(2, capacity)
+    forests = forest.make_forests([8, TREES], capacity)
     teach(forests, samples, np.asarray(labels, np.int64))
     check_forests(forests)
     return forests
@@ -52,7 +52,7 @@ def slow_leaf(nodes, tree, sample, samples, classes):
         alike = test(samples[:, column], threshold) == side
         at, samples, classes = children + side, samples[alike], classes[alike]
         counts = np.bincount(classes, minlength=forest.CLASSES)
-        chances = (counts + 6 * chances) / (len(classes) + 6)
+        chances = (counts + 4 * chances) / (len(classes) + 4)
     return chances
 
 
@@ -67,7 +67,7 @@ def test_a_prediction_is_the_mean_of_the_leaves_counts_of_the_latest_samples(cap
     for sample in noise(30, seed=1):
         predict(forests, sample)
         latest = samples[-capacity:], classes[-capacity:]
-        leaves = [slow_leaf(forests.nodes[WHICH], t, sample, *latest) for t in range(forest.TREES)]
+        leaves = [slow_leaf(forests.nodes[WHICH], t, sample, *latest) for t in range(TREES)]
         assert forests.prediction[0] == pytest.approx(np.mean(leaves, axis=0), abs=1e-5)
 
 

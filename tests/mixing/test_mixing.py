@@ -25,7 +25,7 @@ def look_up_then_remember(table, key, value):
 @entry_kernel
 def pass_gate(gate, table, keys, outcome):
     prediction, case = gates.consult(gate, table, keys, 0, 1)
-    miss = gates.miss_chance(gate, case)
+    miss = gates.miss_chance(gate, case, 1.0)
     gates.learn_case(gate, case, outcome != prediction)
     for key in keys:
         tables.remember(table, key, outcome)

@@ -73,7 +73,7 @@ def test_a_dream_ends_when_the_time_is_up():
 
 
 def test_a_dream_ends_at_the_score_that_ends_the_game():
-    model, finals = taught(lambda _, __, total: total == -40), []
+    model, finals = taught(lambda _, __, total: total == -40, episodes=30), []
     for seed in range(9):
         steps = list(dream(model, 600, seed))
         totals = np.cumsum([reward for _, reward, _ in steps])

@@ -33,14 +33,17 @@ class Callback(Struct):
         assert self.function is not None
         return self.function(self.state, *numbers)
 
+    def compile(self) -> int:
+        """Only this kernel, and none that it calls back. Returns its address."""
+        dispatcher: Any = getattr(self.function, "dispatcher", self.function)
+        others = len(inspect.signature(dispatcher.py_func).parameters) - 1
+        return _address_of(dispatcher, (numba.typeof(self.state), *[types.int64] * others))
+
     @functools.cached_property
     def _words(self) -> Any:
         if self.function is None or self.state is None:
             return np.zeros(2, np.int64)
-        dispatcher = getattr(self.function, "dispatcher", self.function)
-        others = len(inspect.signature(dispatcher.py_func).parameters) - 1  # type: ignore[union-attr]
-        signature = (numba.typeof(self.state), *[types.int64] * others)
-        return np.array([_address_of(dispatcher, signature), self.state.address], np.int64)
+        return np.array([self.compile(), self.state.address], np.int64)
 
 
 NO_CALLBACK = Callback(None, None)  # must never be called

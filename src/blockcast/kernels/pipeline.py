@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numba
+from llvmlite.binding import Linkage
 from numba import types
 from numba.core import codegen, compiler, cpu, registry
 
@@ -70,6 +71,17 @@ class _EntryLibrary(_Library):  # type: ignore[misc]
         # The linker drops what nothing refers to yet, so callers must come before their callees.
         self._linking_libraries = [*_callees_first(self, set())][::-1]
         super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """Without numba's first round of passes, which serves reference counts."""
+        for helper in self._final_module.functions:
+            if helper.linkage == Linkage.linkonce_odr and not helper.is_declaration:
+                helper.linkage = Linkage.internal  # so that LLVM may change how it is called
+                is_large = b"alwaysinline" not in b" ".join(helper.attributes)
+                if is_large and "blockcast" in helper.name:
+                    helper.add_function_attribute("noinline")
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
 
 def _callees_first(library: Any, seen: set[Any]) -> Iterator[Any]:

@@ -210,7 +210,7 @@ def _consult_gate(dynamics: Dynamics, sprite: Record, question: int) -> tuple[in
     prediction, case = consult(gate, dynamics.table, dynamics.keys, first, 1)
     is_default = np.int32(prediction) == _default_answer(sprite, question)
     case += _CASES * question + 2 * (sprite.role != BYSTANDER) + is_default
-    return prediction, case, miss_chance(gate, case)
+    return prediction, case, miss_chance(gate, case, 1.0)
 
 
 @kernel

@@ -4,6 +4,8 @@ A hashed context only knows a situation that it has met exactly. A tree asks whe
 below a threshold, and only about variables that matter, so it also knows situations that are alike.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, aligned_zeros, fields, used_part
@@ -21,10 +23,10 @@ from blockcast.kernels.structs import Struct
 COLUMNS = 64  # of a sample, a signed byte each
 CLASSES = LANES  # the commonest values, and then one for all others
 OTHER = CLASSES - 1
-TREES = 8
+MOST_TREES = 8
 LEAF = 0  # in place of a node's children
 MOST_VALUE = 256  # larger ones are all `OTHER`
-MOST_WEIGHED = 512  # samples by which a split is chosen
+MOST_WEIGHED = 256  # samples by which a split is chosen
 _SAMPLES_A_NODE = 3
 ROUNDS = 3  # of splits, with one for each column. The last round tests for equality
 
@@ -36,6 +38,7 @@ _RANGE = fields(start=np.int32, stop=np.int32)
 class Forests(Struct):
     """Each array but the scratch space is by forest."""
 
+    trees: Array
     sizes: Array
     samples: Array  # a ring
     labels: Array  # the value that followed each
@@ -67,11 +70,12 @@ class Forests(Struct):
             yield f"{forest}/chances", used_part(chances[forest], sizes["nodes"])
 
 
-def make_forests(count: int, capacity: int) -> Forests:
-    """Each keeps that many samples."""
-    capacity = max(capacity, 1)
-    nodes = TREES + capacity // _SAMPLES_A_NODE
+def make_forests(trees: Sequence[int], capacity: int) -> Forests:
+    """Each has its number of trees, and keeps that many samples."""
+    count, capacity = len(trees), max(capacity, 1)
+    nodes = MOST_TREES + capacity // _SAMPLES_A_NODE
     return Forests(
+        trees=np.array(trees),
         sizes=np.zeros(count, SIZES),
         samples=np.zeros((count, capacity, COLUMNS), np.int8),
         labels=np.zeros((count, capacity), np.int32),
@@ -81,14 +85,14 @@ def make_forests(count: int, capacity: int) -> Forests:
         sample=np.zeros(COLUMNS, np.int8),
         prediction=aligned_zeros(1, CLASSES),
         classes=np.zeros(capacity, np.uint8),
-        order=np.zeros(TREES * capacity, np.uint32),
+        order=np.zeros(MOST_TREES * capacity, np.uint32),
         ranges=np.zeros(nodes, _RANGE),
         weighed=np.zeros(MOST_WEIGHED + 1, np.uint32),
         thresholds=np.zeros((ROUNDS, COLUMNS), np.int8),
         passed=np.zeros((CLASSES, ROUNDS * COLUMNS), np.uint16),
         gains=np.zeros(ROUNDS * COLUMNS, np.float32),
         totals=np.zeros(ROUNDS * COLUMNS, np.uint64),
-        reached=np.zeros(TREES, np.uint64),
+        reached=np.zeros(MOST_TREES, np.uint64),
         tallies=np.zeros(2 * MOST_VALUE, np.int64),
     )
 
@@ -102,19 +106,20 @@ def is_grown(forests: Forests, forest: int) -> bool:
 def predict_classes(forests: Forests, forest: int, sample: Array) -> None:
     """Into `prediction`: the mean of the trees' leaves."""
     nodes, reached, is_moving = forests.nodes[forest], forests.reached, True
-    for tree in span(0, TREES):
+    trees = forests.trees[forest]
+    for tree in span(0, trees):
         reached[tree] = tree
     while is_moving:  # in step, so that the trees wait for memory together
         is_moving = False
-        for tree in span(0, TREES):
+        for tree in span(0, trees):
             node = nodes[reached[tree]]
             child = np.uint64(node.children) + np.uint64(passes(node, sample))
             reached[tree] = child if node.children != LEAF else reached[tree]
             is_moving |= node.children != LEAF
     clear_row(forests.prediction, 0)
-    for tree in span(0, TREES):
+    for tree in span(0, trees):
         row = forest * len(nodes) + signed(reached[tree])
-        add_scaled_row(forests.prediction, 0, forests.chances, row, np.float32(1 / TREES))
+        add_scaled_row(forests.prediction, 0, forests.chances, row, np.float32(1 / trees))
 
 
 @kernel

@@ -17,7 +17,6 @@ from blockcast.mixing.forest import (
     MOST_WEIGHED,
     OTHER,
     ROUNDS,
-    TREES,
     Forests,
     class_of,
     passes,
@@ -25,8 +24,8 @@ from blockcast.mixing.forest import (
 
 # Stored.
 _FIRST_GROWTH, _GROWTH = 128, 1.5  # the samples at which trees are grown, and their ratio
-_LEAST_GAIN, _LEAST_IN_LEAF = 4.0, 3  # in bits, and in samples
-_PARENT_WEIGHT = 6.0  # in samples
+_LEAST_GAIN = 4.0  # bits
+_PARENT_WEIGHT = 4.0  # in samples
 _COUNTS = np.arange(MOST_WEIGHED + 1)
 _N_LOG_N = (_COUNTS * np.log2(np.maximum(_COUNTS, 1))).astype(np.float32)
 _BANKS = 4  # of tallies, so that a run of one class does not wait on one counter
@@ -50,17 +49,17 @@ def _grow(forests: Forests, forest: int, count: int) -> None:
     """Breadth first, so that all trees lose their deepest nodes if there is no room."""
     sizes, nodes, ranges = forests.sizes[forest], forests.nodes[forest], forests.ranges
     _choose_classes(forests, forest, count)
-    first_row, at = forest * len(nodes), 0
-    for tree in range(TREES):
+    first_row, at, trees = forest * len(nodes), 0, forests.trees[forest]
+    for tree in range(trees):
         ranges[tree].start, ranges[tree].stop = tree * count, (tree + 1) * count
         for index in range(count):
             forests.order[tree * count + index] = index
         clear_row(forests.chances, first_row + tree)
-    sizes.nodes = TREES
+    sizes.nodes = trees
     while at < sizes.nodes:
         node, start, stop = nodes[at], signed(ranges[at].start), signed(ranges[at].stop)
         members, luck = forests.order[start:stop], combine(sizes.samples, at)
-        _add_counts(forests, members, forests.chances[first_row + at], at >= TREES)
+        _add_counts(forests, members, forests.chances[first_row + at], at >= trees)
         node.children = LEAF
         if sizes.nodes + 2 <= len(nodes) and _choose_split(forests, forest, members, node, luck):
             middle = start + _partition(forests.samples[forest], members, node)
@@ -115,7 +114,7 @@ def _choose_split(forests: Forests, forest: int, members: Array, node: Record, l
     tallies, passed, commonest = forests.tallies, forests.passed, 0
     for index in range(CLASSES):
         commonest = index if tallies[index] > tallies[commonest] else commonest
-    if tallies[commonest] == len(members) or len(members) < 2 * _LEAST_IN_LEAF:
+    if tallies[commonest] == len(members):
         return False
     thresholds, gains, totals = forests.thresholds, forests.gains, forests.totals
     for attempt in span(0, ROUNDS):
@@ -134,7 +133,7 @@ def _choose_split(forests: Forests, forest: int, members: Array, node: Record, l
     for split in span(0, len(gains)):
         some, rest = totals[split], np.uint64(count) - totals[split]
         gain = gains[split] - _N_LOG_N[some] - _N_LOG_N[rest]
-        if gain > most and min(some, rest) >= _LEAST_IN_LEAF:
+        if gain > most:
             best, most = signed(split), gain
     if best >= 0:
         node.column, node.threshold = best % COLUMNS, thresholds[best // COLUMNS, best % COLUMNS]

@@ -23,6 +23,7 @@ _LEVELS = 12  # of trust
 _DISSENT = 1
 _MOST_CONTEXTS = 4  # the table of cases grows twelvefold with each
 _MEMORY = 512.0  # misses, after which a case forgets half of its past
+_WIDEST = 0.15  # miss rate
 
 RECORD = fields(misses=np.float64, trials=np.float64)
 
@@ -42,6 +43,7 @@ class GateConfig(Config):
 class Gate(Struct):
     contexts: int
     miss_rate: float
+    limit: Array  # one number: the miss rate, as it has been widened
     margin: float
     circumstances: int  # by which each case is split further
     trust: Array  # by bit history
@@ -59,6 +61,7 @@ def make_gate(config: GateConfig, contexts: int, circumstances: int = CIRCUMSTAN
     return Gate(
         contexts=config.contexts,
         miss_rate=float(config.miss_rate),
+        limit=np.array([float(config.miss_rate)]),
         margin=float(config.margin),
         circumstances=circumstances,
         trust=np.array([_trust(bit_history) for bit_history in range(BIT_HISTORIES + 1)], np.uint8),
@@ -111,11 +114,16 @@ def _consult_pair(gate: Gate, table: ContextTable, key: int, other_key: int) -> 
 
 
 @kernel
-def miss_chance(gate: Gate, case: int) -> float:
+def widen(gate: Gate, factor: float) -> None:
+    gate.limit[0] = min(gate.miss_rate * factor, max(gate.miss_rate, _WIDEST))
+
+
+@kernel
+def miss_chance(gate: Gate, case: int, factor: float) -> float:
     """1 if the case is not settled: the gate then passes everything on."""
     past = gate.records[np.uint64(case)]
-    if past.misses + gate.margin < gate.miss_rate * past.trials:
-        return float((past.misses + 0.5) / past.trials)
+    if (past.misses + gate.margin) * factor < gate.limit[0] * past.trials:
+        return float((past.misses + 0.5) * factor / past.trials)
     return 1.0
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from blockcast.mixing.context_table import ContextTable
 from blockcast.mixing.count_mixer import CountMixer
-from blockcast.mixing.forest import COLUMNS, LEAF, MOST_VALUE, OTHER, TREES, Forests
+from blockcast.mixing.forest import COLUMNS, LEAF, MOST_VALUE, OTHER, Forests
 from blockcast.mixing.gate import Gate
 from blockcast.mixing.mixer import Mixer
 from blockcast.mixing.outcomes import Outcomes
@@ -54,10 +54,10 @@ def check_forests(forests: Forests) -> None:
     require_range(forests.sizes["classes"], 0, OTHER, "number of a forest's classes")
     require_range(forests.values, -MOST_VALUE, MOST_VALUE, "value in a forest")
     all_chances = forests.chances.reshape(*forests.nodes.shape, -1)
-    for count, nodes, chances in zip(
-        forests.sizes["nodes"], forests.nodes, all_chances, strict=True
+    for trees, count, nodes, chances in zip(
+        forests.trees, forests.sizes["nodes"], forests.nodes, all_chances, strict=True
     ):
-        require(count == 0 or count >= TREES, "number of a forest's nodes")
+        require(count == 0 or count >= trees, "number of a forest's nodes")
         children = nodes["children"][:count].astype(np.int64)
         descends = (np.arange(count) < children) & (children + 1 < count)
         require((children == LEAF) | descends, "children in a forest")

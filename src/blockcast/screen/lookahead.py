@@ -30,8 +30,7 @@ from blockcast.screen.forecast.objects import (
     make_object_forecaster,
 )
 from blockcast.screen.frames.history import INCOMING, PREVIOUS, make_history, show_frame
-from blockcast.sprites.dynamics.questions import LEARN
-from blockcast.sprites.layer import ObjectLayer, see, step
+from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.tracking.tracker import LEARNING
 
 # Each return to Python may wait for the other thread, so steps go in chunks.
@@ -61,7 +60,6 @@ class _Lister(Struct):
     layer: ObjectLayer
     begin_frame: Callback
     see: Callback
-    step: Callback
 
 
 class _Painter(Struct):
@@ -81,8 +79,7 @@ class Lookahead:
     ) -> None:  # fmt: skip
         lister = make_object_forecaster(layer, make_history(*layer.frame.shape))
         lister.jobs[0] = LISTS
-        callbacks = Callback(begin_frame, lister), Callback(see, layer), Callback(step, layer)
-        self._lister = _Lister(lister, layer, *callbacks)
+        self._lister = _Lister(lister, layer, Callback(begin_frame, lister), layer.follower())
         self._painter = _Painter(painter, coder, outcomes, cascade.frame_callback(coder))
         parts = np.zeros((), _STEP), layer.frame, make_room_for_lists(painter), coder.block_bits
         # Two more than the queue holds, since each thread has one in hand.
@@ -154,7 +151,6 @@ def _list_chunk(lister: _Lister, chunk: _Chunk, count: int, is_first: bool) -> N
         copy_bytes(foreground.frame, frame, frame.size)
         outcome.reward, outcome.terminated = known.reward, known.ended
         call(lister.see, known.action, LEARNING)
-        call(lister.step, known.action, LEARN)
 
 
 @hot_kernel

@@ -130,7 +130,7 @@ DEFAULT = ScreenConfig(
             "clock position",
             "forecast clock%16 position previous",
         ),
-        gate=GateConfig(contexts=2, miss_rate=0.01, margin=2),
+        gate=GateConfig(contexts=2, miss_rate=0.015, margin=2),
         mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99, hidden_rate=0.5),
         pixels=PixelConfig(
             contexts=(*_PIXEL_CONTEXTS, *_MORE_PIXEL_CONTEXTS),
@@ -146,10 +146,12 @@ DEFAULT = ScreenConfig(
             teaches_above=0.003,
             mixer=MixerConfig(rate=0.13, damping=0.1, learn_below=0.985, hidden_rate=0.8),
         ),
-        pixels_below=0.7,
+        pixels_below=0.3,
         least_pixel_share=0.1,
-        still_miss_rate=0.001,
+        still_miss_rate=0.004,
         learning_floor=0.003,
+        usual_bits=6.0,
+        calibrates=True,
         dream=DreamConfig(trusted_gate=0.9, trusted_agreement=0.5),
     ),
     sprites=SpriteConfig(),
@@ -161,7 +163,7 @@ FAST = ScreenConfig(
     tree=TreeConfig(skips=0, back_off=True, discount=0.5),
     mixture=MixtureConfig(
         contexts=(_EVERYTHING_NEAR, *_BLOCK_CONTEXTS),
-        gate=GateConfig(contexts=2, miss_rate=0.02),
+        gate=GateConfig(contexts=2, miss_rate=0.025),
         mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99),
         pixels=PixelConfig(
             contexts=(*_PIXEL_CONTEXTS, _PLACE),
@@ -173,9 +175,12 @@ FAST = ScreenConfig(
             teaches_above=0.005,
             mixer=MixerConfig(rate=0.2, damping=0.1, learn_below=0.985),
         ),
-        pixels_below=0.05,
-        still_miss_rate=0.002,
+        pixels_below=0.3,
+        least_pixel_share=1.0,
+        still_miss_rate=0.005,
         learning_floor=0.0,
+        usual_bits=6.0,
+        calibrates=True,
     ),
 )
 

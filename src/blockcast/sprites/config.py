@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from blockcast.checks import check_bounds, check_lengths, check_room, whole_number
 from blockcast.mixing.count_table import MOST_COUNT
-from blockcast.mixing.forest import COLUMNS
+from blockcast.mixing.forest import COLUMNS, MOST_TREES
 from blockcast.mixing.gate import GateConfig
 from blockcast.mixing.mixer import MixerConfig
 from blockcast.sprites import default_contexts as usual
@@ -52,13 +52,29 @@ class ForecastConfig(Config):
             forest_chance=0.98, birth_chance=0.995,
         )
     )  # fmt: skip
-    least_chance: float = 0.004  # of a sight or a birth that is looked into
+    least_chance: float = 0.03  # of a sight or a birth that is looked into
     least_move: float = 0.03  # of a move that is asked about apart. Others borrow its answers
     hurry_after: int = 25  # mixed questions in a frame. Then all moves borrow
     least_in_a_hurry: float = 0.07  # in place of `least_chance`
 
     def __post_init__(self) -> None:
         check_bounds(self, 0, 1, "least_chance", "least_move", "least_in_a_hurry")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SamplingConfig(Config):
+    """Something is learned from in one step of n. See `dynamics/sampling.py`."""
+
+    settled_one_in: int = 2  # n, for an object that the gate settles
+    # Otherwise n is one more than the lesser of two ratios: its sightings over the first of these,
+    # and how many there are in the step over the second.
+    known_kind: int = 30_000
+    objects: int = 5
+    known_edit: int = 128
+    edits: int = 8
+
+    def __post_init__(self) -> None:
+        check_bounds(self, 1, 1 << 32, *vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,12 +96,17 @@ class ObjectConfig(Config):
     scroll_splits: Contexts = usual.SCROLL_SPLITS
     repaint_splits: Contexts = usual.REPAINT_SPLITS
     gate: QuestionGate = field(default_factory=QuestionGate)
+    object_miss_rate: float = 0.015  # below which the gate settles a whole move; 0 turns it off
+    sampling: SamplingConfig = field(default_factory=SamplingConfig)
+    minor_trees: int = 4  # in each forest of edits, or of objects that meet nothing
     few_colour_sets: int = 23  # of the mixer's weights, under a small budget
     most_edit_pixels: int = 2_400_000  # in all the edits that are kept
     forecast: ForecastConfig = field(default_factory=ForecastConfig)
 
     def __post_init__(self) -> None:
         _check_contexts(self, *_OBJECT_QUESTIONS)
+        check_bounds(self, 0, 1, "object_miss_rate")
+        whole_number("minor_trees", self.minor_trees, 1, MOST_TREES)
         whole_number("most_edit_pixels", self.most_edit_pixels, 0)
         whole_number("few_colour_sets", self.few_colour_sets, 1, _MOST_COLOUR_SETS)
         check_lengths(

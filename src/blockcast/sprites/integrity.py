@@ -4,7 +4,13 @@ import numpy as np
 
 from blockcast.kernels.intrinsics import LANES
 from blockcast.mixing.count_table import MOST_COUNT as MOST_IN_SLOT
-from blockcast.mixing.integrity import check_count_mixer, check_forests, check_outcomes
+from blockcast.mixing.integrity import (
+    check_context_table,
+    check_count_mixer,
+    check_forests,
+    check_gate,
+    check_outcomes,
+)
 from blockcast.sprites.dynamics.salience import MOST_SALIENCE
 from blockcast.sprites.dynamics.step import Dynamics
 from blockcast.sprites.tracking.tracker import Tracker
@@ -52,6 +58,9 @@ def check_parts(
     require_range(tracker.foreground.scrolls, 0, 1, "mark of a scrolling row")
     for name in "survived", "least_end":
         require(dynamics.outcomes.limits[name] >= 0, "limit of a total")
+    gate = dynamics.questions.object_gate
+    check_context_table(gate.table)
+    check_gate(gate.gate)
     check_forests(dynamics.questions.forests)
     check_count_mixer(dynamics.questions.mixer)
     check_outcomes(dynamics.outcomes.hindsight)

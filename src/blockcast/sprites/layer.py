@@ -1,5 +1,6 @@
 """The sprite layer: a tracker, a world, and all that is learned from their events."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Self
@@ -7,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, named, settings_of
-from blockcast.kernels.callbacks import Callback
+from blockcast.kernels.callbacks import Callback, call
 from blockcast.kernels.compiled import Array, entry_kernel, hot_kernel
 from blockcast.kernels.structs import Struct
 from blockcast.ownership import GrowingTable
@@ -73,6 +74,7 @@ from blockcast.sprites.world.transition import (
 _BYTES_A_SHAPE, _BYTES_AN_EDIT, _BYTES_A_CONTROL_CONTEXT = 1024, 1024, 4096
 _LINES_SHARE, _REPAINTS_SHARE, _BYTES_A_PLACE = 128, 64, 1024
 _LEAST_CONFIDENCE = 2.0**-1000  # near the least float
+_LEARN_CAMERA, _LEARN_REPAINT = LEARN - 1, LEARN - 2  # modes: the parts that the tracker waits for
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,13 +126,12 @@ class ObjectLayer(Struct):
 
     def observe(self, action: int, frame: Array, *, adds_shapes: bool) -> None:
         self.tracker.foreground.frame[:] = frame
-        see(self, action, ADDING if adds_shapes else FROZEN)
+        see(self.watcher, action, ADDING if adds_shapes else FROZEN)
 
     def update(self, action: int, frame: Array, reward: float, ended: bool) -> None:
         self.tracker.foreground.frame[:] = frame
         _note_outcome(self.dynamics, reward, ended)
-        see(self, action, LEARNING)
-        step(self, action, LEARN)
+        see(self.watcher, action, LEARNING)
 
     def learn_outcome_alone(self, action: int, reward: float, ended: bool) -> None:
         """Take the likeliest step, and learn that it had this reward and end."""
@@ -170,9 +171,13 @@ class ObjectLayer(Struct):
         """The one before it."""
         return self.tracker.foreground.last_frame[: self.frame.size].reshape(self.frame.shape)
 
+    @functools.cached_property
+    def watcher(self) -> "Watcher":
+        return Watcher(self.replace(), Callback(step, self.replace()))  # copies, to make no cycle
+
     def follower(self) -> Callback:
-        """It takes an action and 0, and advances to `frame` without learning."""
-        return Callback(see, self)
+        """It takes an action and a mode of the tracker, and advances to `frame`."""
+        return Callback(see, self.watcher)
 
     def stepper(self) -> Stepper:
         return Stepper(
@@ -200,6 +205,11 @@ class ObjectLayer(Struct):
                 names
             ].tolist()
         ]
+
+
+class Watcher(Struct):
+    layer: ObjectLayer
+    step: Callback  # so that the tracker and the dynamics are compiled apart
 
 
 def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int) -> ObjectLayer:
@@ -232,36 +242,44 @@ def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int
 
 
 @hot_kernel
-def see(layer: ObjectLayer, action: int, mode: int) -> None:
-    """Find the events that lead to the tracker's frame. Apply them, unless they will be learned."""
+def see(watcher: Watcher, action: int, mode: int) -> None:
+    """Find the events that lead to the tracker's frame, and apply them. They may be learned too."""
+    layer = watcher.layer
+    tracker, world, catalogue, events = layer.tracker, layer.world, layer.catalogue, layer.events
     if action == NO_ACTION:
-        begin_episode(layer.world)
-    track_camera(layer.tracker, layer.world, layer.catalogue, layer.events, action, mode)
+        begin_episode(world)
+    track_camera(tracker, world, catalogue, events, action, mode)
     if mode == LEARNING:
-        step_camera(layer.dynamics, layer.world, layer.catalogue, layer.events, action, LEARN)
+        call(watcher.step, action, _LEARN_CAMERA)
     else:
-        advance_camera(layer.world, layer.events, layer.catalogue)
-    track_repaint(layer.tracker, layer.world, layer.catalogue, layer.events, action, mode)
+        advance_camera(world, events, catalogue)
+    track_repaint(tracker, world, catalogue, events, action, mode)
     if mode == LEARNING:
-        step_repaint(layer.dynamics, layer.world, layer.catalogue, layer.events, action, LEARN)
+        call(watcher.step, action, _LEARN_REPAINT)
     else:
-        advance_repaint(layer.world, layer.events, layer.catalogue)
-    track(layer.tracker, layer.world, layer.catalogue, layer.events, action, mode)
-    if mode != LEARNING:
-        layer.world.setting[0].misses_rewards = action != NO_ACTION
-        advance_objects(layer.world, layer.events, layer.catalogue, action)
-        advance_scenery(layer.world, layer.events, layer.catalogue)
+        advance_repaint(world, events, catalogue)
+    track(tracker, world, catalogue, events, action, mode)
+    if mode == LEARNING:
+        call(watcher.step, action, LEARN)
+    else:
+        world.setting[0].misses_rewards = action != NO_ACTION
+        advance_objects(world, events, catalogue, action)
+        advance_scenery(world, events, catalogue)
 
 
 @hot_kernel
 def step(layer: ObjectLayer, action: int, mode: int) -> None:
-    asking = layer.dynamics.questions.asking[0]
+    """Imagine a step of some kind, or else learn a part of a real one."""
+    dynamics, world, catalogue, events = layer.dynamics, layer.world, layer.catalogue, layer.events
+    asking, is_imagined = dynamics.questions.asking[0], mode > LEARN
     asking.confidence = 1.0
-    if mode != LEARN:  # or else the tracker has needed them already
-        step_camera(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
-    if mode not in (LEARN, FOCUSED_STEP):
-        step_repaint(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
-    take_step(layer.dynamics, layer.world, layer.catalogue, layer.events, action, mode)
+    if is_imagined or mode == _LEARN_CAMERA:
+        step_camera(dynamics, world, catalogue, events, action, max(mode, LEARN))
+    if (is_imagined and mode != FOCUSED_STEP) or mode == _LEARN_REPAINT:
+        step_repaint(dynamics, world, catalogue, events, action, max(mode, LEARN))
+    if mode < LEARN:
+        return
+    take_step(dynamics, world, catalogue, events, action, mode)
     layer.dynamics.outcome[0].uncertainty = -math.log2(max(asking.confidence, _LEAST_CONFIDENCE))
     if mode == LEARN and layer.wide and has_avatar(layer.world):
         learn_route(layer.describer.routes, layer.world.objects[AVATAR_SLOT])

@@ -35,6 +35,8 @@ _OMITTED: dict[str, Json] = {
         "learning_floor": 0.0,
         "still_miss_rate": 0.0,
         "least_pixel_share": 0.0,
+        "usual_bits": 0.0,
+        "calibrates": False,
         "dream": {
             "over_scenery": 0.1, "over_sprite": 0.4, "over_avatar": 0.85, "over_many_pixels": 0.9,
             "many_pixels": 128, "trusted_gate": 0.98, "trusted_agreement": 0.98,
@@ -59,6 +61,11 @@ _OMITTED: dict[str, Json] = {
     },
     "ObjectConfig": {
         "repaint_splits": [], "few_colour_sets": 29, "most_edit_pixels": 6_400_000,
+        "object_miss_rate": 0.0, "minor_trees": 8,
+        "sampling": {
+            "settled_one_in": 1, "known_kind": 40_000, "objects": 8,
+            "known_edit": 2**32, "edits": 2**32,
+        },
         "gate": _FIRST_QUESTION_GATE,
         "forecast": {
             "gate": _FIRST_QUESTION_GATE, "least_chance": 0.004, "least_move": 0.0,

@@ -94,6 +94,7 @@ class Tree(Struct):
     # Ways to find nodes. They are not saved, and no result depends on them.
     node_index: Array
     routes: Array  # for each place, the address that each node of the plan had last time
+    route_contexts: Array  # and the hash of the context then
     # Scratch space.
     context: Array
     hashes: Array
@@ -147,6 +148,7 @@ def make_tree(
         weights=heap.view(np.float64),
         node_index=np.zeros(int(capacity / INDEX_LOAD) + 1, INDEX_ENTRY),
         routes=np.zeros((routes, len(plan)), np.uint32),
+        route_contexts=np.zeros(routes, np.uint64),
         context=np.zeros(depth, np.uint64),
         hashes=np.zeros(depth + 1, np.uint64),
         hash_sums=np.zeros(depth + 1, np.uint64),

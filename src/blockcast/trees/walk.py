@@ -34,8 +34,10 @@ def walk(tree: Tree, place: int, learning: bool) -> int:
     """
     make_room(tree, learning)
     _hash_context(tree)
-    route = tree.routes[np.uint32(place) % np.uint32(len(tree.routes))]
-    if _check_route(tree, route):
+    which = np.uint32(place) % np.uint32(len(tree.routes))
+    route, is_new = tree.routes[which], tree.route_contexts[which] != tree.hash_sums[-1]
+    tree.route_contexts[which] = tree.hash_sums[-1]
+    if is_new and _check_route(tree, route):
         _repair_route(tree, route)
     tree.visits[0].plan = 0
     stored_context = index = 0
@@ -82,16 +84,17 @@ def _hash_context(tree: Tree) -> None:
         total += hashed
         tree.hashes[variable + np.uint64(1)] = hashed
         tree.hash_sums[variable + np.uint64(1)] = total
+    plan, keys = tree.plan, tree.keys
+    keys[0] = GOLDEN
+    for index in span(1, len(plan)):
+        keys[index] = keys[plan[index].parent] + tree.hashes[plan[index].depth]
 
 
 @kernel
 def _check_route(tree: Tree, route: Array) -> bool:
-    """Work out every key, and mark the addresses that lead elsewhere. Were there any?"""
-    plan, keys = tree.plan, tree.keys
-    keys[0] = GOLDEN
-    stale = False
+    """Mark the addresses that lead elsewhere. Were there any?"""
+    plan, keys, stale = tree.plan, tree.keys, False
     for index in span(1, len(plan)):
-        keys[index] = keys[plan[index].parent] + tree.hashes[plan[index].depth]
         parent = route[plan[index].parent]
         if parent == _UNKNOWN:
             route[index] = _UNKNOWN

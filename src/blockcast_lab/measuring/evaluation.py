@@ -129,6 +129,9 @@ class Evaluation:
                 self._note_loss(*score)
         elif step.start:
             model.reset(step.frame)
+        elif len(steps) == 1:
+            bits = model.update(step.action, step.frame, step.reward, step.terminated)
+            self._note_loss(bits, model._coder.block_bits)
         else:
             given = ((each.action, each.frame, each.reward, each.terminated) for each in steps)
             model._update_each(given, self._note_loss)

@@ -10,15 +10,21 @@ from blockcast.kernels.callbacks import Callback
 from blockcast.kernels.compiled import Array, Hash, hot_kernel, kernel, span
 from blockcast.kernels.hashing import scramble
 from blockcast.kernels.random import uniform
+from blockcast.mixing.calibration import factor_of, learn_factor
 from blockcast.mixing.context_table import grow_if_crowded, remember
-from blockcast.mixing.gate import hit_rate, learn_case, miss_chance
+from blockcast.mixing.gate import hit_rate, learn_case, miss_chance, widen
 from blockcast.screen.coders.block_mixer import choice_of, next_surprise
 from blockcast.screen.coders.likeliest import choose_mixed, offer_block, trusts_gate
 from blockcast.screen.coders.mixed_blocks import draw_block, score_block
 from blockcast.screen.coders.mixture import MixtureCoder
 from blockcast.screen.coders.steps import consult_gate, identify, mix_passed_block
 from blockcast.screen.coders.still_gate import chance_of_change, learn_stillness, still_case
-from blockcast.screen.forecast.interface import begin_forecast, close_block
+from blockcast.screen.forecast.interface import (
+    ROUGH_CONFIDENCES,
+    begin_forecast,
+    close_block,
+    rough_confidence,
+)
 from blockcast.screen.frames.blocks import count_use, find_symbol, paint_block
 from blockcast.screen.frames.history import (
     FACETS,
@@ -35,6 +41,8 @@ from blockcast.trees.tree import NO_SYMBOL
 # The first two read the plane INCOMING, and DRAW fills it. CHOOSE leaves its frame open, in NOW.
 SCORE, LEARN, DRAW, CHOOSE = range(4)
 _BITS_A_NAT, _LEAST_CHANCE = 1 / math.log(2), 2.0**-32
+_RECENT_FRAMES, _WIDENING_POWER = 2000, 0.6  # Stored
+_LEAST_WIDENING = 0.3  # Stored: the mixers do not learn from what is surer still
 _SURE = 0.002  # a chance of a miss
 
 
@@ -59,6 +67,8 @@ def _code_frame(coder: MixtureCoder, action: int, mode: int) -> float:
     preface = coder.forecast.preface
     if mode == LEARN:
         grow_if_crowded(coder.contexts)
+    if coder.usual_bits:
+        _widen_gates(coder)
     begin_frame(history, action)
     if coder.forecast.enabled:
         preface.is_drawn[0], preface.generator[0] = mode == DRAW, scramble(coder.generator[0])
@@ -72,9 +82,19 @@ def _code_frame(coder: MixtureCoder, action: int, mode: int) -> float:
                 coder.block_bits[row - 1, column - 1] = bits
             total += bits
     coder.uncertainty[0] = total
+    if mode == LEARN:
+        coder.recent_bits[0] += (total - coder.recent_bits[0]) / _RECENT_FRAMES
     if mode != CHOOSE:
         end_frame(history, mode == LEARN)
     return total
+
+
+@kernel
+def _widen_gates(coder: MixtureCoder) -> None:
+    """Not the gate for rows, whose misses cost too much."""
+    factor = max((coder.recent_bits[0] / coder.usual_bits) ** _WIDENING_POWER, _LEAST_WIDENING)
+    for gate in coder.still_gate, coder.gate, coder.pixels.gate:
+        widen(gate, factor)
 
 
 @kernel
@@ -104,7 +124,10 @@ def _code_open_block(
     prediction, case = consult_gate(coder, row, column)
     # Once the block is known to change, a prediction that it stays would be paid for twice.
     is_void = must_change and _is_previous(coder, prediction, row, column)
-    miss = 1.0 if is_void or mode == CHOOSE else miss_chance(gate, case)
+    place = (row - 1) * history.columns + column - 1
+    situation = place * ROUGH_CONFIDENCES + rough_confidence(coder.forecast)
+    factor = factor_of(coder.calibration, situation)
+    miss = 1.0 if is_void or mode == CHOOSE else miss_chance(gate, case, factor)
     symbol, bits = NO_SYMBOL, 0.0
     if mode == CHOOSE:
         passed_on = missed = not trusts_gate(coder, prediction, case, row, column)
@@ -130,6 +153,7 @@ def _code_open_block(
 
     if mode == LEARN:
         if not is_void:
+            learn_factor(coder.calibration, situation, gate, case, missed)
             learn_case(gate, case, missed)
         count_use(coder.blocks, symbol)
         for context in span(0, len(coder.context_keys) if passed_on else gate.contexts):

@@ -44,6 +44,10 @@ class MixtureConfig(Config):
     still_miss_rate: float  # below which a still block is settled unread
     # The pixel model gives up on a block once it cannot add this share to the block's probability.
     least_pixel_share: float = 0.0
+    # The gates have their own miss rates at this loss a frame. They widen where frames cost more,
+    # since a bit then matters less, and narrow where they cost less. 0 keeps them fixed.
+    usual_bits: float = 0.0
+    calibrates: bool = False  # the gate's miss rates, by place
     dream: DreamConfig = field(default_factory=DreamConfig)
 
     def __post_init__(self) -> None:
@@ -51,3 +55,4 @@ class MixtureConfig(Config):
         # A block that no input proposes has no probability unless the pixel model is asked.
         check_bounds(self, 1e-6, 2, "pixels_below")
         check_bounds(self, 0, 1, "least_pixel_share", "learning_floor", "still_miss_rate")
+        check_bounds(self, 0, 1e9, "usual_bits")

@@ -15,7 +15,7 @@ from blockcast.screen.frames.history import AGE, MAX_AGE
 from blockcast.screen.pixels.escapes import (
     check_escapes,
 )
-from blockcast.storage.integrity import buckets, list_of_each, require, require_range
+from blockcast.storage.integrity import MOST_COUNT, buckets, list_of_each, require, require_range
 from blockcast.trees.integrity import check_tree
 
 
@@ -31,6 +31,9 @@ def check_coder(coder: MixtureCoder | TreeCoder) -> None:
             check_gate(gate)
         for gate in coder.still_gate, coder.pixels.row_gate:
             check_gate_counts(gate)
+        for name in "misses", "expected":
+            require_range(coder.calibration[name], 0, MOST_COUNT, "calibration of a gate")
+        require_range(coder.recent_bits, 0, MOST_COUNT, "mean of the recent losses")
         for mixer in coder.block.mixer, coder.pixels.pixel.mixer:
             check_mixer(mixer)
         check_escapes(coder.pixels.pixel.escapes)

@@ -8,6 +8,7 @@ import numpy as np
 from blockcast.kernels.arrays import Contents, fields, named, record
 from blockcast.kernels.compiled import Array
 from blockcast.kernels.structs import Struct
+from blockcast.mixing.calibration import make_calibration
 from blockcast.mixing.context_table import (
     SYMBOL_SLOT,
     ContextTable,
@@ -48,6 +49,9 @@ class MixtureCoder(Struct):
     blocks: BlockTable
     still_gate: Gate
     gate: Gate
+    calibration: Array  # of the gate, by place
+    usual_bits: float
+    recent_bits: Array  # one number: the mean loss of the last frames that were learned
     gate_variables: Array
     context_variables: Array
     contexts: ContextTable
@@ -83,6 +87,10 @@ class MixtureCoder(Struct):
         yield from named("pixels", self.pixels.contents())
         if len(self.still_gate.records):
             yield from named("still_gate", self.still_gate.contents())
+        if len(self.calibration):
+            yield "calibration", self.calibration
+        if self.usual_bits:
+            yield "recent_bits", self.recent_bits
 
 
 def make_mixture_coder(
@@ -103,6 +111,9 @@ def make_mixture_coder(
         blocks=make_block_table(int(memory * _BLOCK_SHARE)),
         still_gate=make_still_gate(mixture.still_miss_rate, history),
         gate=make_gate(mixture.gate, len(mixture.contexts), circumstances),
+        calibration=make_calibration(places * ROUGH_CONFIDENCES * mixture.calibrates),
+        usual_bits=float(mixture.usual_bits),
+        recent_bits=np.array([float(mixture.usual_bits)]),
         gate_variables=contexts[for_gate],
         context_variables=contexts[~for_gate],
         contexts=make_context_table(SYMBOL_SLOT, int(memory * _CONTEXT_SHARE)),

@@ -28,7 +28,7 @@ def make_still_gate(miss_rate: float, history: History) -> Gate:
 @kernel
 def chance_of_change(gate: Gate, case: int) -> float:
     """1 if the gate does not settle this case."""
-    return 1.0 if case == _NOT_STILL else miss_chance(gate, case)
+    return 1.0 if case == _NOT_STILL else miss_chance(gate, case, 1.0)
 
 
 @kernel

@@ -118,7 +118,7 @@ def refine(
             base = pixel >> _INDEX_BIT << _INDEX_BIT | signed(palette[pixel >> _INDEX_BIT])
             _hash_contexts(refiner, y, x)
             prediction, case = consult(gate, refiner.table, refiner.keys, 0, 1)
-            miss = miss_chance(gate, case) if _same_index(prediction, base) else 1.0
+            miss = miss_chance(gate, case, 1.0) if _same_index(prediction, base) else 1.0
             taken = uniform(generator) >= miss if len(generator) else pixel == prediction
             taken &= miss < 1
             choices = 0 if taken else _mix(refiner, y, x, base, prediction if miss < 1 else -1)

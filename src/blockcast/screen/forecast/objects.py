@@ -51,6 +51,7 @@ from blockcast.sprites.dynamics.groups import (
     STILL,
     UNSEEN,
 )
+from blockcast.sprites.dynamics.object_gate import guess_move, hash_objects, unpack_move
 from blockcast.sprites.dynamics.objects import (
     assume_move,
     assume_shape,
@@ -129,6 +130,9 @@ def begin_frame(forecaster: ObjectForecaster, action: int, _dreaming: int) -> No
 @kernel
 def _list_frame(forecaster: ObjectForecaster, action: int) -> None:
     _scroll(forecaster, action)
+    hash_objects(
+        forecaster.questions.object_gate, forecaster.world, forecaster.events.moves[SCREEN]
+    )
     clear_covers(forecaster.canvas)
     begin_questions(forecaster.questions, forecaster.world)
     questions, forecaster.mixed[0] = forecaster.questions, 0
@@ -177,18 +181,22 @@ def _list_object(forecaster: ObjectForecaster, slot: int, action: int) -> None:
     thing, variables = world.objects[slot], forecaster.questions.variables[0]
     body, child = weighing.things[2 * slot + BODY], weighing.things[2 * slot + OFFSPRING]
     moves, births = weighing.entries[2 * slot + BODY], weighing.entries[2 * slot + OFFSPRING]
-    forecaster.leaders[slot] = turn_to(forecaster.questions, world, forecaster.events, slot, action)
     body.count = body.best = child.count = child.best = 0
+    is_settled = slot != SCREEN and _list_guess(forecaster, slot, body, moves)
+    if not is_settled:
+        forecaster.leaders[slot] = turn_to(
+            forecaster.questions, world, forecaster.events, slot, action
+        )
     if slot == SCREEN:
         add_hypothesis(body, moves, 1.0, NO_SHAPE, 0, 0)
-    else:
+    elif not is_settled:
         _list_moves(forecaster, thing, body, moves)
     finish_list(body, moves, NO_SHAPE if thing.hidden else signed(thing.shape))
-    assume_move(variables, signed(moves[0].dx), signed(moves[0].dy))
-    assume_shape(variables, forecaster.shapes, signed(moves[0].answer))
-    if thing.hidden:
+    if thing.hidden or is_settled:
         add_hypothesis(child, births, 1.0, NO_SHAPE, 0, 0)
     else:
+        assume_move(variables, signed(moves[0].dx), signed(moves[0].dy))
+        assume_shape(variables, forecaster.shapes, signed(moves[0].answer))
         _list_births(forecaster, child, births)
     finish_list(child, births, NO_SHAPE)
     for entry in moves[: body.count]:
@@ -198,6 +206,18 @@ def _list_object(forecaster: ObjectForecaster, slot: int, action: int) -> None:
         _place(entry, forecaster.shapes.entries[entry.answer], 0, 0)
     _set_move(forecaster, slot)
     cover_blocks(forecaster.canvas, slot, thing, slot != SCREEN and thing.role != BYSTANDER)
+
+
+@kernel
+def _list_guess(forecaster: ObjectForecaster, slot: int, body: Record, entries: Array) -> bool:
+    """If the gate settles the object."""
+    gate = forecaster.questions.object_gate
+    guess = guess_move(gate, forecaster.world, slot)
+    if guess.miss < 1:
+        shape, dx, dy = unpack_move(guess.move)
+        add_hypothesis(body, entries, 1 - guess.miss, known_shape(forecaster.shapes, shape), dx, dy)
+        forecaster.leaders[slot] = SCREEN
+    return guess.miss < 1
 
 
 @kernel

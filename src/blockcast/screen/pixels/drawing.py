@@ -39,7 +39,7 @@ def draw_pixels(
                 hash_row(contexts, history, origin, moved, 0, len(contexts.table))
                 compare_copies(model.pixel, history, origin, moved)
             colour, case = predict_pixel(model, history, at, moved)
-            miss = miss_chance(model.gate, case)
+            miss = miss_chance(model.gate, case, 1.0)
             is_first_wrong = row_miss < 1 and at == origin + copied
             if is_first_wrong or uniform(generator) < miss:
                 ruled_out = colour if miss < 1 else NO_PREDICTION

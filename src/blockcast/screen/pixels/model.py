@@ -105,7 +105,7 @@ def predict_row(
     if not len(model.row_gate.records):
         return origin, 0, 1.0
     source, case = consult_row_gate(model.pixel.copies, history, origin, moved)
-    return source, case, miss_chance(model.row_gate, case)
+    return source, case, miss_chance(model.row_gate, case, 1.0)
 
 
 @kernel

@@ -97,7 +97,7 @@ def _gate_row(
     for x in range(first, width):
         lane = model.consulted[np.uint64(x)]
         prediction, case = lane.prediction, lane.case
-        miss = miss_chance(gate, case)
+        miss = miss_chance(gate, case, 1.0)
         missed = history.flat_pixels[np.uint64(origin + x)] != prediction
         taught |= (missed | (miss > model.teaches_above)) << x
         if miss == 1 or missed:

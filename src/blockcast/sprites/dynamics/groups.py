@@ -31,3 +31,5 @@ FORESTS = np.full((REPAINTS + 1, LINE + 1), NO_FOREST)
 FORESTS[tuple(np.transpose(_ASKED))] = range(len(_ASKED))
 FORESTS[[MEETINGS, CROWDS], CHILD] = FORESTS[LONERS, CHILD]
 FORESTS[REPAINTS, ANY_REPAINT] = REPAINT_FOREST
+# These have the most samples, and matter least to a plan.
+MINOR_FORESTS = set(FORESTS[[LONERS, CROWDS, TOUCHES]].flat) - {NO_FOREST}

@@ -4,10 +4,7 @@ Learning and dreaming ask the same questions in the same order. The one reads it
 events, and the other writes them there.
 """
 
-import numpy as np
-
 from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
-from blockcast.kernels.hashing import bucket, scramble
 from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.effects import learn_effects, read_effects
@@ -30,6 +27,11 @@ from blockcast.sprites.dynamics.groups import (
     STILL,
     UNSEEN,
 )
+from blockcast.sprites.dynamics.object_gate import (
+    guess_move,
+    hash_objects,
+    learn_move,
+)
 from blockcast.sprites.dynamics.occupancy import is_avatar_overdue, is_visited
 from blockcast.sprites.dynamics.questions import (
     FIRST_CONTACT_ROLE,
@@ -38,6 +40,7 @@ from blockcast.sprites.dynamics.questions import (
     address,
     begin_questions,
 )
+from blockcast.sprites.dynamics.sampling import is_turn_of_object, is_turn_of_settled
 from blockcast.sprites.dynamics.variables import (
     TOUCHES_AVATAR,
     assume_sight,
@@ -64,8 +67,6 @@ _SCREEN_ROLE = AVATAR + 1
 # Stored.
 _MOST_LONERS = 8  # of one colour
 _LEAST_SALIENCE = 8  # of a meeting that takes an object out of its crowd
-_NOTABLE = 4  # the salience of a meeting that is always learned from
-_WELL_KNOWN, _LEAST_SAMPLE = 40_000, 4  # sightings of a kind, and objects of a colour in a step
 _NEAR = 2  # the most `contact` in a meeting
 
 
@@ -73,6 +74,40 @@ _NEAR = 2  # the most `contact` in a meeting
 def settle_objects(
     questions: Questions, world: World, shapes: Shapes, events: Events, action: int
 ) -> None:
+    asking, variables, gate = questions.asking[0], questions.variables[0], questions.object_gate
+    born, mode, most_salience, asking.collider = 0, asking.mode, 0, SCREEN
+    count, is_gated = signed(world.status[0].objects), mode == LEARN and gate.gate.miss_rate > 0
+    if is_gated:
+        hash_objects(gate, world, events.moves[SCREEN])
+    _settle_stillness(questions, world, events, action)
+    if asking.is_focused:
+        choose_focus(world, questions.pairs, questions.ranks)
+    for slot in range(count):
+        thing, move = world.objects[slot], events.moves[slot]
+        if asking.is_focused and questions.ranks[slot]:
+            carry_on(thing, move, variables.is_still != 0)
+            continue
+        if is_gated and slot != SCREEN and _is_left_to_gate(questions, world, events, slot, born):
+            born = _pass_births(questions, shapes, events, slot, born)
+            continue
+        turn_to(questions, world, events, slot, action)
+        is_collision = asking.group == MEETINGS and not variables.regime & TOUCHES_AVATAR
+        if is_collision and variables.salience - variables.contact > most_salience:
+            asking.collider, most_salience = slot, variables.salience - variables.contact
+        if mode == LEARN and slot != SCREEN and not is_turn_of_object(questions, thing, count):
+            born = _pass_births(questions, shapes, events, slot, born)
+            continue
+        if slot != SCREEN:
+            _settle_move(questions, shapes, thing, move)
+        if not thing.hidden:
+            born = _settle_births(questions, world, shapes, events, slot, born)
+    if mode == LEARN and has_avatar(world):
+        learn_effects(questions.effects, world, shapes, events, action)
+    events.counts[0].births = born
+
+
+@kernel
+def _settle_stillness(questions: Questions, world: World, events: Events, action: int) -> None:
     begin_questions(questions, world)
     is_still, movers, vanished = True, 0, 0
     for slot in range(SCREEN + 1, world.status[0].objects):
@@ -84,43 +119,18 @@ def settle_objects(
     is_still &= not movers == vanished == 1
     turn_to_scene(questions, world, events, action)
     questions.variables[0].is_still = answer(questions, STILL, 0, signed(is_still)) == 1
-    asking, variables = questions.asking[0], questions.variables[0]
-    born, mode, most_salience, asking.collider = 0, asking.mode, 0, SCREEN
-    if asking.is_focused:
-        choose_focus(world, questions.pairs, questions.ranks)
-    for slot in range(world.status[0].objects):
-        if asking.is_focused and questions.ranks[slot]:
-            carry_on(world.objects[slot], events.moves[slot], variables.is_still != 0)
-            continue
-        turn_to(questions, world, events, slot, action)
-        is_collision = asking.group == MEETINGS and not variables.regime & TOUCHES_AVATAR
-        if is_collision and variables.salience - variables.contact > most_salience:
-            asking.collider, most_salience = slot, variables.salience - variables.contact
-        if mode == LEARN and slot != SCREEN and not _is_worth_learning(questions, world, slot):
-            born = _pass_births(questions, shapes, events, slot, born)
-            continue
-        if slot != SCREEN:
-            move = events.moves[slot]
-            _settle_move(questions, shapes, world.objects[slot], move)
-            if mode == COHERENT_DRAW:
-                _keep_to_visited_places(questions, world.objects[slot], move)
-        if not world.objects[slot].hidden:
-            born = _settle_births(questions, world, shapes, events, slot, born)
-    if mode == LEARN and has_avatar(world):
-        learn_effects(questions.effects, world, shapes, events, action)
-    events.counts[0].births = born
 
 
 @kernel
-def _is_worth_learning(questions: Questions, world: World, slot: int) -> bool:
-    """A well-known crowd is sampled. That is fair, since nothing in the step decides the sample."""
-    asking, now = questions.asking[0], questions.variables[0]
-    if asking.group == AVATARS or (asking.group == MEETINGS and now.salience >= _NOTABLE):
-        return True
-    kind = signed(world.objects[slot].kind) % len(questions.sightings)
-    questions.sightings[kind] += np.uint64(1)
-    one_in = min(1 + signed(questions.sightings[kind]) // _WELL_KNOWN, now.kin // _LEAST_SAMPLE)
-    return bucket(scramble(asking.subject), max(one_in, 1)) == 0
+def _is_left_to_gate(
+    questions: Questions, world: World, events: Events, slot: int, born: int
+) -> bool:
+    """The gate learns the object's move in any case."""
+    gate = questions.object_gate
+    guess = guess_move(gate, world, slot)
+    has_child = born < events.counts[0].births and events.births[born].parent == slot
+    learn_move(gate, slot, guess, events.moves[slot], has_child)
+    return guess.miss < 1 and not is_turn_of_settled(questions, world.objects[slot])
 
 
 @kernel
@@ -196,6 +206,8 @@ def _settle_move(questions: Questions, shapes: Shapes, thing: Record, move: Reco
         shape = known_shape(shapes, shape) or signed(thing.pose)
     move.shape, move.dx, move.dy = shape, dx, dy
     assume_shape(variables, shapes, shape)
+    if questions.asking[0].mode == COHERENT_DRAW:
+        _keep_to_visited_places(questions, thing, move)
 
 
 @kernel

@@ -16,6 +16,7 @@ from blockcast.mixing.count_table import (
     make_count_table,
 )
 from blockcast.mixing.forest import (
+    MOST_TREES,
     Forests,
     make_forests,
 )
@@ -24,9 +25,11 @@ from blockcast.sprites.config import Contexts, SpriteConfig
 from blockcast.sprites.dynamics.contexts import ALWAYS_ZERO, parse_contexts, parse_terms
 from blockcast.sprites.dynamics.effects import Effects, make_effects
 from blockcast.sprites.dynamics.groups import (
+    MINOR_FORESTS,
     NO_GROUP,
     REPAINT_FOREST,
 )
+from blockcast.sprites.dynamics.object_gate import ObjectGate, make_object_gate
 from blockcast.sprites.dynamics.occupancy import Occupancy, make_occupancy
 from blockcast.sprites.dynamics.salience import make_pairs
 from blockcast.sprites.dynamics.variables import VARIABLES, read_scene
@@ -46,6 +49,7 @@ _LONGEST_SPELL = 255  # steps
 _KINDS = 1 << 12
 _REGIMES, _SIGHTS, _CUT_REGIME = 32, 4, 1 << 20
 _BYTES_A_SAMPLE = 1280  # of the counts' memory, for each sample that a forest keeps
+_OBJECT_GATE_SHARE = 32
 _BIT_LENGTHS = np.array([spell.bit_length() for spell in range(_LONGEST_SPELL + 1)], np.uint8)
 
 RATING = fields(hits=np.uint16, misses=np.uint16)
@@ -79,6 +83,8 @@ class Questions(Struct):
     shapes: Shapes
     repaints: Repaints
     gate: Array  # the settings of a `QuestionGate`
+    sampling: Array  # and of a `SamplingConfig`
+    object_gate: ObjectGate
     effects: Effects
     sightings: Array  # by the hash of a kind of object
     pairs: Array
@@ -102,6 +108,7 @@ class Questions(Struct):
         yield from named("forests", self.forests.contents())
         yield from (("effects", self.effects.sums), ("pushes", self.effects.pushes))
         yield from (("sightings", self.sightings), ("pairs", self.pairs))
+        yield from named("object_gate", self.object_gate.contents())
         yield from named("habitat", self.occupancy.contents())
 
 
@@ -127,6 +134,7 @@ def make_questions(
     terms, contexts = parse_contexts([context for question in asked for context in question])
     values = np.zeros(ALWAYS_ZERO + 1, np.int64)
     forests = REPAINT_FOREST + bool(own.repaint_splits)
+    trees = [own.minor_trees if each in MINOR_FORESTS else MOST_TREES for each in range(forests)]
     features = FEATURES * (len(contexts) + forests) + len(asked)
     colour_sets = own.few_colour_sets if memory < _LITTLE_MEMORY else _COLOUR_SETS
     return Questions(
@@ -136,7 +144,7 @@ def make_questions(
         table=make_count_table(memory),
         ratings=np.zeros(memory // 4 // RATING.itemsize, RATING),
         mixer=make_count_mixer(ROLES + colour_sets, features, max(map(len, asked))),
-        forests=make_forests(forests, memory // _BYTES_A_SAMPLE),
+        forests=make_forests(trees, memory // _BYTES_A_SAMPLE),
         avatar_splits=parse_terms(own.avatar_splits),
         object_splits=parse_terms(own.object_splits),
         scroll_splits=parse_terms(own.scroll_splits),
@@ -144,6 +152,12 @@ def make_questions(
         shapes=catalogue.shapes,
         repaints=catalogue.repaints,
         gate=settings_of(own.gate),
+        sampling=settings_of(own.sampling),
+        object_gate=make_object_gate(
+            own.object_miss_rate,
+            len(world.objects),
+            memory // _OBJECT_GATE_SHARE,
+        ),
         effects=make_effects(),
         pairs=make_pairs(),
         occupancy=make_occupancy(world),

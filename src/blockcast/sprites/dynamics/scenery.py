@@ -25,6 +25,7 @@ from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.groups import EDIT, NO_GROUP, TOUCHES
 from blockcast.sprites.dynamics.questions import LEARN, ROLES, Questions, address
+from blockcast.sprites.dynamics.sampling import is_turn_of_edit
 from blockcast.sprites.dynamics.variables import read_object
 from blockcast.sprites.dynamics.weighing import is_hopeless
 from blockcast.sprites.world.edits import NO_EDIT, WHOLE_SCENERY, Edits, fits
@@ -164,7 +165,14 @@ def settle_edits(
         truth = 0
         for happened in events.edits[: counts.edits if learning else 0]:
             truth |= happened == edit
-        if answer(questions, EDIT, 0, truth) == 1:
+        if (
+            learning
+            and thing.role != AVATAR
+            and not is_turn_of_edit(questions, edit, sizes.candidates)
+        ):
+            if truth:
+                _note_edit(dynamics, edit)
+        elif answer(questions, EDIT, 0, truth) == 1:
             _note_edit(dynamics, edit)
         elif learning and occasion == QUIET and is_hopeless(questions, EDIT, 1):
             entry.occasions &= ~(1 << QUIET)  # until it happens again. Most are the tracker's noise

@@ -128,6 +128,15 @@ def learn_answer(questions: Questions, question: int, truth: int, count: int) ->
 
 
 @kernel
+def count_trials(questions: Questions, question: int) -> int:
+    """How often the question has been asked in its second context, which is the most general."""
+    context, table = questions.first_contexts[question] + 1, questions.table
+    has_second = context < questions.first_contexts[question + 1]
+    slot = find_slot(table, key_of(questions, context)) if has_second else NO_SLOT
+    return 0 if slot == NO_SLOT else total_of(table, slot)
+
+
+@kernel
 def is_hopeless(questions: Questions, question: int, value: int) -> bool:
     """Whether the second context of the question just asked has all but never had this answer."""
     context, table = questions.first_contexts[question] + 1, questions.table
