@@ -93,7 +93,10 @@ class AtariEnv(PicturedEnv):
     ) -> tuple[Frame, dict[str, Any]]:
         super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
         if seed is not None:
-            self._load_rom(self._draw_seed())
+            emulator_seed = self._draw_seed()
+            # Loading is slow. A fresh emulator needs none, unless its seed draws sticky actions.
+            if self._before_reset is not None or self.protocol.sticky_actions:
+                self._load_rom(emulator_seed)
         self._before_reset, self._actions = self.ale.cloneState(include_rng=True), bytearray()
         if self.protocol.no_op_frames:
             self._no_ops = int(self.np_random.integers(self.protocol.no_op_frames)) + 1

@@ -80,6 +80,13 @@ def test_one_seed_fixes_the_trajectory_even_with_sticky_actions():
     assert not np.array_equal(first[-1].frame, other[-1].frame)
 
 
+@pytest.mark.parametrize("game", ["berzerk", "double_dunk", "breakout"])
+def test_a_fresh_env_plays_as_one_that_loads_its_rom_again(game):
+    env = make_atari(game, no_op_frames=30)
+    first, again = (list(random_play(env, 40, seed=3)) for _ in range(2))
+    assert_same_steps(again, first)
+
+
 def test_odd_palette_values_are_kept():
     assert any((step.frame & 1).any() for step in play("air_raid", 20))
 

@@ -130,7 +130,7 @@ DEFAULT = ScreenConfig(
             "clock position",
             "forecast clock%16 position previous",
         ),
-        gate=GateConfig(contexts=2, miss_rate=0.015, margin=2),
+        gate=GateConfig(contexts=2, miss_rate=0.02, margin=2),
         mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99, hidden_rate=0.5),
         pixels=PixelConfig(
             contexts=(*_PIXEL_CONTEXTS, *_MORE_PIXEL_CONTEXTS),
@@ -146,7 +146,7 @@ DEFAULT = ScreenConfig(
             teaches_above=0.003,
             mixer=MixerConfig(rate=0.13, damping=0.1, learn_below=0.985, hidden_rate=0.8),
         ),
-        pixels_below=0.3,
+        pixels_below=0.7,
         least_pixel_share=0.1,
         still_miss_rate=0.004,
         learning_floor=0.003,

@@ -54,7 +54,7 @@ class ForecastConfig(Config):
     )  # fmt: skip
     least_chance: float = 0.03  # of a sight or a birth that is looked into
     least_move: float = 0.03  # of a move that is asked about apart. Others borrow its answers
-    hurry_after: int = 25  # mixed questions in a frame. Then all moves borrow
+    hurry_after: int = 16  # mixed questions in a frame. Then all moves borrow
     least_in_a_hurry: float = 0.07  # in place of `least_chance`
 
     def __post_init__(self) -> None:

@@ -92,6 +92,9 @@ RENAMED_VARIABLES = {
     "last_stripe": "last_repaint",
     "edges_above": "last_repaint",
     "changes_above": "earlier_repaint",
+    # No preset named these two. A config that did reads the nearest that remain.
+    "elder_kin": "kin",
+    "side": "contact",
 }
 
 _QUESTIONS = "shape", "dx", "dy", "child", "child_at"

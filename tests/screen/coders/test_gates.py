@@ -19,7 +19,7 @@ def with_options(config=PRESETS["default"], pixels=None, **options):
 
 def settled_cases(gate):
     misses, trials = gate.records["misses"], gate.records["trials"]
-    return np.flatnonzero(misses + gate.margin < gate.miss_rate * trials)
+    return np.flatnonzero(misses + gate.margin < gate.limit[0] * trials)
 
 
 def total_probability(model):
@@ -28,7 +28,7 @@ def total_probability(model):
 
 
 def test_a_still_block_costs_what_its_own_place_has_counted():
-    config = with_options(PRESETS["fast"], still_miss_rate=0.2)
+    config = with_options(PRESETS["fast"], still_miss_rate=0.2, usual_bits=0.0)
     model = ScreenModel((16, 48), 1, config, memory="20MB")
     frame, misses, trials, age = np.zeros((16, 48), np.uint8), 0, 0, 0
     model.reset(frame)
@@ -68,6 +68,42 @@ def test_a_loose_gate_for_rows_is_honest():
     assert len(settled_cases(model._coder.pixels.row_gate)) > 10
     assert 0.7 < total_probability(model) <= 1 + 1e-9
     assert_samples_match_losses(model, 0, 6000, covering=0.5)
+
+
+@pytest.mark.parametrize(("usual_bits", "is_wider"), [(0.01, True), (100.0, False)])
+def test_gates_follow_the_recent_loss_and_stay_honest(usual_bits, is_wider):
+    model = ScreenModel((2, 3), 1, with_options(usual_bits=usual_bits), memory="20MB")
+    wander(model, 3000, [0, 1], np.random.default_rng(0))
+    for gate in model._coder.still_gate, model._coder.gate, model._coder.pixels.gate:
+        assert (
+            gate.limit[0] > 5 * gate.miss_rate if is_wider else gate.limit[0] < gate.miss_rate / 2
+        )
+    assert 0.7 < total_probability(model) <= 1 + 1e-9
+    assert len(assert_samples_match_losses(model, 0, 4000, covering=0.7)) > 3
+
+
+def test_places_that_share_a_case_pay_for_their_own_misses():
+    def late_bits(calibrates):
+        gate = dataclasses.replace(PRESETS["fast"].mixture.gate, miss_rate=0.5)
+        options = {"calibrates": calibrates, "still_miss_rate": 0.0, "usual_bits": 0.0}
+        config = with_options(
+            PRESETS["fast"], contexts=("action", "last_action"), gate=gate, **options
+        )
+        model, frame = (
+            ScreenModel((16, 160), 1, config, memory="20MB"),
+            np.zeros((16, 160), np.uint8),
+        )
+        model.reset(frame)
+        bits = []
+        for frame[3, -1] in np.random.default_rng(0).random(4000) < 0.05:
+            model.update(0, frame)
+            bits.append(model.block_losses.ravel())
+        return np.mean(bits[2000:], axis=0)
+
+    apart, pooled = late_bits(True), late_bits(False)
+    entropy = -0.05 * np.log2(0.05) - 0.95 * np.log2(0.95)
+    assert apart[:-1].sum() < pooled[:-1].sum() / 5
+    assert 0.85 * entropy < apart.sum() < 1.15 * entropy < pooled.sum()
 
 
 def test_the_gates_settle_cases_of_a_real_game_and_are_saved(tmp_path):

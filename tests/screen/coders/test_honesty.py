@@ -63,10 +63,11 @@ def test_other_estimators_keep_the_loss_honest(estimator):
     assert_samples_match_losses(model, 1, 3000, covering=0.5)
 
 
-def test_the_losses_of_update_sum_to_at_most_one_too():
-    model = ScreenModel((2, 3), 2, memory="1MB")
-    wander(model, 2000, [0, 1, 2], np.random.default_rng(2))
-    frames = every_frame((2, 3), [0, 1, 2])
+@pytest.mark.parametrize(("shape", "colours"), [((2, 3), [0, 1]), ((2, 2), [0, 1, 2])])
+def test_the_losses_of_update_sum_to_at_most_one_too(shape, colours):
+    model = ScreenModel(shape, 2, memory="1MB")
+    wander(model, 2000, colours, np.random.default_rng(2))
+    frames = every_frame(shape, colours)
     assert 0.7 < sum(2 ** -copy.deepcopy(model).update(1, frame) for frame in frames) <= 1 + 1e-9
 
 

@@ -13,7 +13,6 @@ from blockcast.sprites.world.scene import (
     BYSTANDER,
     LONGEST_WAIT,
     NO_SHAPE,
-    direction,
     gap,
 )
 from blockcast.sprites.world.state import AVATAR_SLOT, COLOURS, SCREEN, World, has_avatar, since
@@ -75,14 +74,14 @@ _NAMES = (
     *("trail_x", "trail_y", "long_x", "long_y"),  # the last two moves, and the last four
     *("shape_age", "rested", "age"),
     *("blinks", "reshapes"),  # a bit for each of the last steps: it was hidden, or changed shape
-    *("kin", "elder_kin"),  # how many objects have its colour, and how many of them come earlier
+    "kin",  # how many objects have its colour
     "ahead",  # the scenery's colours where it is heading
     "walls",  # how much other scenery lies along each side
     *("chase_x", "chase_y"),  # the way to the avatar
     # Of the neighbour that matters most, and the way to it.
     *("other", "other_colour", "other_shape", "to_x", "to_y", "rough_x", "rough_y"),
     *("far_x", "far_y", "salience"),  # the sizes of `to_x` and `to_y`, and see `salience.py`
-    *("contact", "side", "apart_x", "apart_y"),  # how close they come, if this one keeps going
+    *("contact", "apart_x", "apart_y"),  # how close they come, if this one keeps going
     "overlap",  # how deep its aim takes it into one of another colour, from just short of it
     "regime",  # three bits: it touches the avatar, something does, and `is_still`
     *("other_vx", "other_vy", "other_width", "other_stretch_age"),
@@ -217,7 +216,6 @@ def read_surroundings(
     variables.regime = apart < 0 and other.role == AVATAR
     variables.regime += 2 * (variables.touch != 0 and thing.role != AVATAR)
     variables.regime += 4 * variables.is_still
-    variables.side = 3 * direction(variables.to_x) + direction(variables.to_y)
     is_known = near and neighbour < slot and variables.contact < 3
     variables.other_seen = moves[neighbour].shape != NO_SHAPE if is_known else UNKNOWN
     variables.other_dx = moves[neighbour].dx if is_known else UNKNOWN
@@ -228,11 +226,9 @@ def read_surroundings(
     variables.leader_dx, variables.leader_dy = move.dx, move.dy
     variables.scroll = 256 * moves[SCREEN].dx + moves[SCREEN].dy
     variables.crowd = crowd
-    variables.kin = variables.elder_kin = 0
-    for index in range(SCREEN + 1, len(scene)):
-        is_kin = scene[index].colour == thing.colour and not scene[index].hidden
-        variables.kin += is_kin
-        variables.elder_kin += is_kin and index < slot
+    variables.kin = 0
+    for each in scene[SCREEN + 1 :]:
+        variables.kin += (each.colour == thing.colour) & (each.hidden == 0)
     return leader
 
 
