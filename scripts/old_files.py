@@ -27,7 +27,7 @@ GAMES = (
     *("breakout", "ms_pacman", "pong", "seaquest"),
 )
 MODEL_STEPS, UNSEEN_STEPS, AGENT_STEPS = 10_000, 1000, 8000
-RUNS, RUN_STEPS = 6, 400  # of an agent, each from its own seed
+RUNS, RUN_STEPS = 24, 400  # of an agent, each from its own seed
 MEAN_TOLERANCE, GAME_TOLERANCE, STANDARD_ERRORS = 1.05, 1.15, 2
 
 
@@ -43,10 +43,10 @@ def unseen_loss(path: Path) -> float:
     return float(np.mean(losses))
 
 
-def scores(path: Path) -> list[float]:
+def scores(path: Path, count: int) -> list[float]:
     agent, env = ValueAgent.load(path), _agents_env(path)
     runs = (
-        itertools.islice(evaluate(agent, env, 1, seed), RUN_STEPS) for seed in range(1, RUNS + 1)
+        itertools.islice(evaluate(agent, env, 1, seed), RUN_STEPS) for seed in range(1, count + 1)
     )
     return [[*run][-1].score for run in runs]
 
@@ -64,13 +64,13 @@ def write_model(path: Path, steps: int = MODEL_STEPS, memory: str = "500MB") -> 
     figures_of(path).write_text(json.dumps(unseen_loss(path)) + "\n")
 
 
-def write_agent(path: Path, steps: int = AGENT_STEPS) -> None:
+def write_agent(path: Path, steps: int = AGENT_STEPS, runs: int = RUNS) -> None:
     env = _agents_env(path)
     shape, actions = env.observation_space.shape or (), len(env.action_names)
     agent = ValueAgent(SpriteModel(shape, actions, wide_features=True))
     list(train(agent, env, steps))
     agent.save(path)
-    figures_of(path).write_text(json.dumps(scores(path)) + "\n")
+    figures_of(path).write_text(json.dumps(scores(path, runs)) + "\n")
 
 
 def figures_of(path: Path) -> Path:
@@ -105,7 +105,7 @@ def _check(folder: Path) -> bool:
     for game in GAMES:
         model, agent = folder / f"{game}-v4.model", folder / f"{game}-v4.agent"
         old_bits, old_scores = (json.loads(figures_of(path).read_text()) for path in (model, agent))
-        bits, found = unseen_loss(model), scores(agent)
+        bits, found = unseen_loss(model), scores(agent, len(old_scores))
         ratios.append(bits / old_bits)
         agents_hold &= scores_as_well(found, old_scores)
         means = f"{np.mean(old_scores):12.1f}{np.mean(found):10.1f}"

@@ -107,7 +107,7 @@ def test_a_model_and_an_agent_of_real_games_are_as_good_as_in_their_own_release(
     model, agent = GOLDEN / "breakout-v4.model", GOLDEN / "frostbite-v4.agent"
     bits, scores = (json.loads(old_files.figures_of(path).read_text()) for path in (model, agent))
     assert old_files.unseen_loss(model) <= old_files.GAME_TOLERANCE * bits
-    assert old_files.scores_as_well(old_files.scores(agent), scores)
+    assert old_files.scores_as_well(old_files.scores(agent, len(scores)), scores)
 
 
 def test_a_config_of_an_old_file_keeps_its_own_settings_and_a_new_one_has_todays():

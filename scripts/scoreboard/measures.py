@@ -11,6 +11,7 @@ from blockcast.frame_model import FrameModel
 from blockcast.kernels.compiled import Array
 from blockcast.screen.config import ScreenConfig
 from blockcast_envs import make_atari
+from blockcast_envs.atari import AtariEnv
 from scripts.scoreboard.players import is_same_box
 from scripts.scoreboard.real_play import (
     COMPARED_STEP,
@@ -56,15 +57,25 @@ def measure_loss(game: str, stream: Stream, config: ScreenConfig) -> Figures:
         if now in stream.players and config.sprites:
             avatars.append(_has_avatar(model, stream, now))
         if len(losses) % _TURN_EVERY == 1:
-            began = time.thread_time()
-            for action in np.random.default_rng(now).integers(stream.actions, size=_TURN_STEPS):
-                env.reset() if env.ale.game_over() else env.step(action)
-            emulator_seconds.append((time.thread_time() - began) / _TURN_STEPS)
+            emulator_seconds.append(_time_emulator(env, seed=now))
     speed = _mean(emulator_seconds) / _mean(seconds)
     figures = {"bits": _mean(losses), "speed": speed, "avatar_uniform": _mean(avatars)}
-    has_both = min(len(right), len(wrong)) >= _LEAST_OF_EACH
-    signs = np.sign(np.subtract.outer(wrong, right))
-    return figures | {"uncertainty_auc": (1 + signs.mean()) / 2 if has_both else np.nan}
+    return figures | {"uncertainty_auc": _chance_higher(wrong, right)}
+
+
+def _time_emulator(env: AtariEnv, seed: int) -> float:
+    """The seconds of a step."""
+    began = time.thread_time()
+    for action in np.random.default_rng(seed).integers(len(env.action_names), size=_TURN_STEPS):
+        env.reset() if env.ale.game_over() else env.step(action)
+    return (time.thread_time() - began) / _TURN_STEPS
+
+
+def _chance_higher(some: list[float], others: list[float]) -> float:
+    """That one of `some` is higher than one of `others`: the area under the ROC curve."""
+    if min(len(some), len(others)) < _LEAST_OF_EACH:
+        return np.nan
+    return float(1 + np.sign(np.subtract.outer(some, others)).mean()) / 2
 
 
 def measure_dreams(play: RealPlay, config: ScreenConfig) -> tuple[Figures, dict[str, Array]]:

@@ -27,7 +27,13 @@ if numba.config.DISABLE_JIT:
     )
 
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
-_LIBRARY_HOOKS = "_finalized", "_linking_libraries", "_codegen", "enable_object_caching"
+_LIBRARY_HOOKS = (
+    "_finalized",
+    "_linking_libraries",
+    "_final_module",
+    "_codegen",
+    "enable_object_caching",
+)
 # They serve reference counts, closures, `with`, literals and whole-array sums. No kernel has any.
 _IDLE_PASSES = {
     "FindLiterallyCalls",
@@ -144,6 +150,7 @@ def _has_hooks() -> bool:
     except (AttributeError, TypeError):
         return False
     hooks = [
+        (getattr(library, "_codegen", None), "_module_pass_manager"),
         *((library, name) for name in _LIBRARY_HOOKS),
         (getattr(library, "_codegen", None), "_data_layout"),
         (compiler.Compiler, "compile_extra"),
