@@ -16,19 +16,18 @@ def exercise(model):
     model.rollout(model.state, [[0]], np.random.default_rng(0))
 
 
-def objects():
-    model = SpriteModel(SHAPE, ACTIONS)
-    exercise(model)
-    model.features(model.state)
-    exercise(ScreenModel(SHAPE, ACTIONS, memory="10MB"))  # its forecast shares their helpers
+def dynamics():
+    model = ScreenModel(SHAPE, ACTIONS, memory="10MB")
+    _ = model._layer.stepper().address, model._forecaster.forecast().address  # which compiles them
+    exercise(ScreenModel(SHAPE, ACTIONS, "paper", memory="10MB"))
 
 
-def blocks():
-    for preset in "fast", "paper":
-        exercise(ScreenModel(SHAPE, ACTIONS, preset, memory="10MB"))
+def blocks_and_tracker():
+    exercise(ScreenModel(SHAPE, ACTIONS, "fast", memory="10MB"))
+    SpriteModel(SHAPE, ACTIONS)._layer.follower().compile()
 
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        for job in [pool.submit(objects), pool.submit(blocks)]:
+        for job in [pool.submit(dynamics), pool.submit(blocks_and_tracker)]:
             job.result()

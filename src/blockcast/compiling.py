@@ -11,6 +11,8 @@ from numba.core import event
 from blockcast.checks import MIN_MEMORY
 from blockcast.screen.coders.cascade import frame_callback
 from blockcast.screen.coders.mixture import MixtureCoder
+from blockcast.screen.dreams.outcomes import learn_last_step
+from blockcast.screen.frames.history import start_episode
 from blockcast.screen.model import ScreenModel
 
 
@@ -49,6 +51,8 @@ def compile_on_two_cores(notify: Callable[[], object]) -> None:
         assert model._layer is not None
         frame_callback(model._coder).compile()
         model._layer.follower().compile()
+        start_episode(model._coder.history)
+        learn_last_step(model._outcomes, model._coder.history.grid, 0.0, False)
         for helper in helpers:
             for _ in helper.stdout or ():
                 notify()

@@ -115,11 +115,11 @@ registry.cpu_target.target_context.codegen()
 del codegen.JITCodeLibrary
 from blockcast.kernels.pipeline import ENTRY_OPTIONS
 assert "pipeline_class" not in ENTRY_OPTIONS
-from blockcast import SkipCTS
-print(SkipCTS(5, 2, memory="1MB").update_many([1, 2, 1, 2, 1]).sum())
+from blockcast import SAD
+print(SAD(5).update_many([1, 2, 1, 2, 1]).sum())
 """
     found = subprocess.check_output([sys.executable, "-B", "-c", lacking], cwd=package.parent)
-    assert float(found) == blockcast.SkipCTS(5, 2, memory="1MB").update_many([1, 2, 1, 2, 1]).sum()
+    assert float(found) == blockcast.SAD(5).update_many([1, 2, 1, 2, 1]).sum()
 
 
 def test_a_warm_cache_starts_no_other_process(monkeypatch):
