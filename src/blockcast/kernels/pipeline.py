@@ -45,6 +45,7 @@ _IDLE_PASSES = {
     "NopythonRewrites",
     "WithLifting",
 }
+_TESTED_PASSES = 0, 68  # numba 0.61 runs passes in another way, and cannot mark a function noinline
 _find_call_type: Any = getattr(types.Function, "get_call_type", None)
 
 
@@ -80,6 +81,9 @@ class _EntryLibrary(_Library):  # type: ignore[misc]
 
     def _optimize_final_module(self) -> None:
         """Without numba's first round of passes, which serves reference counts."""
+        if numba.version_info.short < _TESTED_PASSES:
+            super()._optimize_final_module()
+            return
         for helper in self._final_module.functions:
             if helper.linkage == Linkage.linkonce_odr and not helper.is_declaration:
                 helper.linkage = Linkage.internal  # so that LLVM may change how it is called
