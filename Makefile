@@ -9,7 +9,8 @@ eval: .venv/.product
 	@$(BIN)/blockcast eval $(GAME) $(ARGS)
 
 # Many tests start a process, and bytecode spares each of them parsing the source.
-PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+export PYTHONDONTWRITEBYTECODE :=
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test: .venv/.tools
 	$(BIN)/python -m tests.precompile
@@ -56,6 +57,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
+# Most of these packages' modules are never imported, so their bytecode can wait.
 .venv/.tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,dask,keyboard,minari]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev,dask,keyboard,minari]'
 	@touch $@ .venv/.product

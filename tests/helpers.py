@@ -1,5 +1,6 @@
 import dataclasses
 import functools
+import itertools
 import subprocess
 import sys
 from pathlib import Path
@@ -19,8 +20,20 @@ COMMAND = (sys.executable, "-m", "blockcast_lab")
 
 
 @functools.cache
+def _endless_play(game, seed):
+    return [], random_play(make_atari(game), 10**9, seed)
+
+
+@functools.cache
 def play(game, steps, seed=0):
-    return list(random_play(make_atari(game), steps, seed))
+    """Each game is emulated once, as far as the longest test needs."""
+    played, coming = _endless_play(game, seed)
+    for index in itertools.count():
+        if index == len(played):
+            played.append(next(coming))
+        steps -= not played[index].start
+        if not steps:
+            return played[: index + 1]
 
 
 def old_versions(*versions):

@@ -38,7 +38,7 @@ class SlowBitTree:
         """`run` collects the contexts that have all had the same visits."""
         settings, counts, position = self.settings, self.counts[node], node[0]
         predictions = [(counts[bit] + settings.prior) / (counts.sum() + 2 * settings.prior)]
-        self.counts[node] = settings.decay * counts + np.eye(2)[bit]
+        self.counts[node] = settings.decay * counts + (1 - bit, bit)
         if depth == len(context):
             return predictions[0]
         run.append(node)

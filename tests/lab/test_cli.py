@@ -14,7 +14,7 @@ from blockcast import ScreenModel
 from blockcast_envs import Recording, open_dataset
 from blockcast_lab import cli
 from blockcast_lab.measuring.sources import describe_reading
-from tests.helpers import COMMAND, GOLDEN, assert_same_steps, blockcast, learn, play
+from tests.helpers import GOLDEN, assert_same_steps, blockcast, learn, play
 
 
 @pytest.fixture
@@ -43,7 +43,10 @@ def result_of(run):
 
 
 def start(*arguments, until, **options):
-    command = [*COMMAND, *map(str, arguments)]
+    """The command, with its progress logged more often."""
+    hurry = "from blockcast_lab.process import terminal; terminal._LOG_SECONDS = 0.2"
+    program = f"{hurry}; import blockcast_lab.__main__"
+    command = [sys.executable, "-c", program, *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     process = subprocess.Popen(command, **pipes, **options)
     while not until(process):

@@ -2,10 +2,6 @@
 
 import copy
 import dataclasses
-import re
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +10,8 @@ from blockcast import PRESETS, Deplump, ScreenModel, SpriteModel
 from blockcast.storage.integrity import NO_LIST, list_of_each
 from blockcast.storage.model_file import write_model
 from blockcast_agents import ValueAgent
+from scripts.fuzz import fuzz
 from tests.helpers import crop, learn, play
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +91,5 @@ def test_the_value_agent_states_its_limit_on_actions():
 
 @pytest.mark.parametrize("target", ["models", "recordings", "compressed", "tables", "configs"])
 def test_a_short_fuzzing_run_finds_nothing(target):
-    command = [sys.executable, "-m", "scripts.fuzz", "--targets", target, "--cases", "120"]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert re.search(r"[1-9]\d* refused, [1-9]\d* worked, 0 failed", done.stdout), done
+    verdicts = fuzz(target, first=0, cases=120, seconds=600)
+    assert verdicts.keys() == {"refused", "worked"}

@@ -1,5 +1,6 @@
 """SkipCTS over SAD as the equations state it: recursive, with every node in a dict."""
 
+import functools
 import math
 from collections import Counter, defaultdict
 
@@ -21,6 +22,7 @@ class SlowTree:
         self.weights = {}
         self.contexts_below = defaultdict(set)
         self.time = 0
+        self._variables = functools.cache(self._variables)
 
     def probability(self, context, symbol, unseen_weight, learning=False):
         self.time += learning
@@ -30,7 +32,7 @@ class SlowTree:
         """A node is a tuple of (variable, value) pairs."""
         config, counts = self.config, self.counts[node]
         first = node[-1][0] + 1 if node else 0
-        variables = [v for v in range(first, self.depth) if self._may_test(first, v, skips)]
+        variables = self._variables(first, skips)
         own = sad(counts, symbol, unseen_weight, config.discount, config.back_off)
         inherited = own if config.back_off else unseen_weight
         predictions = [own] + [
@@ -39,7 +41,7 @@ class SlowTree:
             )
             for v in variables
         ]
-        met = self.contexts_below[node] | {context[first:]}
+        met = self.contexts_below[node] | {context[first:]} if config.back_off else None
         if not variables or (config.back_off and len(met) == 1):
             mixture = own
         else:
@@ -57,6 +59,9 @@ class SlowTree:
             if config.back_off:
                 self.contexts_below[node] = met
         return mixture
+
+    def _variables(self, first, skips):
+        return [v for v in range(first, self.depth) if self._may_test(first, v, skips)]
 
     def _may_test(self, first, variable, skips):
         spans, has_skipped = self.config.skip_spans, skips < self.config.skips
