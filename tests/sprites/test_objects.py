@@ -9,11 +9,12 @@ from scipy import ndimage
 from blockcast import PRESETS, ScreenModel, SpriteModel
 from blockcast.kernels.compiled import entry_kernel
 from blockcast.legacy.variables import Variables
+from blockcast.sprites.config import ObjectConfig, SpriteConfig
 from blockcast.sprites.dynamics.salience import clearance
 from blockcast.sprites.tracking import foreground
 from blockcast.sprites.world.state import make_world
-from blockcast_agents import random_play
 from blockcast_envs import make_atari
+from blockcast_envs.atari import ALL_ACTIONS
 from tests.helpers import learn, play
 
 SHAPE = (60, 200)
@@ -50,6 +51,19 @@ def test_a_change_within_an_objects_box_is_no_move():
         pixels, x = blank(), 10 + 2 * time
         pixels[20, x : x + 12] = 7
         pixels[21:32, x + 3 + time % 3 : x + 7 + time % 3] = 7  # most of its outline sways
+        return pixels
+
+    seen = watch([blank(), *map(frame, range(80))])[-20:]
+    assert {things[0].velocity for things in seen} == {(2, 0)}
+
+
+def test_unlike_outlines_about_one_middle_make_no_move():
+    def frame(time):
+        pixels, x = blank(), 10 + 2 * time
+        pixels[20:32, x] = 7
+        if time % 2:  # a ring, which a stroke fits best at its side
+            pixels[20:32, x - 5 : x + 6] = 7
+            pixels[21:31, x - 4 : x + 5] = 0
         return pixels
 
     seen = watch([blank(), *map(frame, range(80))])[-20:]
@@ -107,12 +121,31 @@ def test_an_avatar_that_a_merged_frame_shows_twice_is_followed_to_its_later_plac
 
 def test_actions_are_told_apart_by_the_ways_that_they_push_the_avatar():
     env = make_atari("boxing")
-    model = SpriteModel()
-    learn(model, random_play(env, 4000))
+    model = SpriteModel(config=SpriteConfig(objects=ObjectConfig(knows_joystick=False)))
+    learn(model, play("boxing", 4000))
     pushes = model._layer.dynamics.questions.effects.pushes
     for name, (across, down, _) in zip(env.action_names, pushes, strict=False):
         for push, back, forth in (across, "LEFT", "RIGHT"), (down, "UP", "DOWN"):
             assert np.sign(push) * (abs(push) >= 6) == (forth in name) - (back in name)
+
+
+def test_the_full_set_of_actions_is_known_from_the_start_and_stays_so():
+    def pushes(model):
+        return np.sign(model._layer.dynamics.questions.effects.pushes[:18]).tolist()
+
+    expected = [
+        [
+            ("RIGHT" in name) - ("LEFT" in name),
+            ("DOWN" in name) - ("UP" in name),
+            2 * ("FIRE" in name) - 1,
+        ]
+        for name in ALL_ACTIONS
+    ]
+    model = SpriteModel()
+    assert pushes(model) == expected
+    learn(model, play("pong", 500))  # whose paddle goes up for RIGHT
+    assert pushes(model) == expected
+    assert not np.any(pushes(SpriteModel(num_actions=17)))
 
 
 def test_a_meeting_that_something_comes_of_is_more_salient_than_one_that_passes():

@@ -120,7 +120,9 @@ class PatchLayer(Struct):
         return frame
 
 
-def make_patch_layer(config: SpriteConfig, height: int, width: int, memory: int) -> PatchLayer:
+def make_patch_layer(
+    config: SpriteConfig, height: int, width: int, _actions: int, memory: int
+) -> PatchLayer:
     shapes = make_shapes(memory // _BYTES_A_SHAPE)
     statistics = make_motion_statistics(memory // _BYTES_A_CONTROL_CONTEXT)
     settings = record(SETTINGS, **{name: getattr(config, name) for name in SETTINGS.names or ()})

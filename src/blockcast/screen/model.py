@@ -306,7 +306,7 @@ class ScreenModel(FrameModel[ScreenState | ObjectState]):
         self._memory, self._first_memory = memory_budget(memory), memory_budget(first_memory)
         history = make_history(*self._frame_shape[:2])
         with reserving(memory):
-            self._layer = _make_layer(config.sprites, history, self._first_memory)
+            self._layer = _make_layer(config.sprites, history, self.num_actions, self._first_memory)
             layer = config.mixture and self._layer
             self._forecaster = make_forecaster(layer, history) if layer else None
             self._coder = _make_coder(
@@ -442,8 +442,10 @@ def _make_coder(
     )
 
 
-def _make_layer(config: SpriteConfig | None, history: History, budget: int) -> Layer | None:
+def _make_layer(
+    config: SpriteConfig | None, history: History, actions: int, budget: int
+) -> Layer | None:
     if config is None:
         return None
     memory = min(1 << int(budget * _SPRITE_SHARE).bit_length() - 1, FULL_MEMORY)
-    return make_layer(config, history.height, history.width, memory)
+    return make_layer(config, history.height, history.width, actions, memory)

@@ -144,9 +144,9 @@ DEFAULT = ScreenConfig(
             row_miss_rate=0.01,
             gate=GateConfig(contexts=2, miss_rate=0.02, margin=4),
             teaches_above=0.003,
-            mixer=MixerConfig(rate=0.13, damping=0.1, learn_below=0.985, hidden_rate=0.8),
+            mixer=MixerConfig(rate=0.13, damping=0.1, learn_below=0.985),
         ),
-        pixels_below=0.7,
+        pixels_below=0.4,
         least_pixel_share=0.1,
         still_miss_rate=0.004,
         learning_floor=0.003,
@@ -163,7 +163,7 @@ FAST = ScreenConfig(
     tree=TreeConfig(skips=0, back_off=True, discount=0.5),
     mixture=MixtureConfig(
         contexts=(_EVERYTHING_NEAR, *_BLOCK_CONTEXTS),
-        gate=GateConfig(contexts=2, miss_rate=0.025),
+        gate=GateConfig(contexts=2, miss_rate=0.02),
         mixer=MixerConfig(rate=0.25, damping=0.1, learn_below=0.99),
         pixels=PixelConfig(
             contexts=(*_PIXEL_CONTEXTS, _PLACE),

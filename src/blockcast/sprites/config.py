@@ -98,6 +98,7 @@ class ObjectConfig(Config):
     gate: QuestionGate = field(default_factory=QuestionGate)
     object_miss_rate: float = 0.015  # below which the gate settles a whole move; 0 turns it off
     sampling: SamplingConfig = field(default_factory=SamplingConfig)
+    knows_joystick: bool = True  # take 18 actions to be those of ALE
     minor_trees: int = 4  # in each forest of edits, or of objects that meet nothing
     few_colour_sets: int = 23  # of the mixer's weights, under a small budget
     most_edit_pixels: int = 2_400_000  # in all the edits that are kept

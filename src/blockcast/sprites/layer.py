@@ -212,7 +212,9 @@ class Watcher(Struct):
     step: Callback  # so that the tracker and the dynamics are compiled apart
 
 
-def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int) -> ObjectLayer:
+def make_object_layer(
+    config: SpriteConfig, height: int, width: int, actions: int, memory: int
+) -> ObjectLayer:
     assert config.objects is not None
     world = make_world(height, width, config.max_sprites)
     catalogue = Catalogue(
@@ -230,7 +232,7 @@ def make_object_layer(config: SpriteConfig, height: int, width: int, memory: int
             config.tracker, height, width, config.max_sprites, memory // _BYTES_A_PLACE
         ),
         catalogue=catalogue,
-        dynamics=make_dynamics(config, world, catalogue, memory),
+        dynamics=make_dynamics(config, world, catalogue, actions, memory),
         world=world,
         events=make_events(height, width, config.max_sprites),
         wide=wide,

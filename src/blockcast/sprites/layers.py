@@ -39,11 +39,13 @@ class Layer(Protocol):
 
 
 # By the type of a config's `objects`. Loading an older file adds to it.
-MAKERS: dict[type, Callable[[SpriteConfig, int, int, int], Layer]] = {
+MAKERS: dict[type, Callable[[SpriteConfig, int, int, int, int], Layer]] = {
     ObjectConfig: make_object_layer
 }
 
 
-def make_layer(config: SpriteConfig, height: int, width: int, memory: int = FULL_MEMORY) -> Layer:
+def make_layer(
+    config: SpriteConfig, height: int, width: int, actions: int, memory: int = FULL_MEMORY
+) -> Layer:
     check_packing(max(height, width))
-    return MAKERS[type(config.objects)](config, height, width, memory)
+    return MAKERS[type(config.objects)](config, height, width, actions, memory)

@@ -99,7 +99,7 @@ class SpriteModel(FrameModel[SpriteState]):
             )
         self._config = config = checked(SpriteConfig, config)
         height, width = self._frame_shape[:2]
-        self._layer = make_layer(config, height, width)
+        self._layer = make_layer(config, height, width, self.num_actions)
         self._own_states(config, self._layer.shape_table())
         imagined = self._layer.with_own_episode()
         self._layer_dreamer = LayerDreamer(imagined, self._owner.mark, self._num_actions)

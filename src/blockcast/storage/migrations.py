@@ -55,13 +55,13 @@ _OMITTED: dict[str, Json] = {
             "speck_area": 0, "speck_crowd": 8, "speck_room": 32, "most_speck_edits": 8,
             "touch_gap": 0, "attached_share": 0.7, "inseparable_share": 0.95, "whole_share": 1.0,
             "own_moves": 500, "alone_share": 0.0, "keeps_colour": False,
-            "glyph_side": 0,
+            "glyph_side": 0, "likeness_share": 0.0,
             "steers": True, "gathers": True, "splits": True, "steady_avatar": False,
         },
     },
     "ObjectConfig": {
         "repaint_splits": [], "few_colour_sets": 29, "most_edit_pixels": 6_400_000,
-        "object_miss_rate": 0.0, "minor_trees": 8,
+        "object_miss_rate": 0.0, "minor_trees": 8, "knows_joystick": False,
         "sampling": {
             "settled_one_in": 1, "known_kind": 40_000, "objects": 8,
             "known_edit": 2**32, "edits": 2**32,

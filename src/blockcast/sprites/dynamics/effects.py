@@ -1,6 +1,7 @@
 """What each action tends to do to the avatar, so that actions which are alike share their lessons.
 
-A joystick's actions combine a way across, a way down and a button. Nothing here is told which.
+A joystick's actions combine a way across, a way down and a button. For ALE's full set of actions
+those are known. For any other set they are estimated from the avatar's moves.
 """
 
 import numpy as np
@@ -17,15 +18,23 @@ _ACROSS, _DOWN, _REACH, _TRIALS = range(4)
 _CHILD_REACH = 8  # pixels of growth that a shot is worth
 _PRIOR_TRIALS, _RECOUNT = 20, 64
 _STRONGEST, _DEFINITE = 16, 6  # pushes
+# ALE's 18 actions: the stick's way across and down, and whether the button is pressed.
+_WAYS = (0, -1), (1, 0), (-1, 0), (0, 1), (1, -1), (-1, -1), (1, 1), (-1, 1)
+_JOYSTICK = ((0, 0, -1), (0, 0, 1), *((*way, button) for button in (-1, 1) for way in _WAYS))
 
 
 class Effects(Struct):
     sums: Array  # by action, and then over all
-    pushes: Array  # by action: how far its means are from the mean action's, up to `_STRONGEST`
+    pushes: Array  # by action: the way across, down and out, each up to `_STRONGEST`
+    is_joystick: bool  # then the pushes are given
 
 
-def make_effects() -> Effects:
-    return Effects(np.zeros((_ACTIONS + 1, _TRIALS + 1)), np.zeros((_ACTIONS, _TRIALS), np.int32))
+def make_effects(actions: int, knows_joystick: bool) -> Effects:
+    pushes = np.zeros((_ACTIONS, _TRIALS), np.int32)
+    is_joystick = knows_joystick and actions == len(_JOYSTICK)
+    if is_joystick:
+        pushes[:actions] = np.multiply(_JOYSTICK, _STRONGEST)
+    return Effects(np.zeros((_ACTIONS + 1, _TRIALS + 1)), pushes, is_joystick)
 
 
 @large_kernel
@@ -42,7 +51,9 @@ def learn_effects(
     for row in (action % _ACTIONS, _ACTIONS):
         for column, amount in enumerate((signed(move.dx), signed(move.dy), reach, 1)):
             sums[row, column] += amount
-    for column in range(_TRIALS if sums[_ACTIONS, _TRIALS] % _RECOUNT == 0 else 0):
+    if effects.is_joystick or sums[_ACTIONS, _TRIALS] % _RECOUNT:
+        return
+    for column in range(_TRIALS):
         most = 1.0 / _STRONGEST
         for row in range(_ACTIONS):
             most = max(most, abs(_lead(sums, row, column)))
@@ -68,6 +79,7 @@ def read_effects(variables: Record, effects: Effects, role: int) -> None:
 
 @kernel
 def _lead(sums: Array, row: int, column: int) -> float:
+    """How far an action's mean is from the mean action's."""
     expected = sums[row, _TRIALS] * sums[_ACTIONS, column] / sums[_ACTIONS, _TRIALS]
     return float((sums[row, column] - expected) / (sums[row, _TRIALS] + _PRIOR_TRIALS))
 

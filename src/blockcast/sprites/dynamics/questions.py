@@ -126,7 +126,7 @@ def contexts_by_question(config: SpriteConfig) -> dict[str, Contexts]:
 
 
 def make_questions(
-    config: SpriteConfig, world: World, catalogue: Catalogue, memory: int
+    config: SpriteConfig, world: World, catalogue: Catalogue, actions: int, memory: int
 ) -> Questions:
     own = config.objects
     assert own is not None
@@ -158,7 +158,7 @@ def make_questions(
             len(world.objects),
             memory // _OBJECT_GATE_SHARE,
         ),
-        effects=make_effects(),
+        effects=make_effects(actions, own.knows_joystick),
         pairs=make_pairs(),
         occupancy=make_occupancy(world),
         generator=np.zeros(1, np.uint64),

@@ -68,10 +68,10 @@ class Dynamics(Struct):
 
 
 def make_dynamics(
-    config: SpriteConfig, world: World, catalogue: Catalogue, memory: int
+    config: SpriteConfig, world: World, catalogue: Catalogue, actions: int, memory: int
 ) -> Dynamics:
     return Dynamics(
-        questions=make_questions(config, world, catalogue, memory // 4),
+        questions=make_questions(config, world, catalogue, actions, memory // 4),
         scenery=make_scenery_dynamics(world, memory // 64),
         live_rows=np.zeros(len(world.scenery), np.uint32),
         outcomes=make_outcome_model(memory // 8),

@@ -1,8 +1,8 @@
 """Finding the point of each shape that animation does not move.
 
-A shape takes its anchor from the one before it, by laying their outlines over each other. Each
-such step loses some trust, and a shape keeps the most trusted anchor that it is offered. So all of
-an object's shapes come to agree with the one that is seen most.
+A shape's anchor starts at its centroid. If it is much like the shape before it, it takes that one's
+anchor, by laying their outlines over each other. Each such step loses some trust, and a shape keeps
+the most trusted anchor that it is offered. So like shapes come to agree with the one seen most.
 """
 
 from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
@@ -16,17 +16,17 @@ _POWER = 4  # of likeness and of sightings, in trust
 
 
 @large_kernel
-def learn_anchor(shapes: Shapes, thing: Record, shape: int) -> None:
+def learn_anchor(shapes: Shapes, thing: Record, shape: int, least_likeness: float) -> None:
     """`thing` has turned into that shape."""
     sightings = signed(shapes.entries[shape].sightings)
     if shape != thing.shape and (sightings < _SETTLED or sightings % _ONE_IN == 0):
-        _inherit(shapes, shapes.entries[shape], shapes.entries[thing.usual_shape])
+        _inherit(shapes, shapes.entries[shape], shapes.entries[thing.usual_shape], least_likeness)
         if thing.pose != thing.usual_shape:
-            _inherit(shapes, shapes.entries[shape], shapes.entries[thing.pose])
+            _inherit(shapes, shapes.entries[shape], shapes.entries[thing.pose], least_likeness)
 
 
 @large_kernel
-def _inherit(shapes: Shapes, new: Record, old: Record) -> None:
+def _inherit(shapes: Shapes, new: Record, old: Record, least_likeness: float) -> None:
     trust = max(old.trust, _own_trust(old))
     if trust <= max(new.trust, _own_trust(new)):
         return
@@ -34,6 +34,9 @@ def _inherit(shapes: Shapes, new: Record, old: Record) -> None:
     trust *= likeness**_POWER
     x = min(max(left + old.anchor_x, 0), signed(new.width))
     y = min(max(top + old.anchor_y, 0), signed(new.height))
+    if likeness < least_likeness:  # the best fit is luck, except along a side of equal length
+        x = x if new.width == old.width else signed(new.anchor_x)
+        y = y if new.height == old.height else signed(new.anchor_y)
     agrees = x == new.anchor_x and y == new.anchor_y
     if trust > max(_own_trust(new), new.trust if agrees else _OVERRULES * new.trust):
         new.anchor_x, new.anchor_y, new.trust = x, y, trust
@@ -41,7 +44,7 @@ def _inherit(shapes: Shapes, new: Record, old: Record) -> None:
 
 @kernel
 def _own_trust(shape: Record) -> float:
-    """It grows fast, so that an object's shapes have one leader even if they are little alike."""
+    """It grows fast, so that like shapes have one leader."""
     return float(shape.sightings) ** _POWER
 
 

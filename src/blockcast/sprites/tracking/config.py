@@ -36,6 +36,8 @@ class TrackerConfig(Config):
     own_moves: int = 1 << 32  # and so do two whose colours have each made this many
     alone_share: float = 0.1  # one that is alone less often joins any colour that it often meets
 
+    likeness_share: float = 0.55  # of two shapes' edges that must meet, to share an anchor
+
     keeps_colour: bool = True  # a new shape is named after its object's colour, if it has any of it
     steers: bool = True  # match the avatar first, to where the action usually puts it
     gathers: bool = True  # give an object the stray blobs that fit its outline

@@ -249,7 +249,7 @@ def _find_place(
     else:
         left, top = signed(blob.x), signed(blob.y)
         if mode == LEARNING or (mode == ADDING and shapes.entries[shape].sightings == 0):
-            learn_anchor(shapes, thing, shape)
+            learn_anchor(shapes, thing, shape, tracker.rules[0].likeness_share)
         shapes.entries[shape].sightings += mode == LEARNING
     move.shape, move.dx, move.dy = shape, left, top
 

@@ -32,7 +32,7 @@ COLOUR = fields(trials=np.uint32, steps=np.uint32, last_step=np.uint32, bits_sav
 
 class Control(Struct):
     kinds: Array
-    leader: Array  # one number: the kind that has saved the most bits in all
+    leader: Array  # one number: the favourite's kind that has saved the most bits in all
     colours: Array
     favourite: Array  # one number: the colour whose objects have each saved the most
     turns: Array  # by hashed context: a count for each heading, then their sum
@@ -116,11 +116,13 @@ def learn_control(control: Control, thing: Record, move: Record, action: int, no
     kind.trials += 1
     bits = math.log2(with_action / without)
     kind.bits_saved += bits
-    if kind.bits_saved > control.kinds[control.leader[0] % _KINDS].bits_saved:
-        control.leader[0] = thing.kind
+    last_favourite = control.favourite[0]
     stride, area = max(abs(move.dx), abs(move.dy)), signed(thing.width) * thing.height
     if thing.travelled and 0 < stride <= _LONGEST_STRIDE and area >= _LEAST_AREA:
         _credit_colour(control, signed(thing.colour), bits, now)
+    leads = kind.bits_saved > control.kinds[control.leader[0] % _KINDS].bits_saved
+    if thing.colour == control.favourite[0] and (leads or thing.colour != last_favourite):
+        control.leader[0] = thing.kind
     for counts in (blind, informed):
         counts[heading] += 1
         counts[-1] += 1

@@ -76,7 +76,7 @@ def find_shape(shapes: Shapes, shape_hash: Hash) -> int:
 
 @large_kernel
 def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
-    """The new shape's number, or NO_SHAPE if it has no room. Its anchor is its middle."""
+    """The new shape's number, or NO_SHAPE if it has no room. Its anchor is its centroid."""
     sizes, width, height = shapes.sizes[0], signed(blob.width), signed(blob.height)
     if (
         sizes.shapes == len(shapes.entries)
@@ -99,7 +99,7 @@ def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
     entry.width, entry.height, entry.area = width, height, blob.area
     entry.first_row, entry.first_pixel = sizes.rows, sizes.pixels
     entry.next, shapes.chains[home] = shapes.chains[home], shape
-    entry.anchor_x, entry.anchor_y = width // 2, height // 2
+    entry.anchor_x, entry.anchor_y = _centroid(rows[:height])
     for y in range(height):
         shapes.rows[sizes.rows + y] = rows[y]
         for x in range(width):
@@ -108,6 +108,16 @@ def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
     sizes.rows += height
     sizes.pixels += width * height
     return shape
+
+
+@kernel
+def _centroid(rows: Array) -> tuple[int, int]:
+    across = down = area = 0
+    for y, bits in enumerate(rows):
+        while bits:
+            across, down, area = across + signed(lowest_one(bits)), down + y, area + 1
+            bits &= bits - 1
+    return int(across / max(area, 1) + 0.5), int(down / max(area, 1) + 0.5)
 
 
 @large_kernel
