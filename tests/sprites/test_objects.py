@@ -119,6 +119,22 @@ def test_an_avatar_that_a_merged_frame_shows_twice_is_followed_to_its_later_plac
     assert places == [[12 * lane] for lane in lanes[-200:]]
 
 
+def test_a_passing_crowd_that_obeys_better_does_not_keep_the_player_from_being_the_avatar():
+    rng, model = np.random.default_rng(0), SpriteModel(SHAPE, 2)
+    player = crowd = 0
+    for time in range(4040):
+        action = int(rng.integers(2))
+        way = 6 * action - 3
+        player = np.clip(player + (way if rng.random() < 0.7 else -way), -60, 60)
+        crowd = np.clip(crowd + way, -9, 9)
+        frame = blank()
+        frame[45:53, 100 + player : 108 + player] = 7
+        for x in range(20, 180 if time % 500 > 470 else 0, 24):
+            frame[10:16, x + crowd : x + crowd + 10] = 9
+        model.update(action, frame) if time % 4030 else model.reset(frame)
+    assert [thing.is_avatar for thing in model.objects(model.state)] == [True]
+
+
 def test_actions_are_told_apart_by_the_ways_that_they_push_the_avatar():
     env = make_atari("boxing")
     model = SpriteModel(config=SpriteConfig(objects=ObjectConfig(knows_joystick=False)))

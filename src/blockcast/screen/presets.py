@@ -146,7 +146,7 @@ DEFAULT = ScreenConfig(
             teaches_above=0.003,
             mixer=MixerConfig(rate=0.13, damping=0.1, learn_below=0.985),
         ),
-        pixels_below=0.4,
+        pixels_below=0.7,
         least_pixel_share=0.1,
         still_miss_rate=0.004,
         learning_floor=0.003,

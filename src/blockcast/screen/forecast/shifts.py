@@ -14,7 +14,7 @@ from blockcast.screen.forecast.interface import Preface
 from blockcast.screen.frames.history import BLOCK, INCOMING, PREVIOUS, History, block_corner
 from blockcast.sprites.dynamics.groups import SHIFT
 from blockcast.sprites.dynamics.questions import Questions, set_mode
-from blockcast.sprites.dynamics.scrolls import settle_lines, turn_to_band
+from blockcast.sprites.dynamics.scrolls import ask_about_lines, turn_to_band
 from blockcast.sprites.dynamics.weighing import weigh
 from blockcast.sprites.tracking.shifts import FramePair, find_shift
 from blockcast.sprites.world.camera import MOST_SHIFT, Camera
@@ -43,7 +43,7 @@ def send_shifts(
             shift = find_shift(frames, band, voters)
         preface.bits[band.top // BLOCK] -= math.log2(chance_of_shift(options, shift))
         events.shifts[index] = shift
-        settle_lines(questions, camera, world, events, index)
+        ask_about_lines(questions, camera, world, events, index)
 
 
 @large_kernel

@@ -27,7 +27,7 @@ _TIME, _OWN, _GONE, _PAIR, _OVER = _TIMES[0], _AVATAR[0], _VANISHED[0], _CONTACT
 def describe_events(
     world: World, variables: Record, dynamics: SceneryDynamics, edits: Edits, out: Array
 ) -> int:
-    """Once objects have moved and the edits that they touch are settled. Counts the features."""
+    """Once objects have moved and the edits that they touch are decided. Counts the features."""
     scene = world.objects[: world.status[0].objects]
     count = describe_times(variables, out, 0)
     if variables.avatar_pose:

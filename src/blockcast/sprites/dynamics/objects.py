@@ -71,7 +71,7 @@ _NEAR = 2  # the most `contact` in a meeting
 
 
 @large_kernel
-def settle_objects(
+def ask_about_objects(
     questions: Questions, world: World, shapes: Shapes, events: Events, action: int
 ) -> None:
     asking, variables, gate = questions.asking[0], questions.variables[0], questions.object_gate
@@ -79,7 +79,7 @@ def settle_objects(
     count, is_gated = signed(world.status[0].objects), mode == LEARN and gate.gate.miss_rate > 0
     if is_gated:
         hash_objects(gate, world, events.moves[SCREEN])
-    _settle_stillness(questions, world, events, action)
+    _ask_about_stillness(questions, world, events, action)
     if asking.is_focused:
         choose_focus(world, questions.pairs, questions.ranks)
     for slot in range(count):
@@ -98,16 +98,16 @@ def settle_objects(
             born = _pass_births(questions, shapes, events, slot, born)
             continue
         if slot != SCREEN:
-            _settle_move(questions, shapes, thing, move)
+            _ask_about_move(questions, shapes, thing, move)
         if not thing.hidden:
-            born = _settle_births(questions, world, shapes, events, slot, born)
+            born = _ask_about_births(questions, world, shapes, events, slot, born)
     if mode == LEARN and has_avatar(world):
         learn_effects(questions.effects, world, shapes, events, action)
     events.counts[0].births = born
 
 
 @kernel
-def _settle_stillness(questions: Questions, world: World, events: Events, action: int) -> None:
+def _ask_about_stillness(questions: Questions, world: World, events: Events, action: int) -> None:
     begin_questions(questions, world)
     is_still, movers, vanished = True, 0, 0
     for slot in range(SCREEN + 1, world.status[0].objects):
@@ -192,7 +192,7 @@ def assume_shape(variables: Record, shapes: Shapes, shape: int) -> None:
 
 
 @kernel
-def _settle_move(questions: Questions, shapes: Shapes, thing: Record, move: Record) -> None:
+def _ask_about_move(questions: Questions, shapes: Shapes, thing: Record, move: Record) -> None:
     variables, dx, dy, shape = questions.variables[0], 0, 0, NO_SHAPE
     truth = sight_of(variables, shapes.entries[known_shape(shapes, signed(move.shape))])
     sight = answer(questions, SEEN, UNSEEN if thing.hidden else ALIKE, truth)
@@ -211,7 +211,7 @@ def _settle_move(questions: Questions, shapes: Shapes, thing: Record, move: Reco
 
 
 @kernel
-def _settle_births(
+def _ask_about_births(
     questions: Questions, world: World, shapes: Shapes, events: Events, parent: int, born: int
 ) -> int:
     """Returns the number of births so far."""

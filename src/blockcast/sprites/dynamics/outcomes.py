@@ -94,7 +94,7 @@ def describe_step(
     model: OutcomeModel, questions: Questions, world: World,
     events: Events, scenery: SceneryDynamics, edits: Edits,
 ) -> None:  # fmt: skip
-    """Once they have moved, and the edits that they touch are settled."""
+    """Once they have moved, and the edits that they touch are decided."""
     variables, features, before = questions.variables[0], model.events, model.before
     _turn_to_avatar(questions, world, events, signed(world.objects[SCREEN].action) - 1)
     count = _describe_chances(model, questions, HINDSIGHT, features)
@@ -141,7 +141,7 @@ def learn_last_outcome(
 
 
 @large_kernel
-def settle_outcome(
+def imagine_outcome(
     step: Record, model: OutcomeModel, world: World, generator: Array, mode: int
 ) -> None:
     sizes, chances, others = model.sizes[0], model.hindsight.chances, model.foresight.chances

@@ -1,4 +1,4 @@
-"""Whether a step repaints the scenery, and how. That is settled before the objects move."""
+"""Whether a step repaints the scenery, and how. That is decided before the objects move."""
 
 from blockcast.kernels.compiled import Array, kernel, large_kernel, signed
 from blockcast.kernels.hashing import GOLDEN
@@ -30,7 +30,7 @@ _IDENTITY = -1  # Stored: no band or object has it
 
 
 @large_kernel
-def settle_repaint(
+def ask_about_repaint(
     questions: Questions, live_rows: Array, world: World, events: Events, action: int
 ) -> None:
     """It sees what the avatar sees: a flash follows a hit, and a cut a step through a door."""

@@ -1,8 +1,8 @@
 """Which edits happen in a step.
 
 Each cell of the scenery remembers the edits that began there when it showed what it shows now.
-Those that an object touches are settled before the reward, which they may explain. The others, such
-as a score's, are settled after it.
+Those that an object touches are decided before the reward, which they may explain. The others, such
+as a score's, are decided after it.
 """
 
 import numpy as np
@@ -51,7 +51,7 @@ class SceneryDynamics(Struct):
     in_focus: Array  # by cell
     sizes: Array
     candidates: Array
-    happened: Array  # of those settled so far
+    happened: Array  # of those decided so far
 
     def contents(self) -> Contents:
         yield from (("index", self.index), ("is_live", self.is_live))
@@ -126,7 +126,7 @@ def usual_touch_at(
 
 
 @large_kernel
-def settle_edits(
+def ask_about_edits(
     dynamics: SceneryDynamics, questions: Questions, world: World,
     edits: Edits, events: Events, occasion: int, action: int,
 ) -> None:  # fmt: skip

@@ -1,4 +1,4 @@
-"""How far each band scrolls in a step, and which lines enter it. They are settled first of all."""
+"""How far each band scrolls in a step, and which lines enter it. They are decided first of all."""
 
 import numpy as np
 
@@ -33,14 +33,14 @@ _SOME_LINES, _MANY_LINES, _FEW_LINES = 16, 48, 4  # Stored
 
 
 @large_kernel
-def settle_scrolls(
+def ask_about_scrolls(
     questions: Questions, camera: Camera, world: World, events: Events, action: int
 ) -> None:
     for index in range(camera.count[0]):
         last = turn_to_band(questions, camera, world, events, index, action)
         shift = answer(questions, SHIFT, last, signed(events.shifts[index]))
         events.shifts[index] = min(max(shift, -MOST_SHIFT), MOST_SHIFT)
-        settle_lines(questions, camera, world, events, index)
+        ask_about_lines(questions, camera, world, events, index)
 
 
 @large_kernel
@@ -66,7 +66,7 @@ def turn_to_band(
 
 
 @large_kernel
-def settle_lines(
+def ask_about_lines(
     questions: Questions, camera: Camera, world: World, events: Events, index: int
 ) -> None:
     """Each follows from its place in the world, and from the lines that came before it."""

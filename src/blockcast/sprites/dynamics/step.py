@@ -12,15 +12,15 @@ from blockcast.rollouts import FOCUSED_STEP
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.focus import find_cells_in_focus
 from blockcast.sprites.dynamics.limits import add_reward, learn_limits
-from blockcast.sprites.dynamics.objects import settle_objects
+from blockcast.sprites.dynamics.objects import ask_about_objects
 from blockcast.sprites.dynamics.occupancy import learn_occupancy
 from blockcast.sprites.dynamics.outcomes import (
     OutcomeModel,
     describe_foresight,
     describe_step,
+    imagine_outcome,
     learn_last_outcome,
     make_outcome_model,
-    settle_outcome,
 )
 from blockcast.sprites.dynamics.questions import (
     LEARN,
@@ -29,20 +29,20 @@ from blockcast.sprites.dynamics.questions import (
     make_questions,
     set_mode,
 )
-from blockcast.sprites.dynamics.repaints import settle_repaint
+from blockcast.sprites.dynamics.repaints import ask_about_repaint
 from blockcast.sprites.dynamics.salience import count_meetings, learn_salience
 from blockcast.sprites.dynamics.scenery import (
     AFTER_OUTCOME,
     QUIET,
     TOUCHED,
     SceneryDynamics,
+    ask_about_edits,
     index_edits,
     keep_drawn_edits,
     list_candidates,
     make_scenery_dynamics,
-    settle_edits,
 )
-from blockcast.sprites.dynamics.scrolls import settle_scrolls
+from blockcast.sprites.dynamics.scrolls import ask_about_scrolls
 from blockcast.sprites.world.state import Events, World
 from blockcast.sprites.world.transition import (
     Catalogue,
@@ -85,7 +85,7 @@ def step_camera(
 ) -> None:
     """Learn the scrolls, or else draw or choose them, and apply them."""
     set_mode(dynamics.questions, mode)
-    settle_scrolls(dynamics.questions, catalogue.camera, world, events, action)
+    ask_about_scrolls(dynamics.questions, catalogue.camera, world, events, action)
     advance_camera(world, events, catalogue)
 
 
@@ -95,7 +95,7 @@ def step_repaint(
 ) -> None:
     """Learn the repaint, or else draw or choose it, and apply it."""
     set_mode(dynamics.questions, mode)
-    settle_repaint(dynamics.questions, dynamics.live_rows, world, events, action)
+    ask_about_repaint(dynamics.questions, dynamics.live_rows, world, events, action)
     advance_repaint(world, events, catalogue)
 
 
@@ -107,7 +107,7 @@ def take_step(
     questions, scenery, edits = dynamics.questions, dynamics.scenery, catalogue.edits
     variables, outcome = questions.variables[0], dynamics.outcome[0]
     set_mode(questions, mode)
-    settle_objects(questions, world, catalogue.shapes, events, action)
+    ask_about_objects(questions, world, catalogue.shapes, events, action)
     describe_foresight(dynamics.outcomes, questions, world, events, action)
     has_outcome = outcome.reward != 0 or outcome.terminated  # which only learning knows yet
     if mode == LEARN:
@@ -124,7 +124,7 @@ def take_step(
     list_candidates(
         scenery, world, edits, scenery.in_focus if mode == FOCUSED_STEP else scenery.is_live
     )
-    settle_edits(scenery, questions, world, edits, events, TOUCHED, action)
+    ask_about_edits(scenery, questions, world, edits, events, TOUCHED, action)
 
     describe_step(dynamics.outcomes, questions, world, events, scenery, edits)
     if mode == LEARN:
@@ -134,14 +134,14 @@ def take_step(
         learn_salience(questions.pairs, world)
     else:
         kind = questions.asking[0].mode
-        settle_outcome(outcome, dynamics.outcomes, world, questions.generator, kind)
+        imagine_outcome(outcome, dynamics.outcomes, world, questions.generator, kind)
     variables.outcome = combine(float_to_bits(outcome.reward), outcome.terminated)
     setting = world.setting[0]
     variables.gains = -1 if setting.misses_rewards else float_to_bits(setting.gains)
     variables.losses = -1 if setting.misses_rewards else float_to_bits(setting.losses)
     occasion = AFTER_OUTCOME if outcome.reward != 0 or outcome.terminated else QUIET
     if mode != FOCUSED_STEP or occasion != QUIET:
-        settle_edits(scenery, questions, world, edits, events, occasion, action)
+        ask_about_edits(scenery, questions, world, edits, events, occasion, action)
     if mode != LEARN:
         keep_drawn_edits(scenery, events)
     advance_scenery(world, events, catalogue)

@@ -80,7 +80,7 @@ def _saved_by_one(control: Control, colour: int) -> float:
 
 
 @kernel
-def is_astray(control: Control, thing: Record) -> bool:
+def is_out_of_place(control: Control, thing: Record) -> bool:
     """Whether its colour travels, but not at its height, as with a spare life's icon."""
     colour, band = signed(thing.colour), _band(control, thing.anchor_y)
     return bool(

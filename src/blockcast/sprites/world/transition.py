@@ -11,7 +11,7 @@ from blockcast.sprites.world.control import (
     Control,
     control_of,
     control_score,
-    is_astray,
+    is_out_of_place,
     most_control,
 )
 from blockcast.sprites.world.edits import NO_EDIT, WHOLE_SCENERY, Edits, paint_edit
@@ -294,7 +294,7 @@ def _assign_roles(world: World, control: Control, is_steady: bool) -> None:
         thing = objects[slot]
         # Of two look-alikes, such as a player and a spare life's icon, take the one that moves.
         claim = thing.control / (1 + 2 * thing.rested / LONGEST_WAIT)
-        claim *= _OUT_OF_PLACE if is_astray(control, thing) else 1.0
+        claim *= _OUT_OF_PLACE if is_out_of_place(control, thing) else 1.0
         score = control_score(control, signed(thing.colour)) if is_steady else 1.0
         share = _CONTROLLED_SHARE if is_steady and score > _GOOD_SCORE else _AVATAR_SHARE
         claim *= score**2
@@ -302,14 +302,14 @@ def _assign_roles(world: World, control: Control, is_steady: bool) -> None:
             claim = max(claim, _LEAST_CONTROL) * (1 / _INCUMBENCY if thing.hidden else _INCUMBENCY)
         elif (
             thing.hidden
-            or is_astray(control, thing)
+            or is_out_of_place(control, thing)
             or thing.control < max(share * most, _LEAST_CONTROL)
         ):
             claim = 0.0
         if claim > best:
             avatar, best = slot, claim
     if avatar != SCREEN and objects[avatar].role != AVATAR:
-        _crown(world, avatar)
+        _make_avatar(world, avatar)
     for slot in range(SCREEN + 1, status.objects):
         thing = objects[slot]
         is_controlled = thing.control > max(_CONTROLLED_SHARE * most, _LEAST_CONTROL)
@@ -324,7 +324,7 @@ def _assign_roles(world: World, control: Control, is_steady: bool) -> None:
 
 
 @kernel
-def _crown(world: World, slot: int) -> None:
+def _make_avatar(world: World, slot: int) -> None:
     """Move a new avatar to the front, so that the others can follow what it does."""
     status, objects = world.status[0], world.objects
     if objects[AVATAR_SLOT].id == status.avatar_id:
