@@ -1,79 +1,178 @@
-"""How well a policy that learned only in dreams plays the real game. Prints CSV.
+"""Whether a dream tells good play from bad, and what it teaches. See docs/training.md.
 
-A model learns from real random play, and is frozen. Then fresh value agents of depth 0 learn from
-frames alone: one in its dreams, and one in the emulator. `share` is the first one's lead over
-random play, over the second one's.
+A teacher learns the real game, and its model is frozen. Pupils then learn in stretches that start
+from moments of the teacher's play: in that model's dreams, or in the emulator.
 """
 
 import argparse
+import csv
 import itertools
-from collections.abc import Iterator
-from typing import Any
+import statistics
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
 
 from blockcast import SpriteModel
+from blockcast.storage.files import write_then_rename
 from blockcast_agents import Agent, RandomAgent, ValueAgent, evaluate, train
-from blockcast_envs import DreamEnv, Step, learn
+from blockcast_envs import DreamEnv
 from blockcast_envs.atari import AtariEnv
+from blockcast_lab.process.limits import usable_cores
 from blockcast_lab.published import atari100k
-from scripts.scoreboard.real_play import hold_actions
+from scripts.benchmark import Row, csv_text
 
-GAMES = "pong", "breakout", "seaquest", "ms_pacman", "qbert", "boxing", "asterix", "beam_rider"
-DREAM_LENGTH = 100
+GAMES = (
+    *("pong", "breakout", "seaquest", "ms_pacman", "qbert"),
+    *("boxing", "asterix", "demon_attack", "kung_fu_master", "gopher"),
+)
+STRETCH, SHORT_DREAM = 100, 25  # steps
+START_SPACING = 50
+RATE_STEPS = 20_000
 MOST_PLAYED_STEPS = 30_000  # episodes that are unfinished by then are left out
 
+Env = gymnasium.Env[Any, Any]
 
-class LosingLives(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """An imagined end is a lost life."""
+
+class Lesson(NamedTuple):
+    teacher: ValueAgent
+    states: list[Any]  # of its model
+    snapshots: list[Any]  # of the emulator, at the same moments
+
+
+class OneLife(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Reports an end as a lost life, in a game that has lives."""
+
+    def __init__(self, env: Env, has_lives: bool) -> None:
+        super().__init__(env)
+        self.has_lives = has_lives
 
     def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:
-        return self.env.reset(**options)[0], {"lives": 1}
+        return self.env.reset(**options)[0], {"lives": int(self.has_lives)}
 
     def step(self, action: Any) -> Any:
         frame, reward, terminated, truncated, _ = self.env.step(action)
-        return frame, reward, terminated, truncated, {"lives": 0 if terminated else 1}
+        lives = int(self.has_lives and not terminated)
+        return frame, reward, terminated, truncated, {"lives": lives}
 
 
-def real_play(env: AtariEnv, steps: int, seed: int) -> Iterator[Step]:
-    """With held actions, and lost lives as ends."""
-    actions = hold_actions(np.random.default_rng(seed), len(env.action_names))
-    for step, action in enumerate(itertools.islice(actions, steps)):
-        if step == 0 or env.ale.game_over():
-            yield Step(env.reset(seed=None if step else seed)[0], start=True)
-        lives = env.ale.lives()
-        frame, reward, terminated, _, info = env.step(action)
-        yield Step(frame, action, reward, terminated or info["lives"] < lives)
+class Snapshots(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """The emulator from a random snapshot until a life is lost."""
+
+    def __init__(self, game: AtariEnv, snapshots: list[Any]) -> None:
+        super().__init__(game)
+        self.ale, self.snapshots = game.ale, snapshots
+
+    def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:
+        if options.get("seed") is not None:
+            self.env.reset(**options)  # slow, and needed only to seed it
+        self.ale.restoreState(self.snapshots[self.np_random.integers(len(self.snapshots))])
+        frame, _, _, _, info = self.env.step(0)  # a snapshot has no screen
+        return frame, info
+
+    def step(self, action: Any) -> Any:
+        lives = self.ale.lives()
+        frame, reward, terminated, _, info = self.env.step(action)
+        return frame, reward, terminated or info["lives"] < lives, False, info
 
 
-def trained(env: gymnasium.Env[Any, Any], shape: Any, actions: int, steps: int, seed: int) -> Agent:
-    agent = ValueAgent(SpriteModel(shape, actions, wide_features=True), seed, depth=0)
-    for _ in train(agent, env, steps, seed):
-        pass
-    return agent
+def new_learner(game: AtariEnv, seed: int) -> ValueAgent:
+    shape, actions = game.observation_space.shape or (), len(game.action_names)
+    return ValueAgent(SpriteModel(shape, actions, wide_features=True), seed, depth=0)
 
 
-def mean_score(agent: Agent, env: AtariEnv, seed: int) -> float:
-    moves = list(
-        itertools.islice(evaluate(agent, env, atari100k.EPISODES, seed), MOST_PLAYED_STEPS)
+def learn_game(game: AtariEnv, steps: int, seed: int) -> Lesson:
+    lesson = Lesson(new_learner(game, seed), [], [])
+    for step, move in enumerate(train(lesson.teacher, game, steps, seed)):
+        if step % START_SPACING == 0 and not move.finished:
+            lesson.states.append(lesson.teacher.model.state)
+            lesson.snapshots.append(game.ale.cloneState())
+    return lesson
+
+
+def rates(agent: Agent, world: OneLife, seed: int) -> tuple[float, float]:
+    """Gains and losses in 1,000 steps. A loss is a negative reward or a lost life."""
+    agent.learning, gains, losses = False, 0, 0
+    agent.reset(world.reset(seed=seed)[0])
+    for _ in range(RATE_STEPS):
+        frame, reward, terminated, truncated, _ = world.step(action := agent.act())
+        agent.observe(action, frame, reward, terminated)
+        gains += reward > 0
+        losses += reward < 0 or (terminated and world.has_lives)
+        if terminated or truncated:
+            agent.reset(world.reset()[0])
+    return 1000 * gains / RATE_STEPS, 1000 * losses / RATE_STEPS
+
+
+def mean_score(agent: Agent, game: AtariEnv, seed: int) -> float:
+    moves = [*itertools.islice(evaluate(agent, game, atari100k.EPISODES, seed), MOST_PLAYED_STEPS)]
+    return statistics.fmean([move.score for move in moves if move.finished] or [moves[-1].score])
+
+
+def measure(name: str, seed: int, steps: int) -> Row:
+    game = AtariEnv(name, atari100k.PROTOCOL)
+    has_lives = game.reset(seed=seed)[1]["lives"] > 0
+    teacher, states, snapshots = learn_game(game, steps, seed)
+    emulator = OneLife(gymnasium.wrappers.TimeLimit(Snapshots(game, snapshots), STRETCH), has_lives)
+    dream, short_dream = (
+        OneLife(DreamEnv(teacher.model, starts=states, max_episode_steps=length), has_lives)
+        for length in (STRETCH, SHORT_DREAM)
     )
-    return float(np.mean([move.score for move in moves if move.finished] or [moves[-1].score]))
+    figures: dict[str, float] = {}
+
+    def judge(player: str, agent: Agent, **worlds: OneLife) -> None:
+        figures[f"{player}_score"] = mean_score(agent, game, seed)
+        for place, world in ({"game": emulator} | worlds).items():
+            keys = f"{player}_gains_in_{place}", f"{player}_losses_in_{place}"
+            figures.update(zip(keys, rates(agent, world, seed), strict=True))
+
+    for place, world in ("emulator", emulator), ("dream", dream), ("short_dream", short_dream):
+        pupil = new_learner(game, seed + 1)
+        for _ in train(pupil, world, steps, seed + 1):
+            pass
+        judge(f"{place}_pupil", pupil)
+    judge("random", RandomAgent(len(game.action_names), seed), dream=dream)
+    judge("teacher", teacher, dream=dream)
+    return {"game": name, "seed": seed} | {key: f"{value:.2f}" for key, value in figures.items()}
 
 
-def measure(game: str, seed: int, steps: int, dream_steps: int) -> list[float]:
-    env = AtariEnv(game, atari100k.PROTOCOL)
-    shape, actions = env.observation_space.shape or (), len(env.action_names)
-    model, has_lives = SpriteModel(shape, actions), env.reset(seed=seed)[1]["lives"] > 0
-    starts = learn(model, real_play(env, steps, seed))
-    dream = DreamEnv(model, starts=starts, max_episode_steps=DREAM_LENGTH)
-    agents = (
-        RandomAgent(actions, seed),
-        trained(LosingLives(dream) if has_lives else dream, shape, actions, dream_steps, seed),
-        trained(env, shape, actions, steps, seed),
-    )
-    chance, dreamt, real = (mean_score(agent, env, seed) for agent in agents)
-    return [chance, dreamt, real, (dreamt - chance) / (real - chance) if real > chance else np.nan]
+def ratios(rows: list[Row]) -> dict[str, float]:
+    """Of one game's figures, each of which is first averaged over its seeds."""
+
+    def mean(column: str) -> float:
+        return statistics.fmean(float(row[column]) for row in rows)
+
+    def net(player: str, place: str) -> float:
+        return mean(f"{player}_gains_in_{place}") - mean(f"{player}_losses_in_{place}")
+
+    def lead(player: str, place: str = "game") -> float:
+        return net(player, place) - net("random", place)
+
+    def score_lead(player: str) -> float:
+        return mean(f"{player}_score") - mean("random_score")
+
+    fractions = {
+        "contrast": (lead("teacher", "dream"), lead("teacher")),
+        "random_losses": (mean("random_losses_in_dream"), mean("random_losses_in_game")),
+        "share_by_rates": (lead("dream_pupil"), lead("emulator_pupil")),
+        "share_of_score": (score_lead("dream_pupil"), score_lead("teacher")),
+        "share_of_score_short": (score_lead("short_dream_pupil"), score_lead("teacher")),
+    }
+    return {
+        name: part / whole if whole > 0 else np.nan for name, (part, whole) in fractions.items()
+    }
+
+
+def summarise(rows: list[Row]) -> None:
+    games = dict.fromkeys(row["game"] for row in rows)
+    table = {game: ratios([row for row in rows if row["game"] == game]) for game in games}
+    names = [*table[rows[0]["game"]]]
+    table["median"] = {name: np.nanmedian([table[game][name] for game in games]) for name in names}
+    print("game", *names, sep=",")
+    for game, figures in table.items():
+        print(game, *(f"{figure:.2f}" for figure in figures.values()), sep=",")
 
 
 def main() -> None:
@@ -81,13 +180,22 @@ def main() -> None:
     parser.add_argument("--games", nargs="+", default=GAMES)
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1])
     parser.add_argument("--steps", type=int, default=atari100k.STEPS)
-    parser.add_argument("--dream-steps", type=int, default=atari100k.STEPS)
+    parser.add_argument(
+        "--out", type=Path, required=True, help="a CSV file; its rows are not rerun"
+    )
     options = parser.parse_args()
-    print("game,seed,steps,dream_steps,random,dream,emulator,share")
-    for seed, game in itertools.product(options.seeds, options.games):
-        lengths = options.steps, options.dream_steps
-        figures = (f"{figure:.2f}" for figure in measure(game, seed, *lengths))
-        print(game, seed, *lengths, *figures, sep=",", flush=True)
+
+    rows: list[Row] = []
+    if options.out.exists():
+        rows = list(csv.DictReader(options.out.read_text().splitlines()))
+    done = {(int(row["seed"]), row["game"]) for row in rows}
+    left = [job for job in itertools.product(options.seeds, options.games) if job not in done]
+    with ProcessPoolExecutor(usable_cores()) as pool:
+        for run in [pool.submit(measure, game, seed, options.steps) for seed, game in left]:
+            rows.append(run.result())
+            with write_then_rename(options.out) as file:
+                file.write(csv_text(rows).encode())
+    summarise(rows)
 
 
 if __name__ == "__main__":

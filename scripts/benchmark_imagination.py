@@ -16,7 +16,7 @@ from blockcast import ScreenModel, SpriteModel
 from blockcast.frame_model import FrameModel
 from blockcast_agents import random_play
 from blockcast_envs import DreamEnv, DreamVectorEnv, learn, make_atari
-from scripts.benchmark_dream_training import GAMES
+from blockcast_lab.published.games import DEVELOPMENT_GAMES
 
 LEARNED_STEPS, TIMED_STEPS, ROUNDS = 10_000, 500, 5
 ENVS, DREAM_LENGTH, PLAN_STEPS, PLANNED_STATES = 32, 50, 10, 8
@@ -79,7 +79,7 @@ def measure(game: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--games", nargs="+", default=GAMES)
+    parser.add_argument("--games", nargs="+", default=DEVELOPMENT_GAMES)
     print("game", "model", "emulator_steps_per_second", *COLUMNS, sep=",")
     for game in parser.parse_args().games:
         measure(game)

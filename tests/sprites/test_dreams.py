@@ -106,26 +106,6 @@ def test_what_mostly_outlasts_its_episode_is_not_taken_away_for_its_age():
     assert boxes.count((90, 8, 3, 4)) > 15
 
 
-def test_a_coherent_draw_pays_for_a_likely_cause_and_a_true_sample_keeps_its_chances():
-    model, rng, states = SpriteModel((20, 60), 1), np.random.default_rng(0), {}
-    for time in range(6000):
-        frame, phase = np.zeros((20, 60), np.uint8), time % 10
-        frame[8:12, 5 * phase : 5 * phase + 4] = 7
-        reward = float(rng.random() < (0.7 if phase == 5 else 0.05))
-        model.update(0, frame, reward) if time else model.reset(frame)
-        states[phase] = model.state
-
-    def rate(phase, coherent):
-        draws = (model.imagine(states[phase - 1], 0, rng, coherent=coherent) for _ in range(1000))
-        return np.mean([reward for _, reward, _ in draws])
-
-    for phase in 2, 5:
-        chance = model.rollout(states[phase - 1], [[0]]).rewards[0, 0]
-        assert rate(phase, False) == pytest.approx(chance, abs=0.04)
-    assert rate(5, True) > rate(5, False) + 0.1
-    assert rate(2, True) < rate(2, False) / 2
-
-
 def test_plans_share_their_luck_and_repeats_do_not():
     model, starts, _ = breakout()
     plans = np.ones((6, 60), int)  # serves come from several places

@@ -5,6 +5,7 @@ import pytest
 
 from blockcast import SpriteModel
 from blockcast.kernels.compiled import entry_kernel
+from blockcast.sprites.dynamics.limits import add_reward
 from blockcast.sprites.dynamics.scenery import list_candidates
 from blockcast.sprites.world import transition
 from blockcast.sprites.world.edits import WHOLE_SCENERY
@@ -16,11 +17,12 @@ SCROLLING = "riverraid", "crazy_climber", "road_runner"
 
 
 @entry_kernel
-def apply_events(layer, action):
+def apply_events(layer, action, reward):
     """Says how many edits a dream could choose from."""
     transition.advance_camera(layer.world, layer.events, layer.catalogue)
     transition.advance_repaint(layer.world, layer.events, layer.catalogue)
     transition.advance_objects(layer.world, layer.events, layer.catalogue, action)
+    add_reward(layer.world, reward)
     scenery = layer.dynamics.scenery
     list_candidates(scenery, layer.world, layer.catalogue.edits, scenery.is_live)
     transition.advance_scenery(layer.world, layer.events, layer.catalogue)
@@ -37,11 +39,11 @@ def test_the_trackers_events_give_its_next_scene_and_the_frame(game):
         if before is None:
             continue
         dream, events = model._open(before), model._layer.events
-        listed = dream.dynamics.scenery.candidates["edit"][: apply_events(dream, step.action)]
+        count = apply_events(dream, step.action, float(step.reward))
+        listed = dream.dynamics.scenery.candidates["edit"][:count]
         # A room is only remembered from real play, which then learns its number.
         for name in "room", "last_room":
             dream.world.setting[name] = model._layer.world.setting[name]
-        dream.world.setting["gains" if step.reward > 0 else "losses"] += abs(step.reward)
         assert dream.pack() == model._layer.pack()
         if events.repaint["kind"][0] == RECOLOURING:
             listed_stripes = dream.catalogue.repaints.stripes[events.repaint["number"][0]]

@@ -65,6 +65,10 @@ def check_parts(
     check_count_mixer(dynamics.questions.mixer)
     check_outcomes(dynamics.outcomes.hindsight)
     check_outcomes(dynamics.outcomes.foresight)
+    dying = dynamics.outcomes.dying
+    check_outcomes(dying.delays)
+    require_range(dying.recent["count"], 0, len(dying.lengths), "number of recent steps")
+    require_range(dying.lengths, 0, dying.features.shape[1], "number of a recent step's features")
 
 
 def _check_shapes(shapes: Shapes) -> None:

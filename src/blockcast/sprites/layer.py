@@ -250,6 +250,7 @@ def see(watcher: Watcher, action: int, mode: int) -> None:
     tracker, world, catalogue, events = layer.tracker, layer.world, layer.catalogue, layer.events
     if action == NO_ACTION:
         begin_episode(world)
+    world.setting[0].is_dying = 0
     track_camera(tracker, world, catalogue, events, action, mode)
     if mode == LEARNING:
         call(watcher.step, action, _LEARN_CAMERA)
@@ -303,7 +304,8 @@ def _describe(layer: ObjectLayer) -> int:
 
 @entry_kernel
 def _learn_last_outcome(layer: ObjectLayer, reward: float, ended: bool) -> None:
-    learn_last_outcome(layer.dynamics.outcomes, layer.dynamics.questions, reward, ended)
+    dynamics = layer.dynamics
+    learn_last_outcome(dynamics.outcomes, dynamics.questions, layer.world, reward, ended)
 
 
 @entry_kernel

@@ -8,30 +8,42 @@ from blockcast.sprites.dynamics.scenery import SceneryDynamics
 from blockcast.sprites.feature_keys import add, coarse
 from blockcast.sprites.world.edits import Edits
 from blockcast.sprites.world.scene import AVATAR, BYSTANDER, gap
-from blockcast.sprites.world.state import AVATAR_SLOT, SCREEN, World
+from blockcast.sprites.world.state import AVATAR_SLOT, SCREEN, World, since
 
 _MOST_AT_ONCE = 16
 _NEAR = 6  # pixels between boxes
+_LATELY, _LONGEST_AFTERMATH = 8, 40  # steps
 
-_TIMES = range(0, 12)  # tags of the whole scene
+_TIMES, _PAID = range(0, 11), 11  # tags of the whole scene
 _AVATAR = range(12, 20)
 _VANISHED = range(20, 23)
 _BORN, _CHANGED, _JOLTED = range(23, 26)
 _CONTACT = range(26, 34)
 _EDITED, _EDITED_BY = range(34, 36)
 _TOUCHING = range(36, 40)
+_LOSS = 70  # and the four after it
 _TIME, _OWN, _GONE, _PAIR, _OVER = _TIMES[0], _AVATAR[0], _VANISHED[0], _CONTACT[0], _TOUCHING[0]
 
 
 @large_kernel
-def describe_events(
-    world: World, variables: Record, dynamics: SceneryDynamics, edits: Edits, out: Array
-) -> int:
-    """Once objects have moved and the edits that they touch are decided. Counts the features."""
-    scene = world.objects[: world.status[0].objects]
+def describe_situation(world: World, variables: Record, out: Array) -> int:
+    """The scene's timers and the avatar, once objects have moved. Counts the features."""
     count = describe_times(variables, out, 0)
+    if variables.lost and variables.since_loss < _LONGEST_AFTERMATH:
+        count = _describe_loss(world, variables, out, count)
     if variables.avatar_pose:
-        count = _describe_avatar(scene[AVATAR_SLOT], variables, out, count)
+        count = _describe_avatar(world.objects[AVATAR_SLOT], variables, out, count)
+    return count
+
+
+@large_kernel
+def describe_events(
+    world: World, dynamics: SceneryDynamics, edits: Edits, out: Array, count: int
+) -> int:
+    """Once objects have moved and the edits that they touch are decided."""
+    scene = world.objects[: world.status[0].objects]
+    # So that an event which pays on one of two steps pays once.
+    count = add(out, count, _PAID, since(world, world.setting[0].rewarded_at, _LATELY), 0, 0, 0)
     count = _describe_edits(world, dynamics, edits, out, count)
     for slot in range(SCREEN + 1, len(scene)):
         thing = scene[slot]
@@ -67,6 +79,21 @@ def describe_times(now: Record, out: Array, count: int) -> int:
     count = add(out, count, _TIME + 8, now.tenure, now.absence == 0, 0, 0)
     count = add(out, count, _TIME + 9, now.last_edit, 0, 0, 0)
     return add(out, count, _TIME + 10, now.colours_present, 0, 0, 0)
+
+
+@kernel
+def _describe_loss(world: World, now: Record, out: Array, count: int) -> int:
+    """Where the last object vanished, and whether a reward has come since."""
+    last = world.setting[0]
+    is_paid = since(world, last.rewarded_at, _LONGEST_AFTERMATH) <= now.since_loss
+    time, colour = 2 * now.since_loss + is_paid, last.lost_colour
+    x, y = signed(last.lost_x), signed(last.lost_y)
+    across, down = last.lost_vx > 0, last.lost_vy > 0
+    count = add(out, count, _LOSS, now.lost, time, 0, 0)
+    count = add(out, count, _LOSS + 1, colour, time, across, x >> 2)
+    count = add(out, count, _LOSS + 2, colour, time, down, y >> 2)
+    count = add(out, count, _LOSS + 3, colour, time, across, x + 8 >> 4)
+    return add(out, count, _LOSS + 4, colour, time, down, y + 2 >> 3)
 
 
 @kernel

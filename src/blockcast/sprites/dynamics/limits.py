@@ -31,6 +31,8 @@ def make_limits() -> Array:
 def add_reward(world: World, reward: float) -> None:
     world.setting[0].gains += max(reward, 0.0)
     world.setting[0].losses -= min(reward, 0.0)
+    if reward:
+        world.setting[0].rewarded_at = world.objects[SCREEN].age
 
 
 @large_kernel

@@ -32,7 +32,7 @@ from blockcast.sprites.dynamics.object_gate import (
     hash_objects,
     learn_move,
 )
-from blockcast.sprites.dynamics.occupancy import is_avatar_overdue, is_visited
+from blockcast.sprites.dynamics.occupancy import is_avatar_overdue, is_colour_overdue, is_visited
 from blockcast.sprites.dynamics.questions import (
     FIRST_CONTACT_ROLE,
     LEARN,
@@ -222,7 +222,7 @@ def _ask_about_births(
             colour = signed(shapes.entries[birth.shape].colour) + 1
         colour = answer(questions, CHILD, NO_CHILD, colour)
         if colour == NO_CHILD and parent == SCREEN and questions.asking[0].mode == COHERENT_DRAW:
-            colour = _overdue_avatar(questions, world)
+            colour = _overdue_colour(questions, world)
         variables.next_child = colour
         if colour == NO_CHILD:
             break
@@ -251,8 +251,11 @@ def _keep_to_visited_places(questions: Questions, thing: Record, move: Record) -
 
 
 @kernel
-def _overdue_avatar(questions: Questions, world: World) -> int:
+def _overdue_colour(questions: Questions, world: World) -> int:
     """As an answer to CHILD, unless one of its colour has just been born."""
+    for colour in range(COLOURS):
+        if not questions.kin[colour] and is_colour_overdue(questions.occupancy, world, colour):
+            return colour + 1
     colour = signed(questions.occupancy.avatar_colour[0]) % COLOURS
     is_born = questions.kin[colour] != world.populations[colour].count
     return colour + 1 if is_avatar_overdue(questions.occupancy, world) and not is_born else NO_CHILD

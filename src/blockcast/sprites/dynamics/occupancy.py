@@ -20,6 +20,8 @@ _SETTLING_STEPS = 3000  # in which the avatar is often mistaken
 _FLUKES = 2
 _ENOUGH_STEPS, _RECOUNT = 300, 16
 
+_SPAN, _ENOUGH_LAPSES = 4, 30
+
 _CENSUS = fields(steps=np.uint32, avatar_steps=np.uint32, most_kin=np.uint32, unused=np.uint32)
 
 
@@ -29,6 +31,7 @@ class Occupancy(Struct):
     absences: Array  # by length: how often the avatar has been gone so long
     colours: Array
     crowds: Array  # steps, by colour and number of objects
+    lapses: Array  # steps without a colour, by colour and span of steps since it went
     visits: Array  # by colour, axis and strip
 
     def contents(self) -> Contents:
@@ -42,6 +45,7 @@ def make_occupancy(world: World) -> Occupancy:
         absences=np.zeros(_LONGEST_ABSENCE + 1, np.uint32),
         colours=np.zeros(COLOURS, _CENSUS),
         crowds=np.zeros((COLOURS, _MOST_KIN), np.uint32),
+        lapses=np.zeros((COLOURS, _LONGEST_ABSENCE // _SPAN + 1), np.uint32),
         visits=np.zeros((COLOURS, 2, max(world.scenery.shape) // _STRIP + 1), np.uint8),
     )
 
@@ -71,6 +75,8 @@ def learn_occupancy(occupancy: Occupancy, world: World) -> None:
     for colour, kin in enumerate(world.populations):
         if kin.count:
             _count_crowd(occupancy, colour, signed(kin.count))
+        elif kin.changed_at:
+            occupancy.lapses[colour, since(world, kin.changed_at, _LONGEST_ABSENCE) // _SPAN] += 1
 
 
 @kernel
@@ -93,6 +99,16 @@ def is_avatar_overdue(occupancy: Occupancy, world: World) -> bool:
     is_known = status.avatar_id != 0 and occupancy.steps[0] > 2 * _SETTLING_STEPS
     absence = since(world, status.avatar_seen_at, _LONGEST_ABSENCE - 1)
     return bool(is_known and occupancy.absences[absence] <= _FLUKES and not has_avatar(world))
+
+
+@kernel
+def is_colour_overdue(occupancy: Occupancy, world: World, colour: int) -> bool:
+    """Whether the game has nearly always brought it back by now."""
+    kin, lapses = world.populations[colour], occupancy.lapses[colour]
+    if kin.count or not kin.changed_at or lapses[0] < _SPAN * _ENOUGH_LAPSES:
+        return False
+    span = since(world, kin.changed_at, _LONGEST_ABSENCE) // _SPAN
+    return bool(lapses[span] < _RARE * lapses[0])
 
 
 @kernel

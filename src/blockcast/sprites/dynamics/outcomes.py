@@ -1,8 +1,8 @@
 """A step's reward, and whether it ends the episode.
 
-One regression reads what happened in the step. But a hit with a chance of 0.4 never happens in a
-likeliest step, so a second reads only what led up to it. Their predictions are averaged.
-Each is also told what forests make of the step. A coherent draw goes by the surer of the two.
+One regression reads what led up to the step and what happened in it, and draws go by that. But a
+hit with a chance of 0.4 never happens in a likeliest step, so a second reads only what led up to
+it, and a plan is given the mean of the two. Each is also told what forests make of the step.
 """
 
 import numpy as np
@@ -21,10 +21,16 @@ from blockcast.mixing.outcomes import (
     make_outcomes,
     predict_outcome,
 )
-from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP
+from blockcast.rollouts import LIKELIEST_STEP, TRUE_SAMPLE
+from blockcast.sprites.dynamics.dying import Dying, has_strayed, learn_dying, make_dying
 from blockcast.sprites.dynamics.foresight import describe_approaches
 from blockcast.sprites.dynamics.groups import AVATARS, COLLISION, FORESIGHT, HINDSIGHT
-from blockcast.sprites.dynamics.hindsight import describe_events, describe_footing, describe_times
+from blockcast.sprites.dynamics.hindsight import (
+    describe_events,
+    describe_footing,
+    describe_situation,
+    describe_times,
+)
 from blockcast.sprites.dynamics.limits import add_reward, chance_at_limit, make_limits
 from blockcast.sprites.dynamics.objects import assume_move, assume_shape, turn_to
 from blockcast.sprites.dynamics.questions import Questions
@@ -38,15 +44,14 @@ _MOST_FEATURES = 512
 # Stored.
 _CHANCE = 60  # a tag of features
 _LEAST_CHANCE = 0.004
-_UNCHANGED_CHANCE = 0.3  # in a coherent draw, higher ones rise and lower ones fall
-_ROUNDING = 1e-6
-_SIZES = fields(events=np.int64, before=np.int64)
+_SIZES = fields(situation=np.int64, events=np.int64, before=np.int64)
 
 
 class OutcomeModel(Struct):
     hindsight: Outcomes
     foresight: Outcomes
     limits: Array
+    dying: Dying
     # Scratch space, for the features of each.
     events: Array
     before: Array
@@ -57,16 +62,17 @@ class OutcomeModel(Struct):
         yield from named("hindsight", self.hindsight.contents())
         yield from named("foresight", self.foresight.contents())
         yield "limits", self.limits
+        yield from named("dying", self.dying.contents())
 
 
 def make_outcome_model(memory: int) -> OutcomeModel:
-    events, before = np.zeros((2, _MOST_FEATURES), np.uint32)
     return OutcomeModel(
         make_outcomes(memory),
         make_outcomes(memory // 2),
         make_limits(),
-        events,
-        before,
+        make_dying(memory // 32),
+        np.zeros(2 * _MOST_FEATURES, np.uint32),
+        np.zeros(_MOST_FEATURES, np.uint32),
         record(_SIZES),
         np.zeros((COLLISION + 1 - FORESIGHT, COLUMNS), np.int8),
     )
@@ -97,12 +103,15 @@ def describe_step(
     """Once they have moved, and the edits that they touch are decided."""
     variables, features, before = questions.variables[0], model.events, model.before
     _turn_to_avatar(questions, world, events, signed(world.objects[SCREEN].action) - 1)
-    count = _describe_chances(model, questions, HINDSIGHT, features)
-    model.sizes[0].events = count + describe_events(
-        world, variables, scenery, edits, features[count:]
-    )
-    count = describe_times(variables, before, model.sizes[0].before)
-    model.sizes[0].before = describe_footing(world, scenery, edits, before, count)
+    sizes = model.sizes[0]
+    sizes.situation = count = describe_situation(world, variables, features)
+    count += _describe_chances(model, questions, HINDSIGHT, features[count:])
+    count = describe_events(world, scenery, edits, features[:_MOST_FEATURES], count)
+    for index in range(sizes.before):
+        features[count + index] = before[index]
+    sizes.events = count + sizes.before
+    count = describe_times(variables, before, sizes.before)
+    sizes.before = describe_footing(world, scenery, edits, before, count)
 
 
 @kernel
@@ -129,7 +138,7 @@ def _describe_chances(model: OutcomeModel, questions: Questions, forest: int, ou
 
 @large_kernel
 def learn_last_outcome(
-    model: OutcomeModel, questions: Questions, reward: float, ended: bool
+    model: OutcomeModel, questions: Questions, world: World, reward: float, ended: bool
 ) -> None:
     label = (reward > 0) + 2 * (reward < 0) + 4 * ended
     for forest in range(FORESIGHT, COLLISION + 1):
@@ -138,6 +147,7 @@ def learn_last_outcome(
     sizes = model.sizes[0]
     learn_outcome(model.hindsight, model.events[: sizes.events], reward, ended)
     learn_outcome(model.foresight, model.before[: sizes.before], reward, ended)
+    learn_dying(model.dying, world, model.events[: sizes.situation], ended)
 
 
 @large_kernel
@@ -147,16 +157,10 @@ def imagine_outcome(
     sizes, chances, others = model.sizes[0], model.hindsight.chances, model.foresight.chances
     reward, sign = predict_outcome(model.hindsight, model.events[: sizes.events])
     other_reward, other_sign = predict_outcome(model.foresight, model.before[: sizes.before])
-    of_reward, of_end = 1 - min(chances[0], others[0]), max(chances[END], others[END])
-    for index in range(END + 1):
-        chances[index] = (chances[index] + others[index]) / 2
     step.mean_reward, step.mean_sign = (reward + other_reward) / 2, (sign + other_sign) / 2
-    step.end_chance = chances[END]
-    if mode == COHERENT_DRAW:
-        scale = _sharpen(of_reward) / max(1 - chances[0], _ROUNDING)
-        for size in range(1, END):
-            chances[size] *= scale
-        chances[END] = _sharpen(of_end)
+    step.end_chance = (chances[END] + others[END]) / 2
+    for index in range((END + 1) * (mode == LIKELIEST_STEP)):
+        chances[index] = (chances[index] + others[index]) / 2
     luck = generator[: 0 if mode == LIKELIEST_STEP else 1]
     step.reward, step.terminated = draw_outcome(model.hindsight, luck)
     add_reward(world, step.reward)
@@ -164,10 +168,6 @@ def imagine_outcome(
     if at_limit > 0:
         step.end_chance += (1 - step.end_chance) * at_limit
         step.terminated |= mode == LIKELIEST_STEP or uniform(generator) < at_limit
-
-
-@kernel
-def _sharpen(chance: float) -> float:
-    """So that a dream pays for what it shows, and hardly ever for nothing."""
-    weight = chance**2 / _UNCHANGED_CHANCE
-    return weight / (weight + (1 - chance) ** 2 / (1 - _UNCHANGED_CHANCE))
+    if mode != TRUE_SAMPLE and has_strayed(model.dying, world, model.events[: sizes.situation]):
+        step.end_chance, step.terminated = 1.0, True
+    world.setting[0].is_dying *= not step.terminated

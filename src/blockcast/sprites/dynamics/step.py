@@ -11,7 +11,7 @@ from blockcast.mixing.outcomes import STEP
 from blockcast.rollouts import FOCUSED_STEP
 from blockcast.sprites.config import SpriteConfig
 from blockcast.sprites.dynamics.focus import find_cells_in_focus
-from blockcast.sprites.dynamics.limits import add_reward, learn_limits
+from blockcast.sprites.dynamics.limits import add_reward, chance_at_limit, learn_limits
 from blockcast.sprites.dynamics.objects import ask_about_objects
 from blockcast.sprites.dynamics.occupancy import learn_occupancy
 from blockcast.sprites.dynamics.outcomes import (
@@ -128,8 +128,10 @@ def take_step(
 
     describe_step(dynamics.outcomes, questions, world, events, scenery, edits)
     if mode == LEARN:
-        learn_last_outcome(dynamics.outcomes, questions, outcome.reward, outcome.terminated)
         add_reward(world, outcome.reward)
+        # An end that a limit explains would only teach the regressions to end at random.
+        ended = outcome.terminated and chance_at_limit(dynamics.outcomes.limits, world) == 0
+        learn_last_outcome(dynamics.outcomes, questions, world, outcome.reward, ended)
         learn_limits(dynamics.outcomes.limits, world, outcome.terminated)
         learn_salience(questions.pairs, world)
     else:

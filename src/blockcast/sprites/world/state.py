@@ -94,7 +94,16 @@ SETTING = fields(
     earlier_repaint=np.int32,
     gains=np.float64,  # the sums of the episode's positive and negative rewards
     losses=np.float64,
-    misses_rewards=np.int64,  # 1 once a step has been observed, which gives none
+    misses_rewards=np.int32,  # 1 once a step has been observed, which gives none
+    rewarded_at=np.int32,
+    is_dying=np.int16,  # in a dream: see `dynamics/dying.py`
+    # The last object to vanish, as it was last seen.
+    lost_colour=np.uint8,
+    unused=np.uint8,
+    lost_vx=np.int8,
+    lost_vy=np.int8,
+    lost_x=np.uint8,
+    lost_y=np.uint8,
 )
 _SCROLLS_AT = STATUS.itemsize + COLOURS * POPULATION.itemsize
 HEAD = _SCROLLS_AT + MOST_BANDS * SCROLL.itemsize  # bytes before the objects

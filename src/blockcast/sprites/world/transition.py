@@ -74,7 +74,7 @@ def begin_episode(world: World) -> None:
     world.bands[:], setting = 0, world.setting[0]
     setting.room = setting.last_room = setting.cut_at = 0
     setting.repainted_at = setting.last_repaint = setting.earlier_repaint = 0
-    setting.gains = setting.losses = setting.misses_rewards = 0
+    setting.gains = setting.losses = setting.misses_rewards = setting.rewarded_at = 0
     for row in range(world.cells.shape[0]):
         for cell in world.cells[row]:
             cell.changed_at = cell.last_edit = 0
@@ -163,7 +163,7 @@ def advance_objects(world: World, events: Events, catalogue: Catalogue, action: 
             _move(thing, move, catalogue)
         if move.shape == NO_SHAPE or not _is_on_screen(thing, world.scenery):
             if not thing.hidden:
-                record_disappearance(screen, thing)
+                _note_loss(world, thing)
             thing.hidden += 1
         thing.age += 1
         thing.blinks = signed(thing.blinks) << 1 | (thing.hidden > 0)
@@ -214,6 +214,14 @@ def note_changes(world: World, left: int, top: int, width: int, height: int, edi
             if cell.content != np.uint32(content):
                 cell.content, cell.changed_at, cell.last_edit = content, now, edit
                 world.bands[row] = now
+
+
+@kernel
+def _note_loss(world: World, thing: Record) -> None:
+    record_disappearance(world.objects[SCREEN], thing)
+    setting = world.setting[0]
+    setting.lost_colour, setting.lost_x, setting.lost_y = thing.colour, thing.x, thing.y
+    setting.lost_vx, setting.lost_vy = thing.vx, thing.vy
 
 
 @kernel
