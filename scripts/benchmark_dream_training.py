@@ -1,7 +1,8 @@
 """Whether a dream tells good play from bad, and what it teaches. See docs/training.md.
 
 A teacher learns the real game, and its model is frozen. Pupils then learn in stretches that start
-from moments of the teacher's play: in that model's dreams, or in the emulator.
+from moments of the teacher's play: in that model's dreams, or in the emulator. A last pupil follows
+the recipe of the docs, with short dreams of a model that has also seen many mistakes.
 """
 
 import argparse
@@ -23,23 +24,35 @@ from blockcast_envs.atari import AtariEnv
 from blockcast_lab.process.limits import usable_cores
 from blockcast_lab.published import atari100k
 from scripts.benchmark import Row, csv_text
+from scripts.scoreboard.real_play import hold_actions
 
 GAMES = (
     *("pong", "breakout", "seaquest", "ms_pacman", "qbert"),
     *("boxing", "asterix", "demon_attack", "kung_fu_master", "gopher"),
 )
 STRETCH, SHORT_DREAM = 100, 25  # steps
-START_SPACING = 50
+START_SPACING, EXPLORER_START_SPACING = 50, 10
+RANDOM_RUN, PERIOD = 20, 80  # steps
 RATE_STEPS = 20_000
 MOST_PLAYED_STEPS = 30_000  # episodes that are unfinished by then are left out
 
 Env = gymnasium.Env[Any, Any]
 
 
-class Lesson(NamedTuple):
-    teacher: ValueAgent
-    states: list[Any]  # of its model
-    snapshots: list[Any]  # of the emulator, at the same moments
+class Moments(NamedTuple):
+    states: list[Any]  # of a model
+    snapshots: list[Any]  # of the emulator
+
+
+class Explorer(ValueAgent):
+    """Plays at random in part of each period, so that its model sees what mistakes lead to."""
+
+    def __init__(self, model: SpriteModel, seed: int, *, depth: int) -> None:
+        super().__init__(model, seed, depth=depth)
+        self.random_actions = hold_actions(self.rng, self.num_actions)
+
+    def act(self) -> int:
+        return next(self.random_actions) if self.steps % PERIOD < RANDOM_RUN else super().act()
 
 
 class OneLife(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -78,18 +91,18 @@ class Snapshots(gymnasium.Wrapper[Any, Any, Any, Any]):
         return frame, reward, terminated or info["lives"] < lives, False, info
 
 
-def new_learner(game: AtariEnv, seed: int) -> ValueAgent:
+def new_learner(game: AtariEnv, seed: int, kind: type[ValueAgent] = ValueAgent) -> ValueAgent:
     shape, actions = game.observation_space.shape or (), len(game.action_names)
-    return ValueAgent(SpriteModel(shape, actions, wide_features=True), seed, depth=0)
+    return kind(SpriteModel(shape, actions, wide_features=True), seed, depth=0)
 
 
-def learn_game(game: AtariEnv, steps: int, seed: int) -> Lesson:
-    lesson = Lesson(new_learner(game, seed), [], [])
-    for step, move in enumerate(train(lesson.teacher, game, steps, seed)):
-        if step % START_SPACING == 0 and not move.finished:
-            lesson.states.append(lesson.teacher.model.state)
-            lesson.snapshots.append(game.ale.cloneState())
-    return lesson
+def learn_game(agent: ValueAgent, game: AtariEnv, steps: int, seed: int, spacing: int) -> Moments:
+    moments = Moments([], [])
+    for step, move in enumerate(train(agent, game, steps, seed)):
+        if step % spacing == 0 and not move.finished:
+            moments.states.append(agent.model.state)
+            moments.snapshots.append(game.ale.cloneState())
+    return moments
 
 
 def rates(agent: Agent, world: OneLife, seed: int) -> tuple[float, float]:
@@ -114,27 +127,38 @@ def mean_score(agent: Agent, game: AtariEnv, seed: int) -> float:
 def measure(name: str, seed: int, steps: int) -> Row:
     game = AtariEnv(name, atari100k.PROTOCOL)
     has_lives = game.reset(seed=seed)[1]["lives"] > 0
-    teacher, states, snapshots = learn_game(game, steps, seed)
-    emulator = OneLife(gymnasium.wrappers.TimeLimit(Snapshots(game, snapshots), STRETCH), has_lives)
-    dream, short_dream = (
-        OneLife(DreamEnv(teacher.model, starts=states, max_episode_steps=length), has_lives)
-        for length in (STRETCH, SHORT_DREAM)
-    )
-    figures: dict[str, float] = {}
+    teacher, explorer = new_learner(game, seed), new_learner(game, seed, Explorer)
+    taught = learn_game(teacher, game, steps, seed, START_SPACING)
+    explored = learn_game(explorer, game, steps, seed, EXPLORER_START_SPACING)
 
-    def judge(player: str, agent: Agent, **worlds: OneLife) -> None:
-        figures[f"{player}_score"] = mean_score(agent, game, seed)
-        for place, world in ({"game": emulator} | worlds).items():
-            keys = f"{player}_gains_in_{place}", f"{player}_losses_in_{place}"
-            figures.update(zip(keys, rates(agent, world, seed), strict=True))
+    def dream_of(agent: ValueAgent, moments: Moments, length: int) -> OneLife:
+        dream = DreamEnv(agent.model, starts=moments.states, max_episode_steps=length)
+        return OneLife(dream, has_lives)
 
-    for place, world in ("emulator", emulator), ("dream", dream), ("short_dream", short_dream):
+    def pupil_of(world: OneLife) -> ValueAgent:
         pupil = new_learner(game, seed + 1)
         for _ in train(pupil, world, steps, seed + 1):
             pass
-        judge(f"{place}_pupil", pupil)
-    judge("random", RandomAgent(len(game.action_names), seed), dream=dream)
-    judge("teacher", teacher, dream=dream)
+        return pupil
+
+    stretches = gymnasium.wrappers.TimeLimit(Snapshots(game, taught.snapshots), STRETCH)
+    emulator, dream = OneLife(stretches, has_lives), dream_of(teacher, taught, STRETCH)
+    chance = RandomAgent(len(game.action_names), seed)
+    figures = {
+        "random_score": mean_score(chance, game, seed),
+        "teacher_score": mean_score(teacher, game, seed),
+        "recipe_score": mean_score(pupil_of(dream_of(explorer, explored, SHORT_DREAM)), game, seed),
+    }
+    for player, place, agent, world in (
+        ("random", "game", chance, emulator),
+        ("random", "dream", chance, dream),
+        ("teacher", "game", teacher, emulator),
+        ("teacher", "dream", teacher, dream),
+        ("emulator_pupil", "game", pupil_of(emulator), emulator),
+        ("dream_pupil", "game", pupil_of(dream), emulator),
+    ):
+        keys = f"{player}_gains_in_{place}", f"{player}_losses_in_{place}"
+        figures.update(zip(keys, rates(agent, world, seed), strict=True))
     return {"game": name, "seed": seed} | {key: f"{value:.2f}" for key, value in figures.items()}
 
 
@@ -157,8 +181,7 @@ def ratios(rows: list[Row]) -> dict[str, float]:
         "contrast": (lead("teacher", "dream"), lead("teacher")),
         "random_losses": (mean("random_losses_in_dream"), mean("random_losses_in_game")),
         "share_by_rates": (lead("dream_pupil"), lead("emulator_pupil")),
-        "share_of_score": (score_lead("dream_pupil"), score_lead("teacher")),
-        "share_of_score_short": (score_lead("short_dream_pupil"), score_lead("teacher")),
+        "share_of_score": (score_lead("recipe"), score_lead("teacher")),
     }
     return {
         name: part / whole if whole > 0 else np.nan for name, (part, whole) in fractions.items()

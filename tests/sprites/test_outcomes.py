@@ -35,7 +35,7 @@ def test_a_draw_pays_at_the_true_chance(coherent):
     assert np.delete(rates, 4).mean() == pytest.approx(0.05, abs=0.015)
 
 
-def served_balls(longest_wait, rng):
+def served_balls(rng):
     """A ball crosses and vanishes. It pays on one of the next two steps, and a new one comes."""
     model = SpriteModel(SHAPE, 1)
     model.reset(ball_at(0))
@@ -43,22 +43,16 @@ def served_balls(longest_wait, rng):
         for x in range(4, 44, 4):
             model.update(0, ball_at(x))
         last_seen, pays_at = model.state, rng.integers(2)
-        for wait in range(rng.integers(12, longest_wait + 1)):
+        for wait in range(12):
             model.update(0, np.zeros(SHAPE, np.uint8), float(wait == pays_at))
         model.update(0, ball_at(0))
     return model, last_seen
 
 
 def test_a_reward_of_unsure_timing_comes_once():
-    model, state = served_balls(12, rng := np.random.default_rng(0))
+    model, state = served_balls(rng := np.random.default_rng(0))
     totals = [sum(reward for _, reward, _ in dream(model, state, 8, rng)) for _ in range(100)]
     assert totals.count(1) > 90
-
-
-def test_what_has_always_come_back_by_some_time_does_so_in_a_dream():
-    model, state = served_balls(40, rng := np.random.default_rng(0))
-    for _ in range(100):
-        assert any(model.objects(each) for each, _, _ in dream(model, state, 50, rng))
 
 
 def dying_slowly(rng):

@@ -17,7 +17,6 @@ _MEMBERS_SINCE = {
     "objects/repaints/": 5,
     "objects/setting": 5,
     "habitat/crowds": 5,
-    "habitat/lapses": 5,
     "outcomes/limits": 5,
     "outcomes/dying/": 5,
     "objects/tracker/pieces/": 5,

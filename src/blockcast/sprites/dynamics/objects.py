@@ -5,7 +5,6 @@ events, and the other writes them there.
 """
 
 from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
-from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.effects import learn_effects, read_effects
 from blockcast.sprites.dynamics.focus import carry_on, choose_focus
@@ -32,7 +31,6 @@ from blockcast.sprites.dynamics.object_gate import (
     hash_objects,
     learn_move,
 )
-from blockcast.sprites.dynamics.occupancy import is_avatar_overdue, is_colour_overdue, is_visited
 from blockcast.sprites.dynamics.questions import (
     FIRST_CONTACT_ROLE,
     LEARN,
@@ -49,12 +47,10 @@ from blockcast.sprites.dynamics.variables import (
     read_surroundings,
     sight_of,
 )
-from blockcast.sprites.world.camera import ACROSS, DOWN
 from blockcast.sprites.world.scene import AVATAR, NO_SHAPE, is_real_move
 from blockcast.sprites.world.shapes import Shapes, known_shape
 from blockcast.sprites.world.state import (
     AVATAR_SLOT,
-    COLOURS,
     SCREEN,
     Events,
     World,
@@ -206,8 +202,6 @@ def _ask_about_move(questions: Questions, shapes: Shapes, thing: Record, move: R
         shape = known_shape(shapes, shape) or signed(thing.pose)
     move.shape, move.dx, move.dy = shape, dx, dy
     assume_shape(variables, shapes, shape)
-    if questions.asking[0].mode == COHERENT_DRAW:
-        _keep_to_visited_places(questions, thing, move)
 
 
 @kernel
@@ -221,8 +215,6 @@ def _ask_about_births(
         if learning and born < events.counts[0].births and birth.parent == parent:
             colour = signed(shapes.entries[birth.shape].colour) + 1
         colour = answer(questions, CHILD, NO_CHILD, colour)
-        if colour == NO_CHILD and parent == SCREEN and questions.asking[0].mode == COHERENT_DRAW:
-            colour = _overdue_colour(questions, world)
         variables.next_child = colour
         if colour == NO_CHILD:
             break
@@ -236,26 +228,3 @@ def _ask_about_births(
         born += shape != NO_SHAPE
         questions.kin[(colour - 1) % len(questions.kin)] += 1
     return born
-
-
-@kernel
-def _keep_to_visited_places(questions: Questions, thing: Record, move: Record) -> None:
-    """An object that leaves them vanishes, but the avatar is only held back."""
-    now, colour = questions.variables[0], signed(thing.colour)
-    across = is_visited(questions.occupancy, colour, ACROSS, now.next_x)
-    down = is_visited(questions.occupancy, colour, DOWN, now.next_y)
-    if thing.role == AVATAR:
-        move.dx, move.dy = move.dx * across, move.dy * down
-    elif not (across and down):
-        move.shape = move.dx = move.dy = 0
-
-
-@kernel
-def _overdue_colour(questions: Questions, world: World) -> int:
-    """As an answer to CHILD, unless one of its colour has just been born."""
-    for colour in range(COLOURS):
-        if not questions.kin[colour] and is_colour_overdue(questions.occupancy, world, colour):
-            return colour + 1
-    colour = signed(questions.occupancy.avatar_colour[0]) % COLOURS
-    is_born = questions.kin[colour] != world.populations[colour].count
-    return colour + 1 if is_avatar_overdue(questions.occupancy, world) and not is_born else NO_CHILD
