@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from blockcast import PRESETS, ScreenModel
-from scripts import benchmark
+from scripts import benchmark, benchmark_dream_training
 from scripts.config_changes import changed
 from scripts.scoreboard import measures, players, real_play, table
 from tests.helpers import learn, play
@@ -25,6 +25,26 @@ def test_a_whole_runs_speed_is_its_steps_over_its_time():
     rows = [dict(zip(keys, cells, strict=True), game="pong", model="fast:0") for cells in stretches]
     (whole,) = benchmark.whole_runs(rows)
     assert [whole[key] for key in (*keys, "speed_ratio")] == pytest.approx([400, 80, 200, 0.4])
+
+
+def test_a_dream_that_pays_everyone_alike_has_no_contrast():
+    nets = {
+        "random": {"game": (2, 20), "dream": (3, 10)},
+        "teacher": {"game": (4, 2), "dream": (5, 12)},
+        "emulator_pupil": {"game": (4, 6)},
+        "dream_pupil": {"game": (2, 16)},
+    }
+    row = {
+        f"{player}_{kind}_in_{place}": rate
+        for player, places in nets.items()
+        for place, rates in places.items()
+        for kind, rate in zip(("gains", "losses"), rates, strict=True)
+    }
+    row |= {"random_score": -20, "teacher_score": 20}
+    seeds = [row | {"recipe_score": score} for score in (-16, 0)]
+    assert benchmark_dream_training.ratios(seeds) == pytest.approx(
+        {"contrast": 0, "random_losses": 0.5, "share_by_rates": 0.25, "share_of_score": 0.3}
+    )
 
 
 def test_a_change_reaches_into_configs_and_tuples():
