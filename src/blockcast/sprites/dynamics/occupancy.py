@@ -18,6 +18,7 @@ _STRIP = 4  # pixels
 _RARE = 0.01  # of the steps with a colour: the share that have a number of it too high to draw
 _ENOUGH_STEPS, _RECOUNT = 300, 16
 
+# The idle fields keep the layout of version 4.
 _CENSUS = fields(steps=np.uint32, unused=np.uint32, most_kin=np.uint32, spare=np.uint32)
 
 
