@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from blockcast import PRESETS, ScreenModel
-from scripts import benchmark, benchmark_dream_training
+from scripts import ablate_rules, benchmark, benchmark_dream_training
 from scripts.config_changes import changed
 from scripts.scoreboard import measures, players, real_play, table
 from tests.helpers import learn, play
@@ -53,6 +53,27 @@ def test_a_change_reaches_into_configs_and_tuples():
         1,
         PRESETS["default"].sprites.dx[1:],
     )
+
+
+def test_each_ablation_is_another_model():
+    names = [*ablate_rules.RULES, *ablate_rules.VARIABLES]
+    assert len({PRESETS["default"], *map(ablate_rules.ablated, names)}) == len(names) + 1
+
+
+def test_a_context_loses_only_the_variables_that_are_ablated():
+    kept = ablate_rules.ablated("leaders").sprites.dx
+    assert kept[5] == "absence width trail_x stride"
+    assert kept[1:3] == PRESETS["default"].sprites.dx[1:3]
+
+
+def test_an_ablation_is_compared_on_the_games_that_have_both_figures():
+    baseline = {game: {"bits": 10.0, "choice": 0.5} for game in "abc"}
+    board = {
+        game: {"bits": 10 * np.exp(0.1), "choice": choice}
+        for game, choice in zip("abc", (0.6, 0.8, np.nan), strict=True)
+    }
+    figures = {key: float(text) for key, text in ablate_rules.compare(board, baseline).items()}
+    assert figures == {"bits": 10, "bits_error": 0, "choice": 0.2, "choice_error": 0.1}
 
 
 def test_a_part_of_the_player_is_not_the_player():

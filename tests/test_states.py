@@ -51,8 +51,8 @@ def test_a_model_carries_on_from_an_earlier_state(kind):
 
 def test_interleaved_envs_cost_about_what_they_do_in_turn():
     runs = [play("breakout", 500, seed) for seed in range(4)]
-    # The order of the runs alone moves their total by almost a tenth, so take it both ways.
-    orders = (itertools.chain(*order) for order in (runs, runs[::-1]))
+    # Which run comes first moves their total by almost a tenth, so each takes its turn at that.
+    orders = (itertools.chain(*runs[first:], *runs[:first]) for first in range(4))
     in_turn = np.mean([sum(learn(ScreenModel(memory="200MB"), steps)) for steps in orders])
     model, states, interleaved = ScreenModel(memory="200MB"), {}, 0.0
     for time, env in itertools.product(range(max(map(len, runs))), range(4)):

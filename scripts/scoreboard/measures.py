@@ -27,6 +27,7 @@ from scripts.scoreboard.sheets import boxed
 _TURN_EVERY, _TURN_STEPS = 250, 50  # the emulator is timed in turns, since a machine's speed drifts
 _PREDICTED_EVERY, _LEAST_OF_EACH = 7, 10  # steps, and right and wrong frames for an AUC
 _PICTURED_STEP = 50  # of a dream
+_ROUNDING = 1e-5  # of a contrast among frames that are all the same
 
 Figures = dict[str, float]
 Model = FrameModel[Any]
@@ -116,8 +117,20 @@ def agreement(real: list[Trial], imagined: list[Trial]) -> Figures:
         won += truth.returns[is_favourite].mean() - truth.returns.mean()
         on_offer += truth.returns.max() - truth.returns.mean()
     maps = np.array([np.ravel([trial.contrasts for trial in each]) for each in (real, imagined)])
-    control = np.corrcoef(maps)[0, 1] if maps[1].any() else 0.0
-    return {"choice": won / on_offer if on_offer > 1e-9 else np.nan, "control": control}
+    by_state = zip(*maps.reshape(2, len(real), -1), strict=True)
+    return {
+        "choice": won / on_offer if on_offer > 1e-9 else np.nan,
+        "control": _correlation(*maps),
+        "state_control": _mean([_correlation(*pair) for pair in by_state if _varies(pair[0])]),
+    }
+
+
+def _correlation(real: Array, imagined: Array) -> float:
+    return float(np.corrcoef(real, imagined)[0, 1]) if _varies(real) and _varies(imagined) else 0.0
+
+
+def _varies(contrast: Array) -> bool:
+    return bool(np.abs(contrast).max() > _ROUNDING)
 
 
 def _has_avatar(model: Model, stream: Stream, now: int) -> bool:
@@ -126,11 +139,12 @@ def _has_avatar(model: Model, stream: Stream, now: int) -> bool:
 
 
 def _imagine_trial(model: Model, state: Any, plans: Array, has_lives: bool) -> Trial:
-    steps, returns = model.rollout(state, plans), np.zeros(len(plans))
-    for signs, ends in zip(steps.reward_signs.T[::-1], steps.end_chances.T[::-1], strict=True):
-        returns = signs - has_lives * ends + DISCOUNT * (1 - ends) * returns
-    steps = model.rollout(state, plans[:, :COMPARED_STEP])
-    frames = [model.render(steps.last_state(plan)) for plan in range(len(plans))]
+    early, returns = model.rollout(state, plans[:, :COMPARED_STEP]), np.zeros(len(plans))
+    states = [early.last_state(plan) for plan in range(len(plans))]
+    for steps in model.rollout(states, plans[:, COMPARED_STEP:]), early:
+        for signs, ends in zip(steps.reward_signs.T[::-1], steps.end_chances.T[::-1], strict=True):
+            returns = signs - has_lives * ends + DISCOUNT * (1 - ends) * returns
+    frames = [model.render(each) for each in states]
     return Trial(plans, returns, contrasts(model.render(state), frames))
 
 

@@ -14,7 +14,8 @@ Board = dict[str, dict[str, float]]  # by game and column
 # How each column is averaged over games.
 COLUMNS: dict[str, Callable[[list[float]], float]] = {
     **dict.fromkeys(("bits", "speed"), geometric_mean),
-    **dict.fromkeys(("objects", "avatar_uniform", "avatar_held", "choice", "control"), fmean),
+    **dict.fromkeys(("objects", "avatar_uniform", "avatar_held", "choice"), fmean),
+    **dict.fromkeys(("control", "state_control"), fmean),
     **dict.fromkeys(("junk", "motion", "rewards", "ends", "uncertainty_auc"), median),
 }
 _RIGHT_AVATAR, _LOW_CONTROL, _LITTLE_JUNK = 0.9, 0.2, 8

@@ -133,18 +133,18 @@ def test_other_forms_of_frame_show_the_same_objects(form):
 
 
 @entry_kernel
-def draw_many(options, cuts_tail, resting, counts):
+def draw_many(options, tail, resting, counts):
     for luck in range(20_000):
-        counts[choosing.draw_option(options, np.uint64(luck), cuts_tail, resting)] += 1
+        counts[choosing.draw_option(options, np.uint64(luck), tail, resting)] += 1
 
 
 @pytest.mark.parametrize(
-    ("cuts_tail", "resting", "kept"),
-    [(False, choosing.NOT_RESTING, 4), (True, choosing.NOT_RESTING, 2), (True, 0, 3)],
+    ("tail", "resting", "kept"),
+    [(0.0, choosing.NOT_RESTING, 4), (0.04, choosing.NOT_RESTING, 2), (0.04, 0, 3)],
 )
-def test_draws_follow_the_chances_that_the_tail_leaves(cuts_tail, resting, kept):
+def test_draws_follow_the_chances_that_the_tail_leaves(tail, resting, kept):
     options, counts = np.zeros(4, OPTION), np.zeros(4)
     options["value"], options["probability"] = range(4), [0.77, 0.2, 0.025, 0.005]
-    draw_many(options, cuts_tail, resting, counts)
+    draw_many(options, tail, resting, counts)
     chances = options["probability"] * (np.arange(4) < kept)
     assert counts / counts.sum() == pytest.approx(chances / chances.sum(), rel=0.25)

@@ -7,11 +7,13 @@ import pytest
 from scipy import ndimage
 
 from blockcast import PRESETS, ScreenModel, SpriteModel
+from blockcast.kernels.arrays import settings_of
 from blockcast.kernels.compiled import entry_kernel
 from blockcast.legacy.variables import Variables
 from blockcast.sprites.config import ObjectConfig, SpriteConfig
 from blockcast.sprites.dynamics.salience import clearance
 from blockcast.sprites.tracking import foreground
+from blockcast.sprites.tracking.config import TrackerConfig
 from blockcast.sprites.world.state import make_world
 from blockcast_envs import make_atari
 from blockcast_envs.atari import ALL_ACTIONS
@@ -180,18 +182,18 @@ def test_a_meeting_that_something_comes_of_is_more_salient_than_one_that_passes(
 
 def test_runs_are_grouped_as_a_librarys_connected_components():
     @entry_kernel
-    def group(seen, world, moves):
-        foreground.find_runs(seen, world, moves)
+    def group(seen, rules, world, moves):
+        foreground.find_runs(seen, rules[0], world, moves)
         seen.runs["is_object"][:] = 0
         foreground.group_runs(seen, False, 0)
         for index in range(seen.row_starts[-1]):
             seen.runs[index].group = foreground.find_root(seen.runs, index)
 
-    rng = np.random.default_rng(0)
+    rng, rules = np.random.default_rng(0), settings_of(TrackerConfig())
     for shape in (1, 1), (1, 40), (33, 1), (31, 53):
         seen, found = foreground.make_foreground(*shape), np.full(shape, -1)
         seen.frame[:] = rng.choice([0, 0, 0, 3, 255], shape)
-        group(seen, make_world(*shape, 4), np.zeros((256, 8), np.uint32))
+        group(seen, rules, make_world(*shape, 4), np.zeros((256, 8), np.uint32))
         for run in seen.runs[: seen.row_starts[-1]]:
             found[run["y"], run["start"] : run["stop"]] = run["group"]
         labels, count = ndimage.label(seen.frame, np.ones((3, 3)))

@@ -78,6 +78,22 @@ class SamplingConfig(Config):
 
 
 @dataclass(frozen=True, kw_only=True)
+class PlausibilityConfig(Config):
+    """What keeps a dream among the scenes that the game shows. True samples ignore it."""
+
+    limits_crowds: bool = True  # no birth into a crowd that the game hardly shows
+    limits_places: bool = True  # no move to a row or a column where the colour has never been
+    limits_shapes: bool = True  # no shape that the object's kind has never taken
+    # Only coherent draws read the rest.
+    untrodden: float = 0.1  # scales the chance of a doubtful move to where none has led
+    tail: float = 0.04  # answers this much less likely than the best are mostly tracking mistakes
+    forces_overdue: bool = True  # an edit that has never waited so long happens
+
+    def __post_init__(self) -> None:
+        check_bounds(self, 0, 1, "untrodden", "tail")
+
+
+@dataclass(frozen=True, kw_only=True)
 class ObjectConfig(Config):
     """The contexts and settings that the patch layer of older files does not have."""
 
@@ -98,6 +114,9 @@ class ObjectConfig(Config):
     gate: QuestionGate = field(default_factory=QuestionGate)
     object_miss_rate: float = 0.015  # below which the gate settles a whole move; 0 turns it off
     sampling: SamplingConfig = field(default_factory=SamplingConfig)
+    plausibility: PlausibilityConfig = field(default_factory=PlausibilityConfig)
+    learns_salience: bool = True  # attend to the objects whose meetings have mattered
+    forests_see_heights: bool = True  # they predict a shape's height as well as its width
     knows_joystick: bool = True  # take 18 actions to be those of ALE
     minor_trees: int = 4  # in each forest of edits, or of objects that meet nothing
     few_colour_sets: int = 23  # of the mixer's weights, under a small budget

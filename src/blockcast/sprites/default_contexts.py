@@ -67,6 +67,8 @@ SHAPE = (
     "pose pause rested",
     "pose idle",
     "pose reshapes%256 next_dx next_dy",
+    "answer action last_action",
+    "answer pose action",
     "answer next_y",
     "answer next_dx next_dy",
     "answer kind",

@@ -45,6 +45,8 @@ def check_parts(
     require_range(world.setting["room"], UNLISTED, sizes["rooms"] - 1, "room")
     for name in "changes", "moves":
         require_range(tracker.pieces.travels[name], 0, MOST_COUNT, "travels of a piece")
+    require_weights(tracker.anchors.scores, "score of an anchor")
+    require_weights(tracker.anchors.centroids, "centroid of a shape")
     require_range(catalogue.control.kinds["trials"], 0, MOST_COUNT, "trials of a kind of object")
     require_weights(catalogue.control.kinds["bits_saved"], "control of a kind of object")
     require_weights(catalogue.control.colours["bits_saved"], "control of a colour")

@@ -20,6 +20,7 @@ _MEMBERS_SINCE = {
     "outcomes/limits": 5,
     "outcomes/dying/": 5,
     "objects/tracker/pieces/": 5,
+    "objects/tracker/anchors/": 5,
 }
 
 _FIRST_QUESTION_GATE = {
@@ -56,13 +57,21 @@ _OMITTED: dict[str, Json] = {
             "speck_area": 0, "speck_crowd": 8, "speck_room": 32, "most_speck_edits": 8,
             "touch_gap": 0, "attached_share": 0.7, "inseparable_share": 0.95, "whole_share": 1.0,
             "own_moves": 500, "alone_share": 0.0, "keeps_colour": False,
-            "glyph_side": 0, "likeness_share": 0.0,
-            "steers": True, "gathers": True, "splits": True, "steady_avatar": False,
+            "glyph_side": 0, "overhang_bits": 3.0, "off_centre_bits": 0.2, "final_sightings": 32,
+            "steady_bits": 1.0, "steers": True, "gathers": True, "splits": True,
+            "steady_avatar": False,
+            "family_gap": 12, "static_constancy": 200, "pellet_share": 0.15, "scrolls": True,
+            "keeps_travellers": True, "edits_under_objects": True,
         },
     },
     "ObjectConfig": {
         "repaint_splits": [], "few_colour_sets": 29, "most_edit_pixels": 6_400_000,
         "object_miss_rate": 0.0, "minor_trees": 8, "knows_joystick": False,
+        "learns_salience": True, "forests_see_heights": False,
+        "plausibility": {
+            "limits_crowds": True, "limits_places": True, "limits_shapes": True,
+            "untrodden": 0.1, "tail": 0.04, "forces_overdue": True,
+        },
         "sampling": {
             "settled_one_in": 1, "known_kind": 40_000, "objects": 8,
             "known_edit": 2**32, "edits": 2**32,

@@ -35,10 +35,8 @@ from blockcast.sprites.world.camera import ACROSS, DOWN
 from blockcast.sprites.world.shapes import known_shape
 from blockcast.sprites.world.state import COLOURS
 
-_IMPLAUSIBLE = (
-    1e-9  # scales the chance of an answer that would lead to a scene that the game never shows
-)
-_DOUBTFUL, _UNTRODDEN = 0.7, 0.1  # a chance, and what scales it
+_IMPLAUSIBLE = 1e-9  # scales the chance of an answer that leads to a scene the game never shows
+_DOUBTFUL = 0.7  # a chance
 
 
 @large_kernel
@@ -78,23 +76,28 @@ def pick(questions: Questions, question: int, usual: int, count: int) -> int:
     cuts_tail = mode != TRUE_SAMPLE and question not in (SEEN, CHILD, EDIT, ANY_REPAINT, STILL)
     rests = question in (DX, DY, SHAPE) and questions.variables[0].rested > 0
     rests |= question == SHIFT and usual == 0
-    return draw_option(options, luck, cuts_tail, usual if rests else NOT_RESTING)
+    tail = cuts_tail * questions.plausibility[0].tail
+    return draw_option(options, luck, tail, usual if rests else NOT_RESTING)
 
 
 @kernel
 def _is_plausible(questions: Questions, question: int, value: int) -> bool:
-    now, occupancy = questions.variables[0], questions.occupancy
+    now, occupancy, rules = questions.variables[0], questions.occupancy, questions.plausibility[0]
     if question == CHILD:
         colour = (value - 1) % COLOURS
-        return value == 0 or not is_crowded(occupancy, colour, signed(questions.kin[colour]) + 1)
+        kin = signed(questions.kin[colour]) + 1
+        return not (rules.limits_crowds != 0 and value != 0 and is_crowded(occupancy, colour, kin))
     if question in (DX, DY):
         axis, place = (DOWN, now.y) if question == DY else (ACROSS, now.x)
-        return is_visited(occupancy, now.colour % COLOURS, axis, place + value)
+        return not rules.limits_places or is_visited(
+            occupancy, now.colour % COLOURS, axis, place + value
+        )
     shape = questions.shapes.entries[known_shape(questions.shapes, value)]
     if question == SHAPE and sight_of(now, shape) != (now.sight or ALIKE):
         return False
     last = questions.first_contexts[question + 1] - 1  # or else a ball could become a paddle
-    return bool(not questions.contexts[last].rates or rating_of(questions, last, value).hits)
+    is_rated = rules.limits_shapes != 0 and questions.contexts[last].rates != 0
+    return bool(not is_rated or rating_of(questions, last, value).hits)
 
 
 @kernel
@@ -106,4 +109,4 @@ def _keep_to_paths(questions: Questions, question: int, options: Array) -> None:
     for option in options:
         is_doubtful = option.probability < _DOUBTFUL
         if is_doubtful and not rating_of(questions, context, signed(option.value)).hits:
-            option.probability *= _UNTRODDEN
+            option.probability *= questions.plausibility[0].untrodden

@@ -9,7 +9,6 @@ from blockcast.kernels.hashing import combine
 from blockcast.sprites.world.scene import direction
 
 NOT_RESTING = 1 << 30  # no answer has this value
-_TAIL = 0.04  # answers this much less likely than the best are mostly the tracker's mistakes
 
 
 @large_kernel
@@ -29,14 +28,15 @@ def choose_likeliest(options: Array, are_moves: bool) -> int:
 
 
 @large_kernel
-def draw_option(options: Array, luck: Hash, cuts_tail: bool, resting: int) -> int:
+def draw_option(options: Array, luck: Hash, tail: float, resting: int) -> int:
     """A race of exponential clocks. With one luck, like chances mostly give the same answer.
 
-    The answer `resting` sets no bar for the tail, or else no long pause would ever end.
+    Answers with less than `tail` of the best one's chance are left out. The answer `resting` sets
+    no such bar, or else no long pause would ever end.
     """
     least = 0.0
-    for option in options[: len(options) * cuts_tail]:
-        least = max(least, _TAIL * option.probability * (option.value != resting))
+    for option in options:
+        least = max(least, tail * option.probability * (option.value != resting))
     best, soonest = signed(options[0].value), np.inf
     for option in options:
         if option.probability > least or (option.value == resting and option.probability > 0):

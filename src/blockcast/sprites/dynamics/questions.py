@@ -84,6 +84,9 @@ class Questions(Struct):
     repaints: Repaints
     gate: Array  # the settings of a `QuestionGate`
     sampling: Array  # and of a `SamplingConfig`
+    plausibility: Array  # and of a `PlausibilityConfig`
+    learns_salience: bool
+    forests_see_heights: bool
     object_gate: ObjectGate
     effects: Effects
     sightings: Array  # by the hash of a kind of object
@@ -153,6 +156,9 @@ def make_questions(
         repaints=catalogue.repaints,
         gate=settings_of(own.gate),
         sampling=settings_of(own.sampling),
+        plausibility=settings_of(own.plausibility),
+        learns_salience=own.learns_salience,
+        forests_see_heights=own.forests_see_heights,
         object_gate=make_object_gate(
             own.object_miss_rate,
             len(world.objects),

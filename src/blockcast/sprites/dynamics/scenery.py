@@ -133,6 +133,9 @@ def ask_about_edits(
     """Those of one occasion. A coherent draw also takes any that is overdue."""
     variables, counts, sizes = questions.variables[0], events.counts[0], dynamics.sizes[0]
     learning = questions.asking[0].mode == LEARN
+    is_forcing = (
+        questions.asking[0].mode == COHERENT_DRAW and questions.plausibility[0].forces_overdue != 0
+    )
     for candidate in dynamics.candidates[: sizes.candidates]:
         if (candidate.toucher != SCREEN) != (occasion == TOUCHED):
             continue
@@ -146,7 +149,7 @@ def ask_about_edits(
             continue
         if is_overdue and learning:
             entry.longest_wait = wait
-        elif is_overdue and questions.asking[0].mode == COHERENT_DRAW:
+        elif is_overdue and is_forcing:
             _note_edit(dynamics, edit)
             continue
         if not is_asked:

@@ -110,7 +110,7 @@ def take_step(
     ask_about_objects(questions, world, catalogue.shapes, events, action)
     describe_foresight(dynamics.outcomes, questions, world, events, action)
     has_outcome = outcome.reward != 0 or outcome.terminated  # which only learning knows yet
-    if mode == LEARN:
+    if mode == LEARN and questions.learns_salience:
         count_meetings(questions.pairs, world, catalogue.shapes, events, has_outcome)
     advance_objects(world, events, catalogue, action)
     begin_questions(questions, world)

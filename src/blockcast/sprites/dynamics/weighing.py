@@ -25,6 +25,7 @@ from blockcast.mixing.count_table import (
     total_of,
 )
 from blockcast.mixing.forest import (
+    MOST_VALUE,
     class_of,
     is_grown,
     predict_classes,
@@ -57,6 +58,7 @@ _SETTLERS = 2
 _MOST_CHANCE = 0.9995  # that a forest can give alone
 _LEAST_PROPOSED = 0.02  # the chance of an answer that a forest puts forward
 _LEARN_BELOW = 0.995
+_HEIGHT_SCALE = 23  # a prime, so that like sizes have different labels
 _LEAST_TRIALS = 256  # of an answer that is given up
 
 
@@ -216,10 +218,12 @@ def _add_forest(questions: Questions, question: int, forest: int) -> None:
 
 @kernel
 def _label(questions: Questions, question: int, value: int) -> int:
-    """There are too many shapes for a forest, which predicts their widths."""
+    """There are too many shapes for a forest, which predicts a hash of their sizes."""
     if question != SHAPE:
         return value
-    return signed(questions.shapes.entries[known_shape(questions.shapes, value)].width)
+    shape = questions.shapes.entries[known_shape(questions.shapes, value)]
+    height = shape.height * questions.forests_see_heights
+    return signed(shape.width + _HEIGHT_SCALE * height) % MOST_VALUE
 
 
 @large_kernel

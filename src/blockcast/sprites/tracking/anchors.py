@@ -1,82 +1,156 @@
 """Finding the point of each shape that animation does not move.
 
-A shape's anchor starts at its centroid. If it is much like the shape before it, it takes that one's
-anchor, by laying their outlines over each other. Each such step loses some trust, and a shape keeps
-the most trusted anchor that it is offered. So like shapes come to agree with the one seen most.
+It is the point whose moves are easiest to predict. When one shape follows another, each possible
+anchor of either is scored by the log-probability of the move that it would imply. The two axes are
+judged apart.
 """
 
-from blockcast.kernels.compiled import Record, kernel, large_kernel, signed
-from blockcast.kernels.intrinsics import count_ones
-from blockcast.sprites.world.shapes import Shapes
+import math
 
-# Stored.
-_SETTLED, _ONE_IN = 32, 7  # after this many sightings, few more are looked at
-_OVERRULES = 1.5  # times the trust of the anchor that it replaces
-_POWER = 4  # of likeness and of sightings, in trust
+import numpy as np
+
+from blockcast.kernels.arrays import Contents
+from blockcast.kernels.compiled import Array, Hash, Record, kernel, large_kernel, signed
+from blockcast.kernels.hashing import combine
+from blockcast.kernels.structs import Struct
+from blockcast.mixing.count_table import (
+    ENTRIES,
+    NO_SLOT,
+    count_value,
+    entry_of,
+    find_slot,
+    make_count_table,
+    total_of,
+)
+from blockcast.sprites.world.camera import ACROSS, DOWN
+from blockcast.sprites.world.scene import AVATAR, MAX_HEIGHT, MAX_WIDTH, direction
+from blockcast.sprites.world.shapes import Shapes, centroid_of
+
+_ROWS, _AXES, _MOVES_MEMORY = 512, 2, 1 << 16  # Stored
+_PRIOR_COUNT, _PRIOR_SHARE = 2.0, 0.01  # of a move that its context has not seen
+_DECAY = 0.98  # of a score, at each revision
+_MOST_OVERHANG = 2  # pixels that are charged for
+_MOST_HEAD_START = 8  # bits
 
 
-@large_kernel
-def learn_anchor(shapes: Shapes, thing: Record, shape: int, least_likeness: float) -> None:
-    """`thing` has turned into that shape."""
-    sightings = signed(shapes.entries[shape].sightings)
-    if shape != thing.shape and (sightings < _SETTLED or sightings % _ONE_IN == 0):
-        _inherit(shapes, shapes.entries[shape], shapes.entries[thing.usual_shape], least_likeness)
-        if thing.pose != thing.usual_shape:
-            _inherit(shapes, shapes.entries[shape], shapes.entries[thing.pose], least_likeness)
+class Anchors(Struct):
+    moves: Array  # counts of the moves along an axis
+    # By row. Shapes share rows, and the last is scratch space for when nothing is learned.
+    owners: Array
+    centroids: Array  # by axis
+    scores: Array  # in bits, by axis and anchor
+
+    def contents(self) -> Contents:
+        yield "moves", self.moves
+        for name in "owners", "centroids", "scores":
+            yield name, getattr(self, name)[:_ROWS]
 
 
-@large_kernel
-def _inherit(shapes: Shapes, new: Record, old: Record, least_likeness: float) -> None:
-    trust = max(old.trust, _own_trust(old))
-    if trust <= max(new.trust, _own_trust(new)):
-        return
-    left, top, likeness = _align(shapes, old, new)
-    trust *= likeness**_POWER
-    x = min(max(left + old.anchor_x, 0), signed(new.width))
-    y = min(max(top + old.anchor_y, 0), signed(new.height))
-    if likeness < least_likeness:  # the best fit is luck, except along a side of equal length
-        x = x if new.width == old.width else signed(new.anchor_x)
-        y = y if new.height == old.height else signed(new.anchor_y)
-    agrees = x == new.anchor_x and y == new.anchor_y
-    if trust > max(_own_trust(new), new.trust if agrees else _OVERRULES * new.trust):
-        new.anchor_x, new.anchor_y, new.trust = x, y, trust
+def make_anchors() -> Anchors:
+    return Anchors(
+        moves=make_count_table(_MOVES_MEMORY),
+        owners=np.zeros(_ROWS + 1, np.uint32),
+        centroids=np.zeros((_ROWS + 1, _AXES), np.float32),
+        scores=np.zeros((_ROWS + 1, _AXES, max(MAX_WIDTH, MAX_HEIGHT) + 1), np.float32),
+    )
 
 
 @kernel
-def _own_trust(shape: Record) -> float:
-    """It grows fast, so that like shapes have one leader."""
-    return float(shape.sightings) ** _POWER
-
-
-@kernel
-def _align(shapes: Shapes, old: Record, new: Record) -> tuple[int, int, float]:
-    """Where the old shape's corner lies in the new one's box, and the share of edges that meet.
-
-    Along each axis the shorter box stays within the longer, or else anchors would creep from one
-    shape to the next. Places that tie are averaged, so a bar that grows keeps its middle.
-    """
-    wider, taller = signed(new.width) - old.width, signed(new.height) - old.height
-    most, ties, lefts, tops = -1, 1, 0, 0
-    for top in range(min(taller, 0), max(taller, 0) + 1):
-        for left in range(min(wider, 0), max(wider, 0) + 1):
-            edges = _common_edges(shapes, old, new, left, top)
-            if edges > most:
-                most, ties, lefts, tops = edges, 0, 0, 0
-            if edges == most:
-                ties, lefts, tops = ties + 1, lefts + left, tops + top
-    total = _common_edges(shapes, old, old, 0, 0) + _common_edges(shapes, new, new, 0, 0)
-    return lefts // ties, tops // ties, (2 * most + 1) / (total + 2)
+def count_move(anchors: Anchors, thing: Record, action: int, move: Record) -> None:
+    count_value(anchors.moves, _context(thing, action, ACROSS), signed(move.dx))
+    count_value(anchors.moves, _context(thing, action, DOWN), signed(move.dy))
 
 
 @large_kernel
-def _common_edges(shapes: Shapes, old: Record, new: Record, left: int, top: int) -> int:
-    edges = above = above_either = 0
-    for y in range(min(top, 0), max(top + old.height, signed(new.height)) + 1):
-        one = shapes.rows[old.first_row + y - top] if 0 <= y - top < old.height else 0
-        other = shapes.rows[new.first_row + y] if 0 <= y < new.height else 0
-        one, other = one << max(left, 0), other << max(-left, 0)
-        both, either = one & other, one | other
-        edges += count_ones(both & ~(either << 1)) + count_ones(both & ~(either >> 1))
-        edges += count_ones(both & ~above_either) + count_ones(above & ~either)
-        above, above_either = both, either
-    return edges
+def revise_anchor(
+    anchors: Anchors, rules: Record, shapes: Shapes,
+    thing: Record, action: int, found: Record, shape: int, learning: bool,
+) -> None:  # fmt: skip
+    """Of the shape that the object had, or the one that was `found`, with its box's corner."""
+    entry, row = shapes.entries[shape], shape % _ROWS if learning else _ROWS
+    if anchors.owners[row] != shape or not learning:
+        _start_row(anchors, shapes, row, shape)
+    old, new = shapes.entries[thing.shape], shapes.entries[found.shape]
+    way, other = (1, old) if shape == found.shape else (-1, new)
+    usual = other if shape == thing.usual_shape else shapes.entries[thing.usual_shape]
+    dx = signed(found.dx + new.anchor_x - thing.x - old.anchor_x)
+    dy = signed(found.dy + new.anchor_y - thing.y - old.anchor_y)
+    for axis in range(_AXES):
+        (size, anchor), move = _along(entry, axis), dy if axis == DOWN else dx
+        scores = anchors.scores[row, axis, : size + 1]
+        _charge_geometry(scores, rules, anchors.centroids[row, axis], *_along(usual, axis))
+        if not thing.hidden:
+            _credit_moves(scores, anchors.moves, _context(thing, action, axis), anchor, move, way)
+            _credit_steadiness(scores, rules, _last_two_moves(thing, axis), anchor, move, way)
+        for place in range(len(scores)):
+            anchor = place if scores[place] > scores[anchor] else anchor
+        entry.anchor_x = anchor if axis == ACROSS else signed(entry.anchor_x)
+        entry.anchor_y = anchor if axis == DOWN else signed(entry.anchor_y)
+
+
+@kernel
+def _start_row(anchors: Anchors, shapes: Shapes, row: int, shape: int) -> None:
+    """A shape that has lost its row to another starts again, in favour of the anchor it has."""
+    entry, scores = shapes.entries[shape], anchors.scores[row]
+    anchors.owners[row], scores[:] = shape, 0
+    head_start = min(signed(entry.sightings), _MOST_HEAD_START)
+    scores[ACROSS, entry.anchor_x] = scores[DOWN, entry.anchor_y] = head_start
+    anchors.centroids[row, ACROSS], anchors.centroids[row, DOWN] = centroid_of(shapes, entry)
+
+
+@kernel
+def _charge_geometry(
+    scores: Array, rules: Record, centroid: float, usual_size: int, usual_anchor: int
+) -> None:
+    """Laid anchor on anchor, the shorter of two boxes should lie within the longer."""
+    growth = len(scores) - 1 - usual_size
+    first, last = usual_anchor + min(growth, 0), usual_anchor + max(growth, 0)
+    for place in range(len(scores)):
+        overhang = min(max(first - place, place - last, 0), _MOST_OVERHANG)
+        charge = rules.overhang_bits * overhang + rules.off_centre_bits * abs(place - centroid)
+        scores[place] = _DECAY * scores[place] - charge
+
+
+@kernel
+def _credit_moves(scores: Array, moves: Array, key: Hash, anchor: int, move: int, way: int) -> None:
+    """The present anchor implies `move`, and each pixel further along adds `way` to that."""
+    slot = find_slot(moves, key)
+    for rank in range(ENTRIES if slot != NO_SLOT else 0):
+        known, count = entry_of(moves, slot, rank)
+        place = anchor + way * (known - move)
+        if count and 0 <= place < len(scores):
+            prior = _PRIOR_COUNT + _PRIOR_SHARE * total_of(moves, slot)
+            scores[place] += math.log2(1 + count / prior)
+
+
+@kernel
+def _credit_steadiness(
+    scores: Array, rules: Record, two_moves: int, anchor: int, move: int, way: int
+) -> None:
+    """Or else a wrong anchor could last for ever, since the counts know only its own moves."""
+    place = anchor + way * (two_moves // 2 - move)
+    if two_moves % 2 == 0 and 0 <= place < len(scores):
+        scores[place] += rules.steady_bits
+
+
+@kernel
+def _last_two_moves(thing: Record, axis: int) -> int:
+    """Their sum, in which the jitter of a wrong anchor mostly cancels."""
+    trail = signed(thing.trail_y if axis == DOWN else thing.trail_x)
+    return signed(np.int8(trail)) + signed(np.int8(trail >> 8))
+
+
+@kernel
+def _along(shape: Record, axis: int) -> tuple[int, int]:
+    """Its size and its anchor."""
+    if axis == DOWN:
+        return signed(shape.height), signed(shape.anchor_y)
+    return signed(shape.width), signed(shape.anchor_x)
+
+
+@kernel
+def _context(thing: Record, action: int, axis: int) -> Hash:
+    """Only the way of the last move counts, or a wrong anchor's jitter would predict itself."""
+    cause = combine(thing.colour, action + 1 if thing.role == AVATAR else 0)
+    last = signed(thing.vy if axis == DOWN else thing.vx)
+    return combine(cause, _AXES * direction(last * (abs(last) > 1)) + axis)

@@ -60,7 +60,10 @@ def find_edits(
         include(changes.boxes[run.group], run.start, run.y, run.stop, run.y + 1)
         for x in range(run.start, run.stop):
             after[run.y, x] = run.colour
-            _spread(changes, foreground, world.scenery, after, run.group, signed(run.y), signed(x))
+            if rules.edits_under_objects:
+                _spread(
+                    changes, foreground, world.scenery, after, run.group, signed(run.y), signed(x)
+                )
     found, is_whole, has_scrolled, specks = 0, count <= _MOST_BOXES, False, 0
     for shift in events.shifts:
         has_scrolled |= shift != 0

@@ -16,6 +16,8 @@ class TrackerConfig(Config):
 
     glyph_side: int = 22  # pixels. An edit takes in all of a patch up to this size, such as a digit
 
+    static_constancy: int = 200  # of 255: a pixel this steady is never part of an object
+
     # A piece is scenery if it is this often in one place, and its kind travels this seldom.
     place_share: float = 0.03  # of all frames
     travel_share: float = 0.05  # of its changes
@@ -25,6 +27,7 @@ class TrackerConfig(Config):
     speck_area: int = 4  # pixels
     speck_crowd: int = 8  # in a frame. More are judged apart from the rest of their colour
     speck_share: float = 0.003  # then, in place of `place_share`
+    pellet_share: float = 0.15  # of all frames in one place, at which a speck is always scenery
     speck_room: int = 32  # objects in a scene, past which new specks are scenery
     most_speck_edits: int = 8  # in a step. More are a twinkle, which is not learned
 
@@ -36,8 +39,17 @@ class TrackerConfig(Config):
     own_moves: int = 1 << 32  # and so do two whose colours have each made this many
     alone_share: float = 0.1  # one that is alone less often joins any colour that it often meets
 
-    likeness_share: float = 0.55  # of two shapes' edges that must meet, to share an anchor
+    # Anchors. The first two are charged for each pixel.
+    overhang_bits: float = 3.0  # by which a box would stick out of its object's usual one
+    off_centre_bits: float = 0.2  # from the centroid
+    steady_bits: float = 1.0  # credited for a move that is the mean of the last two
+    final_sightings: int = 256  # of a shape, after which its anchor stays
 
+    family_gap: int = 12  # pixels within which a new object may be another's child
+
+    scrolls: bool = True  # look for bands of the scenery that scroll
+    keeps_travellers: bool = True  # what has moved stays an object where its colour is scenery
+    edits_under_objects: bool = True  # a patch that changes colour does so where it is hidden too
     keeps_colour: bool = True  # a new shape is named after its object's colour, if it has any of it
     steers: bool = True  # match the avatar first, to where the action usually puts it
     gathers: bool = True  # give an object the stray blobs that fit its outline

@@ -7,7 +7,7 @@ travels there. A *static* pixel has hardly ever changed, and is never part of an
 import numpy as np
 
 from blockcast.kernels.arrays import Contents, fields
-from blockcast.kernels.compiled import Array, kernel, large_kernel, signed, span
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
 from blockcast.kernels.intrinsics import (
     LANES,
     copy_lanes,
@@ -24,14 +24,9 @@ from blockcast.sprites.world.state import SCREEN, World
 NONE = -1
 # Stored.
 _LONGEST_STAY = 30.0  # steps: the mean for which a pixel keeps an object's colour
-_LONGEST_VISIT = (
-    120.0  # likewise, for a colour that is mostly absent, as a score's digits never are
-)
+_LONGEST_VISIT = 120.0  # likewise, for a colour that is mostly absent, as digits never are
 _WIDEST_SHARE = 0.45  # of a row, that objects of one colour can fill
-_STATIC, _UNSETTLING = (
-    200,
-    24,
-)  # the constancy of a static pixel, and what another colour takes from it
+_UNSETTLING = 24  # what another colour takes from a pixel's constancy
 _BROAD = 0.075  # of a band, that a colour of scrolling scenery fills when it shows
 _SCROLLING_MEMORY = 256  # looks
 _REACH = 8  # pixels by which an object may outrun its last move
@@ -156,7 +151,7 @@ def keep_frame(foreground: Foreground) -> None:
 
 
 @large_kernel
-def find_runs(foreground: Foreground, world: World, moves: Array) -> bool:
+def find_runs(foreground: Foreground, rules: Record, world: World, moves: Array) -> bool:
     """False if there are too many."""
     (height, width), pixels, runs = foreground.frame.shape, foreground.flat_frame, foreground.runs
     count = 0
@@ -172,7 +167,7 @@ def find_runs(foreground: Foreground, world: World, moves: Array) -> bool:
             while lanes:
                 x, lanes = left + lowest_one(lanes), lanes & lanes - 1
                 colour, last = pixels[y * width + x], runs[max(count - 1, 0)]
-                is_static = foreground.constancy[y * width + x] >= _STATIC
+                is_static = foreground.constancy[y * width + x] >= rules.static_constancy
                 is_static &= foreground.usual[y * width + x] == colour
                 is_static &= not foreground.scrolls[y]
                 goes_on = last.stop == x and last.colour == colour and last.is_object != is_static
@@ -182,13 +177,15 @@ def find_runs(foreground: Foreground, world: World, moves: Array) -> bool:
                     run = runs[count]
                     run.y, run.start, run.stop, run.colour = y, x, x + 1, colour
                     run.is_object, count = not is_static, count + 1
-        _classify_row(foreground, world, moves, y, count)
+        _classify_row(foreground, rules, world, moves, y, count)
     foreground.row_starts[height] = count
     return True
 
 
 @kernel
-def _classify_row(foreground: Foreground, world: World, moves: Array, y: int, end: int) -> None:
+def _classify_row(
+    foreground: Foreground, rules: Record, world: World, moves: Array, y: int, end: int
+) -> None:
     colour, is_wide, is_brief = NONE, False, False
     for run in foreground.runs[foreground.row_starts[y] : end]:
         if run.colour != colour:
@@ -199,7 +196,13 @@ def _classify_row(foreground: Foreground, world: World, moves: Array, y: int, en
         run.is_object = (
             run.is_object != 0
             and not is_wide_run
-            and (is_brief or _is_resting_object(world, y, run.start, run.stop, colour))
+            and (
+                is_brief
+                or (
+                    rules.keeps_travellers
+                    and _is_resting_object(world, y, run.start, run.stop, colour)
+                )
+            )
         )
 
 

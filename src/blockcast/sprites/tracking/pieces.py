@@ -32,7 +32,6 @@ _OFTEN_MET = 0.15  # of a piece's sightings
 _ZONE = 16  # rows
 _A_REST, _MEMORY = 1 / 32, 2048  # in changes
 _SIDE = 1 << 12  # more pixels than a screen has along either
-_PELLET_SHARE = 0.15  # of all frames, in one place
 _LEAST_SIGHTINGS = 8  # in one place
 _REACH = 4  # pixels by which an object may outrun its last move
 
@@ -85,7 +84,9 @@ def drop_scenery(
         )
         piece.is_scenery = is_placed and _hardly_travels(counts, rules, piece, is_new_room)
         # Pellets that flicker are matched with their neighbours, and so seem to travel.
-        is_pellet = counts.places[place] >= max(_PELLET_SHARE * counts.frames[0], _LEAST_SIGHTINGS)
+        is_pellet = counts.places[place] >= max(
+            rules.pellet_share * counts.frames[0], _LEAST_SIGHTINGS
+        )
         piece.is_scenery |= is_pellet and piece.area <= rules.speck_area
         if piece.is_scenery and _is_expected(rules, shapes, scene, piece):
             piece.is_scenery = False

@@ -6,7 +6,7 @@ from blockcast.kernels.arrays import Contents, named, settings_of
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.hashing import bucket, combine
 from blockcast.kernels.structs import Struct
-from blockcast.sprites.tracking.anchors import learn_anchor
+from blockcast.sprites.tracking.anchors import Anchors, count_move, make_anchors, revise_anchor
 from blockcast.sprites.tracking.blobs import (
     MOST_BLOBS,
     Blobs,
@@ -64,9 +64,9 @@ from blockcast.sprites.world.transition import NO_ACTION, Catalogue
 # What tracking may change: nothing; the tables of shapes and edits; or its statistics too.
 FROZEN, ADDING, LEARNING = range(3)
 # Stored.
-_FAMILY = 12  # pixels within which a new object may be another's child
 _KINSHIP = 0.4  # the share of a kind's births that must be beside the parent's colour
 _LINEAGES = 1 << 12
+_WELL_KNOWN = 32  # sightings of a shape
 _STEPS_A_RENEWAL = 32  # of the camera's bands
 _EVERY_STEP_UNTIL, _ONE_STEP_IN = 256, 4  # how often stays are counted, and scrolls sought
 
@@ -74,6 +74,7 @@ _EVERY_STEP_UNTIL, _ONE_STEP_IN = 256, 4  # how often stays are counted, and scr
 class Tracker(Struct):
     rules: Array
     pieces: PieceCounts
+    anchors: Anchors
     foreground: Foreground
     blobs: Blobs
     changes: Changes
@@ -88,6 +89,7 @@ class Tracker(Struct):
     def contents(self) -> Contents:
         yield from named("foreground", self.foreground.contents())
         yield from self.pieces.contents()
+        yield from named("anchors", self.anchors.contents())
         yield from named("survey", self.survey.contents())
         yield from (("steps", self.steps), ("lineages", self.lineages), ("steering", self.steering))
 
@@ -98,6 +100,7 @@ def make_tracker(
     return Tracker(
         rules=settings_of(config),
         pieces=make_piece_counts(places),
+        anchors=make_anchors(),
         foreground=make_foreground(height, width),
         blobs=make_blobs(),
         changes=make_changes(),
@@ -117,7 +120,7 @@ def track_camera(
     """The first of a step's events. They and the repaint are applied before `track` is called."""
     foreground = tracker.foreground
     tracker.steps[0] += np.uint64(mode == LEARNING)
-    if mode == LEARNING and _is_looking(tracker):
+    if mode == LEARNING and tracker.rules[0].scrolls and _is_looking(tracker):
         width = foreground.frame.shape[1]
         frames = FramePair(foreground.flat_frame, foreground.last_frame, width)
         look_for_scrolls(tracker.survey, frames)
@@ -155,22 +158,26 @@ def track(
     repaint, learning = events.repaint[0], mode == LEARNING
     if learning and _is_looking(tracker):
         learn_stays(foreground)
-    is_readable = find_runs(foreground, world, catalogue.control.moves)
+    is_readable = find_runs(foreground, rules, world, catalogue.control.moves)
     is_new_room = repaint.kind == CUT and repaint.number == UNLISTED and action != NO_ACTION
     _find_blobs(tracker, catalogue, scene, is_new_room, learning)
     keep_frame(foreground)
     _match(tracker, shapes, scene, camera, action, learning and repaint.kind != CUT)
     for slot in range(SCREEN + 1, len(scene)):
         _find_place(tracker, shapes, scene[slot], tracker.partners[slot], events.moves[slot], mode)
+        _revise_anchors(tracker, shapes, scene[slot], action, events.moves[slot], mode)
     # Only now are the anchors settled, since objects may share a shape.
     for slot in range(SCREEN + 1, len(scene)):
         thing, move = scene[slot], events.moves[slot]
         if move.shape != NO_SHAPE:
             move.dx = bounded(move.dx + shapes.entries[move.shape].anchor_x - thing.anchor_x)
             move.dy = bounded(move.dy + shapes.entries[move.shape].anchor_y - thing.anchor_y)
+        is_followed = learning and move.shape != NO_SHAPE and not thing.hidden
+        if is_followed and (thing.role == AVATAR or _is_looking(tracker)):
+            count_move(tracker.anchors, thing, action, move)
         # Actions move the camera, and so would seem to control all that it carries.
         is_carried = 0 != camera.dx == move.dx or 0 != camera.dy == move.dy
-        if mode == LEARNING and move.shape != NO_SHAPE and not thing.hidden and not is_carried:
+        if is_followed and not is_carried:
             learn_control(catalogue.control, thing, move, action, signed(scene[SCREEN].age))
     _find_births(tracker, world, shapes, events, mode)
     if mode == LEARNING and _is_avatar_plain(scene, shapes, events):
@@ -248,10 +255,26 @@ def _find_place(
         shape = signed(thing.pose)
     else:
         left, top = signed(blob.x), signed(blob.y)
-        if mode == LEARNING or (mode == ADDING and shapes.entries[shape].sightings == 0):
-            learn_anchor(shapes, thing, shape, tracker.rules[0].likeness_share)
         shapes.entries[shape].sightings += mode == LEARNING
     move.shape, move.dx, move.dy = shape, left, top
+
+
+@kernel
+def _revise_anchors(
+    tracker: Tracker, shapes: Shapes, thing: Record, action: int, found: Record, mode: int
+) -> None:
+    """Of the shapes before and after a change. Those that are well known are revised less often."""
+    if found.shape == NO_SHAPE or found.shape == thing.shape:
+        return
+    rules, learning = tracker.rules[0], mode == LEARNING
+    is_turn = thing.role == AVATAR or _is_looking(tracker)
+    for shape in signed(found.shape), signed(thing.shape):
+        sightings = shapes.entries[shape].sightings
+        is_new = mode == ADDING and sightings == 0 and shape == found.shape
+        if is_new or (
+            learning and sightings < rules.final_sightings and (is_turn or sightings < _WELL_KNOWN)
+        ):
+            revise_anchor(tracker.anchors, rules, shapes, thing, action, found, shape, learning)
 
 
 @large_kernel
@@ -293,12 +316,13 @@ def _find_births(tracker: Tracker, world: World, shapes: Shapes, events: Events,
 def _find_parent(tracker: Tracker, world: World, blob: Record, learning: bool) -> int:
     """The nearest object of a colour that such things are usually born beside, or the screen."""
     set_appearance(blob, blob.colour, blob.width, blob.height)
-    lineages, parent, least, counted = tracker.lineages, SCREEN, _FAMILY, 0
+    reach = signed(tracker.rules[0].family_gap)
+    lineages, parent, least, counted = tracker.lineages, SCREEN, reach, 0
     births = lineages[blob.kind % _LINEAGES]
     lineages[blob.kind % _LINEAGES] += learning
     for slot in range(SCREEN + 1, world.status[0].objects):
         thing = world.objects[slot]
-        if thing.hidden or gap(thing, blob) >= _FAMILY:
+        if thing.hidden or gap(thing, blob) >= reach:
             continue
         lineage = bucket(combine(blob.kind, thing.colour), _LINEAGES)
         if lineages[lineage] > _KINSHIP * births and gap(thing, blob) < least:

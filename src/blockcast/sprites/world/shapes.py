@@ -27,7 +27,7 @@ SHAPE = fields(
     colour=np.uint16,  # the commonest
     anchor_x=np.uint8,  # from its corner to the point that animation does not move
     anchor_y=np.uint8,
-    trust=np.float64,  # in the anchor
+    unused=np.float64,  # keeps the layout of version 4
 )
 SIZES = fields(shapes=np.int64, rows=np.int64, pixels=np.int64, filled=np.int64)
 
@@ -76,7 +76,7 @@ def find_shape(shapes: Shapes, shape_hash: Hash) -> int:
 
 @large_kernel
 def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
-    """The new shape's number, or NO_SHAPE if it has no room. Its anchor is its centroid."""
+    """The new shape's number, or NO_SHAPE if it has no room. Its anchor is its middle."""
     sizes, width, height = shapes.sizes[0], signed(blob.width), signed(blob.height)
     if (
         sizes.shapes == len(shapes.entries)
@@ -99,7 +99,7 @@ def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
     entry.width, entry.height, entry.area = width, height, blob.area
     entry.first_row, entry.first_pixel = sizes.rows, sizes.pixels
     entry.next, shapes.chains[home] = shapes.chains[home], shape
-    entry.anchor_x, entry.anchor_y = _centroid(rows[:height])
+    entry.anchor_x, entry.anchor_y = width // 2, height // 2
     for y in range(height):
         shapes.rows[sizes.rows + y] = rows[y]
         for x in range(width):
@@ -111,13 +111,15 @@ def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
 
 
 @kernel
-def _centroid(rows: Array) -> tuple[int, int]:
+def centroid_of(shapes: Shapes, shape: Record) -> tuple[float, float]:
+    """From its box's corner."""
     across = down = area = 0
-    for y, bits in enumerate(rows):
+    for y in range(shape.height):
+        bits = shapes.rows[shape.first_row + y]
         while bits:
             across, down, area = across + signed(lowest_one(bits)), down + y, area + 1
             bits &= bits - 1
-    return int(across / max(area, 1) + 0.5), int(down / max(area, 1) + 0.5)
+    return across / max(area, 1) + 0.5, down / max(area, 1) + 0.5
 
 
 @large_kernel
