@@ -101,7 +101,7 @@ def compare(board: Board, baseline: Board) -> dict[str, str]:
 def _store(path: Path, name: str, figures: dict[str, str]) -> None:
     lines = path.read_text().splitlines() if path.exists() else []
     rows = {row["without"]: row for row in csv.DictReader(lines)}
-    rows[name] = {"without": name} | figures
+    rows[name] = rows.get(name, {"without": name}) | figures  # the halves may be run apart
     columns = [key + end for key in _COLUMNS for end in ("", "_error")]
     writer = csv.DictWriter(text := io.StringIO(), ["without", *columns], lineterminator="\n")
     writer.writeheader()

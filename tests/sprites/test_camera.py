@@ -117,3 +117,17 @@ def test_a_real_game_scrolls_in_dreams_and_stays_whole(game):
     assert np.median(real) > 5
     assert 0.5 < np.mean(travelled) / np.mean(real) < 2
     assert np.mean(known) > 0.9
+
+
+@pytest.mark.parametrize("axis", [ACROSS, DOWN])
+def test_a_player_whom_the_camera_follows_is_the_avatar_though_it_never_moves(axis):
+    class FollowedPlayer(ScrollingWorld):
+        def frame(self):
+            frame = super().frame()
+            frame[38:46, 28:34] = 9
+            return frame
+
+    world = FollowedPlayer(axis)
+    model = world.teach(SpriteModel(world.frame().shape, len(world.SPEEDS)), 1000)
+    avatars = [thing.box for thing in model.objects(model.state) if thing.is_avatar]
+    assert avatars == [(28, 38, 6, 8)]

@@ -170,40 +170,17 @@ EDIT = (
 )
 REPAINT_SPLITS = (
     *("room", "last_repaint", "earlier_repaint", "repaint_age", "repaint_age/4"),
-    *("action", "last_action", "action_age", "push_x", "push_y", "push_out"),
-    *("last_push_x", "last_push_y", "last_push_out"),
-    *(
-        "colour",
-        "pose",
-        "width",
-        "height",
-        "shape_age",
-        "blinks",
-        "x/2",
-        "y/2",
-        "vx",
-        "vy",
-        "rested",
-    ),
-    *(
-        "other_colour",
-        "other_vx",
-        "other_vy",
-        "to_x",
-        "to_y",
-        "far_x",
-        "far_y",
-        "apart_x",
-        "apart_y",
-    ),
+    *("push_x", "push_y", "push_out", "colour", "pose", "width", "height", "shape_age", "blinks"),
+    *("x/2", "y/2", "vx", "vy", "rested", "other_colour", "other_vx", "other_vy"),
+    *("to_x", "to_y", "far_x", "far_y", "apart_x", "apart_y"),
     *("touch", "overlap", "pause/2", "absence", "tenure", "since_loss", "lost"),
     *("since_birth", "last_born", "clock%4", "clock/8"),
 )
 ANY_REPAINT = (
-    "last_repaint repaint_age/2 room x/4 y/8 overlap absence/4",
+    "last_repaint repaint_age/2 room x/4 y/8 overlap absence/4 contact",
     "last_repaint repaint_age",
     "repaint_age absence",
-    "repaint_age/4 action last_action",
+    "other_colour apart_x apart_y push_x",
     "room x/2 vx push_x",
     "room y/2 vy",
     "lost since_loss",
@@ -213,15 +190,13 @@ ANY_REPAINT = (
     "row_colours repaint_age",
 )
 REPAINT = (
-    "row_colours last_repaint action room",
+    "row_colours last_repaint room",
     "row_colours",
     "last_repaint",
-    "last_repaint action",
     "last_repaint earlier_repaint",
     "last_repaint repaint_age absence/4",
     "room x/32 y/32",
     "room repaint_age/8",
-    "clock",
 )
 SHIFT = (
     f"band shifts%{2**16} shift_above pose action touch",

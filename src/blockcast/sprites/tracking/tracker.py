@@ -39,13 +39,14 @@ from blockcast.sprites.tracking.shifts import FramePair
 from blockcast.sprites.tracking.splitting import split_blobs
 from blockcast.sprites.tracking.steering import learn_steering, make_steering
 from blockcast.sprites.tracking.survey import Survey, look_for_scrolls, make_survey
-from blockcast.sprites.world.control import learn_control
+from blockcast.sprites.world.control import Ground, learn_control
 from blockcast.sprites.world.edits import WHOLE_SCENERY
 from blockcast.sprites.world.repaints import CUT, UNLISTED
 from blockcast.sprites.world.scene import (
     AVATAR,
     NO_SHAPE,
     RESTING,
+    direction,
     gap,
     hue_of,
     set_appearance,
@@ -178,7 +179,8 @@ def track(
         # Actions move the camera, and so would seem to control all that it carries.
         is_carried = 0 != camera.dx == move.dx or 0 != camera.dy == move.dy
         if is_followed and not is_carried:
-            learn_control(catalogue.control, thing, move, action, signed(scene[SCREEN].age))
+            ground = _ground_of(foreground, world, thing, camera)
+            learn_control(catalogue.control, thing, move, ground, action, signed(scene[SCREEN].age))
     _find_births(tracker, world, shapes, events, mode)
     if mode == LEARNING and _is_avatar_plain(scene, shapes, events):
         learn_steering(tracker.steering, scene[AVATAR_SLOT], action, events.moves[AVATAR_SLOT])
@@ -189,6 +191,14 @@ def track(
     if not is_readable:
         copy_frame(events.whole_scenery, foreground.frame)
         events.edits[0], events.counts[0].edits = WHOLE_SCENERY, 1
+
+
+@kernel
+def _ground_of(foreground: Foreground, world: World, thing: Record, camera: Record) -> Ground:
+    row = min(max(thing.y + thing.height // 2, 0), len(foreground.scrolls) - 1)
+    scrolls = signed(foreground.scrolls[row] != 0)
+    last_way = direction(signed(np.int8(world.scrolls[0].shifts >> 8)))
+    return Ground(scrolls * camera.dx, scrolls * camera.dy, scrolls * last_way)
 
 
 @kernel

@@ -5,6 +5,7 @@ Veness and Bowling (2012) call the contingent regions of the screen.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,14 @@ class Control(Struct):
     def contents(self) -> Contents:
         yield from (("kinds", self.kinds), ("leader", self.leader), ("turns", self.turns))
         yield from (("colours", self.colours), ("favourite", self.favourite), ("moves", self.moves))
+
+
+class Ground(NamedTuple):
+    """How the scenery behind an object scrolls."""
+
+    dx: int
+    dy: int
+    last_way: int  # a `direction`
 
 
 def make_control(contexts: int, height: int) -> Control:
@@ -99,17 +108,22 @@ def _band(control: Control, y: int) -> int:
 
 
 @large_kernel
-def learn_control(control: Control, thing: Record, move: Record, action: int, now: int) -> None:
+def learn_control(
+    control: Control, thing: Record, move: Record, ground: Ground, action: int, now: int
+) -> None:
+    """Moves count over the ground, since a player whom the camera follows seems to stand still."""
     if move.dx * thing.vx + move.dy * thing.vy > 1:  # it keeps going
         control.moves[thing.colour, -1] += 1
         for band in range(_band(control, thing.y), _band(control, thing.y + thing.height - 1) + 1):
             control.moves[thing.colour, band] += 1
-    if thing.rested >= _IDLE:
+    is_followed = ground.dx != 0 or ground.dy != 0
+    if thing.rested >= _IDLE and not is_followed:
         return
-    context = combine(thing.kind, heading_of(thing))
+    dx, dy = move.dx - ground.dx, move.dy - ground.dy
+    context = combine(thing.kind, heading_of(thing) + _HEADINGS * ground.last_way)
     blind = control.turns[bucket(context, len(control.turns))]
     informed = control.turns[bucket(combine(context, action), len(control.turns))]
-    heading = 3 * direction(move.dx) + direction(move.dy)
+    heading = 3 * direction(dx) + direction(dy)
     without = (blind[heading] + 0.5) / (blind[-1] + 0.5 * _HEADINGS)
     with_action = (informed[heading] + _PRIOR_WEIGHT * without) / (informed[-1] + _PRIOR_WEIGHT)
     kind = control.kinds[thing.kind % _KINDS]
@@ -117,8 +131,8 @@ def learn_control(control: Control, thing: Record, move: Record, action: int, no
     bits = math.log2(with_action / without)
     kind.bits_saved += bits
     last_favourite = control.favourite[0]
-    stride, area = max(abs(move.dx), abs(move.dy)), signed(thing.width) * thing.height
-    if thing.travelled and 0 < stride <= _LONGEST_STRIDE and area >= _LEAST_AREA:
+    stride, area = max(abs(dx), abs(dy)), signed(thing.width) * thing.height
+    if (thing.travelled or is_followed) and 0 < stride <= _LONGEST_STRIDE and area >= _LEAST_AREA:
         _credit_colour(control, signed(thing.colour), bits, now)
     leads = kind.bits_saved > control.kinds[control.leader[0] % _KINDS].bits_saved
     if thing.colour == control.favourite[0] and (leads or thing.colour != last_favourite):
