@@ -23,16 +23,12 @@ from scripts.scoreboard.running import PARTS, run_board
 from scripts.scoreboard.table import Board
 
 _TABLE = Path(__file__).parents[1] / "results" / "rules.csv"
-_NEVER = 1 << 32
 # The settings of `SpriteConfig` that take each rule out.
 RULES: dict[str, dict[str, Any]] = {
     "steering": {"tracker__steers": False},
     "crowd limits": {"objects__plausibility__limits_crowds": False},
-    "place limits": {"objects__plausibility__limits_places": False},
-    "shape limits": {"objects__plausibility__limits_shapes": False},
     "trodden paths": {"objects__plausibility__untrodden": 1.0},
     "tail cutting": {"objects__plausibility__tail": 0.0},
-    "overdue edits": {"objects__plausibility__forces_overdue": False},
     "salience": {"objects__learns_salience": False},
     "gathering": {"tracker__gathers": False},
     "splitting": {"tracker__splits": False},
@@ -50,7 +46,6 @@ RULES: dict[str, dict[str, Any]] = {
     "anchors": {"tracker__final_sightings": 0},
     "hidden objects": {"hidden_steps": 0},
     "cuts": {"tracker__cut_share": 1.0},
-    "flashes": {"tracker__flash_rows": _NEVER},
     "scrolls": {"tracker__scrolls": False},
 }
 # Patterns for the names of variables, which are taken out of every context and forest.

@@ -82,12 +82,9 @@ class PlausibilityConfig(Config):
     """What keeps a dream among the scenes that the game shows. True samples ignore it."""
 
     limits_crowds: bool = True  # no birth into a crowd that the game hardly shows
-    limits_places: bool = True  # no move to a row or a column where the colour has never been
-    limits_shapes: bool = True  # no shape that the object's kind has never taken
     # Only coherent draws read the rest.
     untrodden: float = 0.1  # scales the chance of a doubtful move to where none has led
     tail: float = 0.04  # answers this much less likely than the best are mostly tracking mistakes
-    forces_overdue: bool = True  # an edit that has never waited so long happens
 
     def __post_init__(self) -> None:
         check_bounds(self, 0, 1, "untrodden", "tail")

@@ -52,7 +52,7 @@ _OMITTED: dict[str, Json] = {
         "remembers_scenery": False, "settling_vanishes": True, "wide_features": False,
         "objects": None,
         "tracker": {
-            "stripe_pixels": 49, "wide_share": 0.45, "flash_rows": 32, "cut_share": 1.0,
+            "stripe_pixels": 49, "wide_share": 0.45, "cut_share": 1.0,
             "place_share": 1.0, "travel_share": 0.0, "prior_moves": 4.0, "speck_share": 1.0,
             "speck_area": 0, "speck_crowd": 8, "speck_room": 32, "most_speck_edits": 8,
             "touch_gap": 0, "attached_share": 0.7, "inseparable_share": 0.95, "whole_share": 1.0,
@@ -68,10 +68,7 @@ _OMITTED: dict[str, Json] = {
         "repaint_splits": [], "few_colour_sets": 29, "most_edit_pixels": 6_400_000,
         "object_miss_rate": 0.0, "minor_trees": 8, "knows_joystick": False,
         "learns_salience": True, "forests_see_heights": False,
-        "plausibility": {
-            "limits_crowds": True, "limits_places": True, "limits_shapes": True,
-            "untrodden": 0.1, "tail": 0.04, "forces_overdue": True,
-        },
+        "plausibility": {"limits_crowds": True, "untrodden": 0.1, "tail": 0.04},
         "sampling": {
             "settled_one_in": 1, "known_kind": 40_000, "objects": 8,
             "known_edit": 2**32, "edits": 2**32,

@@ -21,7 +21,6 @@ from blockcast.mixing.count_table import (
     prefetch_counts,
     total_of,
 )
-from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.groups import EDIT, NO_GROUP, TOUCHES
 from blockcast.sprites.dynamics.questions import LEARN, ROLES, Questions, address
@@ -130,35 +129,23 @@ def ask_about_edits(
     dynamics: SceneryDynamics, questions: Questions, world: World,
     edits: Edits, events: Events, occasion: int, action: int,
 ) -> None:  # fmt: skip
-    """Those of one occasion. A coherent draw also takes any that is overdue."""
+    """Those of one occasion."""
     variables, counts, sizes = questions.variables[0], events.counts[0], dynamics.sizes[0]
     learning = questions.asking[0].mode == LEARN
-    is_forcing = (
-        questions.asking[0].mode == COHERENT_DRAW and questions.plausibility[0].forces_overdue != 0
-    )
     for candidate in dynamics.candidates[: sizes.candidates]:
         if (candidate.toucher != SCREEN) != (occasion == TOUCHED):
             continue
         edit, entry = signed(candidate.edit), edits.entries[candidate.edit]
         cell, thing = world.cells[candidate.row, candidate.column], world.objects[candidate.toucher]
-        wait, is_asked = since(world, cell.changed_at, _LONG_WAIT), entry.occasions >> occasion & 1
-        is_overdue = wait > entry.longest_wait and entry.occasions != 1 << AFTER_OUTCOME
-        if not (is_asked or is_overdue) or _is_overlapped(dynamics, edits, entry):
+        if not entry.occasions >> occasion & 1 or _is_overlapped(dynamics, edits, entry):
             continue
         if not fits(edits, edit, world.scenery):
-            continue
-        if is_overdue and learning:
-            entry.longest_wait = wait
-        elif is_overdue and is_forcing:
-            _note_edit(dynamics, edit)
-            continue
-        if not is_asked:
             continue
         read_object(variables, thing, action)
         variables.regime = variables.sight = 0
         variables.to_x, variables.to_y = entry.x - thing.anchor_x, entry.y - thing.anchor_y
         variables.edit, variables.look, variables.cell_edit = edit, entry.look, cell.last_edit
-        variables.cell_age = wait
+        variables.cell_age = since(world, cell.changed_at, _LONG_WAIT)
         variables.band_age = since(world, world.bands[candidate.row], _LONG_WAIT)
         variables.edit_before = dynamics.happened[sizes.happened - 1] if sizes.happened else 0
         if occasion != TOUCHED:  # only the screen stands in for a toucher

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
+from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed
 from blockcast.kernels.intrinsics import copy_bytes
 from blockcast.kernels.structs import Struct
 from blockcast.sprites.tracking.blobs import include
@@ -10,7 +10,6 @@ from blockcast.sprites.tracking.foreground import Foreground, find_root, group_r
 from blockcast.sprites.tracking.glyphs import join_strokes
 from blockcast.sprites.world.edits import (
     BOX,
-    NEVER_OVERDUE,
     NO_EDIT,
     WHOLE_SCENERY,
     Edits,
@@ -81,8 +80,6 @@ def find_edits(
         is_doubtful = foreground.scrolls[box.y + box.height // 2] != 0
         is_mending = is_doubtful and (has_scrolled or signed(box.width) * box.height > _SMALL)
         edit = find_edit(edits, box, world.scenery, after, adding and not is_mending, is_doubtful)
-        if edit != NO_EDIT and adding and not _restores(foreground, box, world.scenery, after):
-            edits.entries[edit].longest_wait = NEVER_OVERDUE
         events.edits[found] = edit
         found += edit != NO_EDIT
         is_whole &= edit != NO_EDIT
@@ -94,17 +91,6 @@ def find_edits(
 def _is_stray_speck(rules: Record, world: World, box: Record) -> bool:
     is_near = has_avatar(world) and gap(world.objects[AVATAR_SLOT], box) <= _REACH
     return bool(signed(box.width) * box.height <= rules.speck_area and not is_near)
-
-
-@kernel
-def _restores(foreground: Foreground, box: Record, before: Array, after: Array) -> bool:
-    """Whether it brings more pixels to their usual colour than it takes from it."""
-    balance = 0
-    for y in range(box.y, box.y + box.height):
-        usual = foreground.usual[y * before.shape[1] :]
-        for x in span(box.x, box.x + box.width):
-            balance += signed(after[y, x] == usual[x]) - signed(before[y, x] == usual[x])
-    return bool(balance > 0 and not foreground.scrolls[box.y])
 
 
 @kernel

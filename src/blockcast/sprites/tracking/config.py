@@ -11,7 +11,6 @@ class TrackerConfig(Config):
     # Repaints.
     stripe_pixels: int = 49  # the fewest of a row that can be recoloured
     wide_share: float = 0.45  # of a row, that is recoloured even if some of the old colour stays
-    flash_rows: int = 32  # that must be recoloured alike for all rows to follow
     cut_share: float = 0.04  # of the screen, that must change for a cut
 
     glyph_side: int = 22  # pixels. An edit takes in all of a patch up to this size, such as a digit

@@ -54,7 +54,6 @@ def find_repaint(
         repaint.kind = CUT
         repaint.number = find_room(repaints, frame, min(least, unexplained / 2))
     elif repaint.kind == RECOLOURING:
-        _spread_flash(events.stripes[:height], rules, repaints.extents, adding)
         repaint.number = _find_or_add(repaints, events.stripes, adding)
 
 
@@ -88,27 +87,6 @@ def _find_stripe(
         return 0
     stripe.old, stripe.new = old, new
     return count
-
-
-@kernel
-def _spread_flash(stripes: Array, rules: Record, extents: Array, adding: bool) -> None:
-    """What most rows do, all do, or the rows that objects hide would make each flash a new one."""
-    old = new = lead = 0
-    for stripe in stripes:
-        if stripe.old != stripe.new:
-            old, new = (old, new) if lead else (signed(stripe.old), signed(stripe.new))
-            lead += 1 if stripe.old == old and stripe.new == new else -1
-    last = -1
-    for y, stripe in enumerate(stripes[: len(stripes) * (lead >= rules.flash_rows)]):
-        if stripe.old == old and stripe.new == new:
-            above = extent_of(extents, max(last, 0), old, new)
-            for hidden in range(last + 1, y if adding and last >= 0 else 0):
-                extent = extent_of(extents, hidden, old, new)
-                if not extent.stop:
-                    extent.start, extent.stop = above.start, above.stop
-            last = y
-        elif stripe.old in (stripe.new, np.uint8(old)) or stripe.new == new:
-            stripe.old, stripe.new = old, new
 
 
 @kernel

@@ -14,7 +14,6 @@ from blockcast.sprites.world.camera import (
     locate_line,
     slide_band,
 )
-from blockcast.sprites.world.edits import NEVER_OVERDUE
 from blockcast.sprites.world.scene import MAX_WIDTH
 from blockcast.sprites.world.state import Events, World
 from blockcast.sprites.world.transition import Catalogue
@@ -80,5 +79,5 @@ def renew_bands(foreground: Foreground, survey: Survey, catalogue: Catalogue) ->
         is_inside = index < camera.count[0] and y >= camera.bands[index].top
         for entry in edits.entries[: edits.sizes[0].edits if is_inside and not scrolls[y] else 0]:
             if entry.y <= y < entry.y + entry.height:
-                entry.longest_wait, entry.occasions = NEVER_OVERDUE, 0
+                entry.occasions = 0
         scrolls[y] = is_inside

@@ -12,7 +12,6 @@ from blockcast.kernels.hashing import GOLDEN, bucket, combine
 from blockcast.kernels.structs import Struct
 
 NO_EDIT = 0
-NEVER_OVERDUE = 0xFFFF
 WHOLE_SCENERY = 1  # stands for the changes that the table cannot hold, and no dream draws it
 MAX_EDITS = 100_000  # Stored
 # Stored.
@@ -30,7 +29,7 @@ EDIT = fields(
     width=np.int16,
     height=np.int16,
     occasions=np.uint16,  # a bit for each that it has happened on
-    longest_wait=np.uint16,  # steps for which it has been put off, if it clears something away
+    unused=np.uint16,  # which keeps the layout of version 4
 )
 SIZES = fields(edits=np.int64, pixels=np.int64)
 
