@@ -27,6 +27,7 @@ _TABLE = Path(__file__).parents[1] / "results" / "rules.csv"
 RULES: dict[str, dict[str, Any]] = {
     "steering": {"tracker__steers": False},
     "crowd limits": {"objects__plausibility__limits_crowds": False},
+    "place limits": {"objects__plausibility__limits_places": False},
     "trodden paths": {"objects__plausibility__untrodden": 1.0},
     "tail cutting": {"objects__plausibility__tail": 0.0},
     "salience": {"objects__learns_salience": False},

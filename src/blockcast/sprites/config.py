@@ -82,6 +82,7 @@ class PlausibilityConfig(Config):
     """What keeps a dream among the scenes that the game shows. True samples ignore it."""
 
     limits_crowds: bool = True  # no birth into a crowd that the game hardly shows
+    limits_places: bool = True  # no move to a row or a column where the colour has never been
     # Only coherent draws read the rest.
     untrodden: float = 0.1  # scales the chance of a doubtful move to where none has led
     tail: float = 0.04  # answers this much less likely than the best are mostly tracking mistakes

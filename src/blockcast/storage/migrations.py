@@ -68,7 +68,9 @@ _OMITTED: dict[str, Json] = {
         "repaint_splits": [], "few_colour_sets": 29, "most_edit_pixels": 6_400_000,
         "object_miss_rate": 0.0, "minor_trees": 8, "knows_joystick": False,
         "learns_salience": True, "forests_see_heights": False,
-        "plausibility": {"limits_crowds": True, "untrodden": 0.1, "tail": 0.04},
+        "plausibility": {
+            "limits_crowds": True, "limits_places": True, "untrodden": 0.1, "tail": 0.04,
+        },
         "sampling": {
             "settled_one_in": 1, "known_kind": 40_000, "objects": 8,
             "known_edit": 2**32, "edits": 2**32,

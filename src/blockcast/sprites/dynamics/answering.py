@@ -22,7 +22,7 @@ from blockcast.sprites.dynamics.groups import (
     SHIFT,
     STILL,
 )
-from blockcast.sprites.dynamics.occupancy import is_crowded
+from blockcast.sprites.dynamics.occupancy import is_crowded, is_visited
 from blockcast.sprites.dynamics.questions import (
     LEARN,
     Questions,
@@ -30,6 +30,7 @@ from blockcast.sprites.dynamics.questions import (
 )
 from blockcast.sprites.dynamics.variables import sight_of
 from blockcast.sprites.dynamics.weighing import learn_answer, weigh
+from blockcast.sprites.world.camera import ACROSS, DOWN
 from blockcast.sprites.world.shapes import known_shape
 from blockcast.sprites.world.state import COLOURS
 
@@ -60,7 +61,7 @@ def pick(questions: Questions, question: int, usual: int, count: int) -> int:
     if len(options) == 1:
         return signed(options[0].value)
     is_vetted = mode != TRUE_SAMPLE and not questions.variables[0].is_cut
-    if is_vetted and question in (SHAPE, CHILD):
+    if is_vetted and question in (DX, DY, SHAPE, CHILD):
         for option in options:
             if not _is_plausible(questions, question, signed(option.value)):
                 option.probability *= _IMPLAUSIBLE
@@ -85,6 +86,11 @@ def _is_plausible(questions: Questions, question: int, value: int) -> bool:
         colour = (value - 1) % COLOURS
         kin = signed(questions.kin[colour]) + 1
         return not (rules.limits_crowds != 0 and value != 0 and is_crowded(occupancy, colour, kin))
+    if question in (DX, DY):
+        axis, place = (DOWN, now.y) if question == DY else (ACROSS, now.x)
+        return not rules.limits_places or is_visited(
+            occupancy, now.colour % COLOURS, axis, place + value
+        )
     shape = questions.shapes.entries[known_shape(questions.shapes, value)]
     return bool(sight_of(now, shape) == (now.sight or ALIKE))
 

@@ -166,7 +166,7 @@ def make_questions(
         ),
         effects=make_effects(actions, own.knows_joystick),
         pairs=make_pairs(),
-        occupancy=make_occupancy(),
+        occupancy=make_occupancy(world),
         generator=np.zeros(1, np.uint64),
         asking=record(_ASKING),
         variables=values[:ALWAYS_ZERO].view(VARIABLES),
