@@ -1,11 +1,9 @@
 """Tiny games whose best play is known."""
 
-from types import SimpleNamespace
-
 import gymnasium
 import numpy as np
 
-from blockcast import WorldModel
+from blockcast import Rollouts, WorldModel
 
 
 class Catch(gymnasium.Env):
@@ -109,9 +107,7 @@ class PerfectCorridorModel:
                 actions[row, time] = policy[place].argmax()
             place, rewards[row, time], ends[row, time] = Corridor.rule(place, actions[row, time])
             values[row, time] = 0 if weights is None else weights[place]
-        return SimpleNamespace(
-            actions=actions, reward_signs=rewards, end_chances=ends, values=values
-        )
+        return Rollouts(actions, rewards, np.sign(rewards), ends, values, lambda plan: None)
 
 
 class ScrollingWorld:

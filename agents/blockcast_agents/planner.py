@@ -162,12 +162,18 @@ class Planner(Agent):
         """The chance of starting to hold a random action."""
         return 1.0
 
+    def _discount(self) -> float:
+        return DISCOUNT
+
+    def _expected_gains(self, rollouts: Rollouts) -> NDArray[np.float64]:
+        return rollouts.reward_signs
+
     def _returns(self, rollouts: Rollouts) -> NDArray[np.float64]:
-        """For each plan and horizon, the discounted signs of the rewards and then the value."""
+        """For each plan and horizon, the discounted gains and then the value."""
         progress = self._progress
         end_cost = progress["lives_lost"] / max(progress["ends"], 1)
-        gains = rollouts.reward_signs - end_cost * rollouts.end_chances
-        weights = np.cumprod(DISCOUNT * (1 - rollouts.end_chances), axis=1)
+        gains = self._expected_gains(rollouts) - end_cost * rollouts.end_chances
+        weights = np.cumprod(self._discount() * (1 - rollouts.end_chances), axis=1)
         gains[:, 1:] *= weights[:, :-1]
         return np.asarray(np.cumsum(gains, axis=1) + weights * rollouts.values)
 

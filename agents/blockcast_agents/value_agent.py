@@ -4,19 +4,22 @@ import inspect
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blockcast.checks import reserving, whole_number
 from blockcast.frame_model import FrameModel
-from blockcast.kernels.arrays import Contents, named, record
+from blockcast.kernels.arrays import Contents, named, settings_of
 from blockcast.kernels.random import generator_from
 from blockcast.storage.configs import from_json, to_json
 from blockcast.storage.integrity import require_range, require_weights
 from blockcast.storage.migrations import FIRST_VALUES
-from blockcast.world_model import ASK_POLICY, check_outcome
+from blockcast.world_model import ASK_POLICY, Rollouts, check_outcome
 from blockcast_agents.agent import Frame
+from blockcast_agents.gains import Gains
+from blockcast_agents.likeness import choose_candidates, likeness_of_actions
 from blockcast_agents.planner import DEPTH, DISCOUNT, Planner
 from blockcast_agents.value_config import ValueConfig
-from blockcast_agents.values import SETTINGS, blend, make_values, replay, visit
+from blockcast_agents.values import blend, make_values, replay, visit
 
 MAX_ACTIONS = 8192
 _RANDOM_STEPS = 3000
@@ -25,9 +28,8 @@ _ENOUGH_REWARDS = 5
 _FIRST_EXPLORATION = 0.1  # when random play ends; it then falls as 1 / steps
 _REPLAY_EVERY, _REPLAY_RUNS = 8, 12
 _AVERAGE_EVERY = 250
-_SHORT_HOLD = 2
+_RISING_STEPS = 60_000  # over which the horizon grows, as in Schwarzer et al. (2023)
 _HORIZON_DECAY = 0.85  # the model errs more with each step
-_ADVANTAGE_WEIGHT = 3.0  # without it, the best plan is often the one that the model gets wrong
 
 
 class ValueAgent(Planner):
@@ -62,10 +64,13 @@ class ValueAgent(Planner):
         if "_config" not in state:
             self._configure(from_json(ValueConfig, FIRST_VALUES))
             self._plans, self._rarities[:] = state["_plans"], 1
+        elif "_gains" not in state:
+            self._derive_from_config()
 
     def reset(self, frame: Frame) -> None:
         super().reset(frame)
         self._plans[0], self._steps_left = ASK_POLICY, 0
+        self._likeness = likeness_of_actions(self.model, self._config.action_sharing)
         self._features, self._recording = self.model.features(self.model.state), False
 
     def observe(
@@ -82,17 +87,15 @@ class ValueAgent(Planner):
         self._features, self._recording = self.model.features(self.model.state), self.learning
         if self.learning:
             reward, ended = check_outcome(reward, terminated or life_lost)
-            gain = np.sign(reward) - bool(life_lost)
-            self._values.add_step(action, gain, 0.0 if ended else DISCOUNT, self._features)
+            gain = self._gains.learn(reward) - bool(life_lost)
+            self._values.add_step(action, gain, 0.0 if ended else self._discount(), self._features)
             visit(self._rarities, self._features, self._config.favours_rare)
             self._learn_values()
 
     def _configure(self, config: ValueConfig) -> None:
         self._config = config
         self._is_focused = config.focused and _offers_focus(self.model)
-        self._settings = record(
-            SETTINGS, rate=config.rate, advantage_rate=config.advantage_rate, novelty=config.novelty
-        )
+        self._derive_from_config()
         self._rarities = np.zeros(len(self._values.weights), np.float32)
         self._means = self._values.weights, self._values.advantages
         if config.averaging:
@@ -100,12 +103,19 @@ class ValueAgent(Planner):
             self._means = weights, advantages
         # The rest of the last best plan, each action held briefly, and each held throughout.
         held = np.arange(self.num_actions)[:, None].repeat(self.depth, axis=1)
-        brief = np.where(np.arange(self.depth) < _SHORT_HOLD, held, ASK_POLICY)
+        brief = np.where(np.arange(self.depth) < config.hold, held, ASK_POLICY)
         holds = [brief, held] if config.holds_throughout else [brief]
         self._plans = np.vstack([np.full(self.depth, ASK_POLICY), *holds])
 
+    def _derive_from_config(self) -> None:
+        """What older pickles lack."""
+        self._settings, self._gains = settings_of(self._config), Gains(self._config.reward_power)
+        self._likeness = likeness_of_actions(self.model, self._config.action_sharing)
+
     def _learn_values(self) -> None:
         values, rarities = self._values, self._rarities
+        if self.steps % _AVERAGE_EVERY == 0:
+            self._likeness = likeness_of_actions(self.model, self._config.action_sharing)
         if self._config.averaging and self.steps % _AVERAGE_EVERY == 0:
             share = min(_AVERAGE_EVERY / (self._config.averaging * self.steps), 1.0)
             for means, weights in zip(
@@ -115,7 +125,8 @@ class ValueAgent(Planner):
                     means.reshape(len(means), -1), weights.reshape(len(means), -1), rarities, share
                 )
         if self.steps % _REPLAY_EVERY == 0:
-            replay(values, rarities, self._settings, generator_from(self.rng), _REPLAY_RUNS)
+            generator = generator_from(self.rng)
+            replay(values, rarities, self._likeness, self._settings, generator, _REPLAY_RUNS)
 
     def _plan(self) -> int:
         if self.learning and self._steps_left:
@@ -128,7 +139,7 @@ class ValueAgent(Planner):
             return int(advantages.argmax())
         plans = self._plans
         if (most := self._config.candidates) is not None and most < self.num_actions:
-            best = np.argsort(-advantages, kind="stable")[:most]
+            best = choose_candidates(advantages, self._likeness, most, self._config.variety)
             holds = plans[1:].reshape(-1, self.num_actions, self.depth)[:, best]
             plans = np.concatenate([plans[:1], *holds])
         options: dict[str, Any] = {"focused": True} if self._is_focused else {}
@@ -136,10 +147,17 @@ class ValueAgent(Planner):
             self.model.state, plans, weights=weights, policy=policy, **options
         )
         scores = self._returns(rollouts) @ self._horizon_weights
-        scores += _ADVANTAGE_WEIGHT * advantages[rollouts.actions[:, 0]]
+        scores += self._config.advantage_weight * advantages[rollouts.actions[:, 0]]
         self._plans[0] = rollouts.actions[scores.argmax()]
         self._steps_left = min(self._config.steps_a_plan, self.depth)
         return int(self._plans[0, 0])
+
+    def _discount(self) -> float:
+        growth = (1 - self._config.last_discount) / (1 - DISCOUNT)
+        return float(1 - (1 - DISCOUNT) * growth ** min(self.steps / _RISING_STEPS, 1))
+
+    def _expected_gains(self, rollouts: Rollouts) -> NDArray[np.float64]:
+        return self._gains.expected(rollouts)
 
     def _exploration(self) -> float:
         searching = self._progress["rewards"] < _ENOUGH_REWARDS
@@ -157,6 +175,7 @@ class ValueAgent(Planner):
     def _contents(self) -> Contents:
         yield from super()._contents()
         yield from named("agent", self._values.contents())
+        yield from named("agent", self._gains.contents())
         if self._config.favours_rare:
             yield "agent/rarities", self._rarities
         if self._config.averaging:
@@ -169,6 +188,7 @@ class ValueAgent(Planner):
         for weights in (self._values.weights, self._values.advantages, *self._means):
             require_weights(weights, "weight of an agent's values")
         require_range(self._rarities, 0, 1, "rarity of a feature")
+        self._gains.check_loaded()
 
 
 def _offers_focus(model: Any) -> bool:

@@ -1,7 +1,8 @@
 """Linear values over the model's features, learned by replaying recent play.
 
 A state's value V regresses on its λ-return (Sutton, 1988). An action's advantage regresses on the
-part of that return which V leaves unexplained.
+part of that return which V leaves unexplained. The advantages of later actions are in part taken
+out of the return, as in Harutyunyan et al. (2016), so that their mistakes are not blamed on it.
 """
 
 from typing import NamedTuple
@@ -16,9 +17,7 @@ from blockcast.world_model import MAX_ACTIVE_FEATURES
 _CAPACITY = 1 << 16  # steps
 _RUN = 32  # steps replayed in a row
 _RECENCY = 3  # a run's age is a uniform number to this power
-_TRACE = 0.7  # λ
 
-SETTINGS = fields(rate=np.float64, advantage_rate=np.float64, novelty=np.float64)
 STEP = fields(
     features=np.int32,  # how many
     action=np.int32,
@@ -82,19 +81,25 @@ def blend(means: Array, weights: Array, rarities: Array, share: float) -> None:
 
 
 @entry_kernel
-def replay(values: Values, rarities: Array, settings: Array, generator: Array, runs: int) -> None:
-    """Learn backwards along runs of steps, chosen at random but mostly recent."""
+def replay(
+    values: Values, rarities: Array, likeness: Array, settings: Array, generator: Array, runs: int
+) -> None:
+    """Learn backwards along runs of steps, chosen at random but mostly recent.
+
+    `likeness` gives the share of each action's lessons that each other takes. It may be empty.
+    """
     count = values.added[0]
     held = min(count, len(values.steps))
     for _ in range(runs):
         age = int(held * uniform(generator) ** _RECENCY)
         newest = count - 1 - age
-        _replay_run(values, rarities, settings[0], newest, max(newest - _RUN, count - held))
+        oldest = max(newest - _RUN, count - held)
+        _replay_run(values, rarities, likeness, settings[0], newest, oldest)
 
 
 @kernel
 def _replay_run(
-    values: Values, rarities: Array, settings: Record, newest: int, oldest: int
+    values: Values, rarities: Array, likeness: Array, settings: Record, newest: int, oldest: int
 ) -> None:
     onward = 0.0
     for time in range(newest, oldest - 1, -1):
@@ -111,9 +116,15 @@ def _replay_run(
             onward = value + bonus
             continue
         target = step.gain + step.discount * onward
-        onward = _TRACE * target + (1 - _TRACE) * value + bonus
+        corrected = target - settings.off_policy_correction * advantage
+        onward = settings.trace * corrected + (1 - settings.trace) * value + bonus
         change = settings.rate * (target - value) / rarity
         correction = settings.advantage_rate * (target - value - advantage) / rarity
         for feature in features:
             values.weights[feature] += change * rarities[feature]
-            values.advantages[feature, step.action] += correction * rarities[feature]
+            if len(likeness):
+                lesson = np.float32(correction * rarities[feature])
+                for action in span(0, len(likeness)):
+                    values.advantages[feature, action] += lesson * likeness[step.action, action]
+            else:
+                values.advantages[feature, step.action] += correction * rarities[feature]

@@ -251,6 +251,12 @@ class FrameModel(WorldModel[State], Stored):
             assert isinstance(layer, ObjectLayer)
             layer.learn_outcome_alone(action, reward, ended)
 
+    def _action_effects(self) -> Array | None:
+        """How each action pushes the avatar across, down and out, if that is known."""
+        if not isinstance(self._layer, ObjectLayer):
+            return None
+        return self._layer.dynamics.questions.effects.of_each(self._num_actions)
+
     @abstractmethod
     def _capture(self) -> State: ...
 

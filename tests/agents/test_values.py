@@ -5,15 +5,17 @@ import numpy as np
 import pytest
 
 from blockcast import SpriteModel
-from blockcast.kernels.arrays import record
+from blockcast.kernels.arrays import settings_of
 from blockcast_agents import ValueAgent, train
-from blockcast_agents import values as module
-from blockcast_agents.values import SETTINGS, blend, make_values, replay, visit
+from blockcast_agents.likeness import NO_LIKENESS
+from blockcast_agents.value_config import ValueConfig
+from blockcast_agents.values import blend, make_values, replay, visit
 from tests.helpers import GOLDEN, patch_config
 from tests.toy_games import Catch, Corridor, PerfectCorridorModel
 
 
-def test_replay_matches_its_equations():
+@pytest.mark.parametrize("likeness", [NO_LIKENESS, np.array([[1, 0.3], [0.6, 1]], np.float32)])
+def test_replay_matches_its_equations(likeness):
     rng, values = np.random.default_rng(0), make_values(20, 2)
     states = [rng.choice(20, 4, replace=False).astype(np.uint32) for _ in range(10)]
     steps = [(rng.integers(2), rng.normal(), 0.0 if t == 6 else 0.9) for t in range(9)]
@@ -29,21 +31,19 @@ def test_replay_matches_its_equations():
     for time in reversed(range(9)):
         (action, gain, discount), state = steps[time], states[time]
         value, target = weights[state].sum(), gain + discount * onward
-        onward = value if time == 3 else module._TRACE * target + (1 - module._TRACE) * value
+        advantage = advantages[state, action].sum()
+        onward = value if time == 3 else 0.8 * (target - 0.4 * advantage) + 0.2 * value
         onward += 0.3 * rarities[state].mean()
         if time != 3:
             shares = rarities[state] / rarities[state].sum()
-            surprise = target - value - advantages[state, action].sum()
+            taught = (likeness if len(likeness) else np.eye(2))[action]
             weights[state] += 0.2 * (target - value) * shares
-            advantages[state, action] += 0.1 * surprise * shares
+            advantages[state] += 0.1 * (target - value - advantage) * np.outer(shares, taught)
     from_the_newest = np.array([2**64 - 0x9E3779B97F4A7C15], np.uint64)  # its first number is 0
-    replay(
-        values,
-        rarities,
-        record(SETTINGS, rate=0.2, advantage_rate=0.1, novelty=0.3),
-        from_the_newest,
-        1,
+    config = ValueConfig(
+        rate=0.2, advantage_rate=0.1, novelty=0.3, trace=0.8, off_policy_correction=0.4
     )
+    replay(values, rarities, likeness, settings_of(config), from_the_newest, 1)
     assert values.weights == pytest.approx(weights, abs=1e-5)
     assert values.advantages == pytest.approx(advantages, abs=1e-5)
 
@@ -78,10 +78,19 @@ def test_only_the_policys_best_actions_get_plans():
     agent, plans = ValueAgent(SpriteModel(Catch.SHAPE, 18)), []
     rollout = agent.model.rollout
     agent.model.rollout = lambda *given, **heads: plans.append(given[1]) or rollout(*given, **heads)
+    agent._configure(ValueConfig(variety=0))
     agent.learning, agent._means[1][:] = False, np.arange(18) % 10
     agent.reset(Catch().reset(seed=0)[0])
     agent.act()
-    assert plans[0][:, :3].tolist() == [[-1] * 3] + [[best, best, -1] for best in (9, 8, 7, 17)]
+    assert plans[0][:, :4].tolist() == [[-1] * 4] + [[best] * 3 + [-1] for best in (9, 8, 7, 17)]
+
+
+def test_the_horizon_doubles_during_learning_and_then_stays():
+    agent, horizons = ValueAgent(PerfectCorridorModel()), []
+    for steps in 0, 30_000, 60_000, 10**9:
+        agent._progress["steps"] = steps
+        horizons.append(1 / (1 - agent._discount()))
+    assert horizons == pytest.approx([33.3, 47.1, 66.7, 66.7], abs=0.1)
 
 
 def test_while_learning_a_plan_serves_two_steps_unless_another_action_is_taken():

@@ -22,11 +22,27 @@ _STRONGEST, _DEFINITE = 16, 6  # pushes
 _WAYS = (0, -1), (1, 0), (-1, 0), (0, 1), (1, -1), (-1, -1), (1, 1), (-1, 1)
 _JOYSTICK = ((0, 0, -1), (0, 0, 1), *((*way, button) for button in (-1, 1) for way in _WAYS))
 
+_LEAST_LEAD = 0.5  # pixels a step, for an action to have its whole effect
+
 
 class Effects(Struct):
     sums: Array  # by action, and then over all
     pushes: Array  # by action: the way across, down and out, each up to `_STRONGEST`
     is_joystick: bool  # then the pushes are given
+
+    def of_each(self, actions: int) -> Array | None:
+        """Each action's way across, down and out, from −1 to 1. None if actions share rows."""
+        if actions > _ACTIONS:
+            return None
+        if self.is_joystick:
+            return self.pushes[:actions] / _STRONGEST
+        # The pushes would not do: they scale up the noise on an axis that no action moves along.
+        sums, trials = self.sums[:actions, :_TRIALS], self.sums[:actions, _TRIALS:]
+        mean = sums.sum(axis=0) / max(trials.sum(), 1)
+        leads = (sums - trials * mean) / (trials + _PRIOR_TRIALS)
+        for axes in leads[:, :_REACH], leads[:, _REACH:]:
+            axes /= max(np.abs(axes).max(), _LEAST_LEAD)
+        return np.asarray(leads)
 
 
 def make_effects(actions: int, knows_joystick: bool) -> Effects:
