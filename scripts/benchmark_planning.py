@@ -11,7 +11,7 @@ import numpy as np
 
 from blockcast import Rollouts, SpriteModel
 from blockcast.kernels.compiled import Array
-from blockcast.world_model import ASK_POLICY
+from blockcast.world_model import ASK_POLICY, MAX_ACTIVE_FEATURES
 from blockcast_agents import ValueAgent, train
 from blockcast_envs.atari import AtariEnv
 from blockcast_lab.published import atari100k
@@ -30,10 +30,11 @@ class Oracle:
         return getattr(self._model, name)
 
     def rollout(
-        self, state: Any, plans: Array, weights: Array, policy: Array, focused: bool
+        self, state: Any, plans: Array, weights: Array, policy: Array, **options: bool
     ) -> Rollouts:
         model, ale = self._model, self._env.ale
         actions, (rewards, ends, values) = plans.copy(), np.zeros((3, *plans.shape))
+        listed = np.full((*plans.shape, MAX_ACTIVE_FEATURES), -1, np.int32)
         snapshot, lives = ale.cloneState(include_rng=True), ale.lives()
         for plan, depth in np.ndindex(plans.shape):
             if actions[plan, depth] == ASK_POLICY:
@@ -42,11 +43,14 @@ class Oracle:
             frame, rewards[plan, depth], is_over, _, info = self._env.step(action)
             model.observe(action, frame)
             ends[plan, depth] = is_over or info["lives"] < lives
-            values[plan, depth] = weights[model.features(model.state)].sum()
+            features = model.features(model.state)
+            values[plan, depth] = weights[features].sum()
+            listed[plan, depth, : len(features)] = features
             if depth == plans.shape[1] - 1:
                 ale.restoreState(snapshot)
                 model.state = state
-        return Rollouts(actions, rewards, np.sign(rewards), ends, values, lambda plan: None)
+        signs = np.sign(rewards)
+        return Rollouts(actions, rewards, signs, ends, values, lambda plan: None, features=listed)
 
 
 def take_step(agent: ValueAgent, env: AtariEnv) -> tuple[float, bool, bool]:

@@ -27,7 +27,7 @@ def likeness_of_actions(model: Any, sharing: float) -> Array:
 def choose_candidates(advantages: Array, likeness: Array, count: int, variety: float) -> list[int]:
     """The best actions, but with a cost for being like an earlier one, whose plan would do."""
     if not len(likeness):
-        return np.argsort(-advantages, kind="stable")[:count].tolist()
+        return [int(best) for best in np.argsort(-advantages, kind="stable")[:count]]
     chosen, scores = list[int](), advantages.copy()
     discounted = advantages - variety * advantages.std() * likeness
     for _ in range(count):

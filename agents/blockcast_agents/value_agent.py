@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from blockcast.checks import reserving, whole_number
 from blockcast.frame_model import FrameModel
-from blockcast.kernels.arrays import Contents, named, settings_of
+from blockcast.kernels.arrays import Contents, aligned_zeros, named, settings_of
+from blockcast.kernels.compiled import Array
 from blockcast.kernels.random import generator_from
 from blockcast.storage.configs import from_json, to_json
 from blockcast.storage.integrity import require_range, require_weights
@@ -17,6 +18,7 @@ from blockcast.world_model import ASK_POLICY, Rollouts, check_outcome
 from blockcast_agents.agent import Frame
 from blockcast_agents.gains import Gains
 from blockcast_agents.likeness import choose_candidates, likeness_of_actions
+from blockcast_agents.network import add_hidden_values, make_network, start_vectors
 from blockcast_agents.planner import DEPTH, DISCOUNT, Planner
 from blockcast_agents.value_config import ValueConfig
 from blockcast_agents.values import blend, make_values, replay, visit
@@ -57,7 +59,8 @@ class ValueAgent(Planner):
         self._horizon_weights = _HORIZON_DECAY**horizons / np.sum(_HORIZON_DECAY**horizons)
         with reserving(f"values for {model.num_actions:,} actions", "each action takes 4 MB"):
             self._values = make_values(model.num_features, model.num_actions)
-            self._configure(ValueConfig())
+            is_linear = not _offers(model, "features")
+            self._configure(ValueConfig(hidden_rate=0) if is_linear else ValueConfig())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"_is_focused": False, "_steps_left": 0} | state)
@@ -83,18 +86,23 @@ class ValueAgent(Planner):
         self._plans[0, :-1], self._plans[0, -1:] = self._plans[0, 1:], ASK_POLICY
         if self.learning and not self._recording:
             self._values.add_state(self._features)
-            visit(self._rarities, self._features, self._config.favours_rare)
+            self._visit()
         self._features, self._recording = self.model.features(self.model.state), self.learning
         if self.learning:
             reward, ended = check_outcome(reward, terminated or life_lost)
             gain = self._gains.learn(reward) - bool(life_lost)
             self._values.add_step(action, gain, 0.0 if ended else self._discount(), self._features)
-            visit(self._rarities, self._features, self._config.favours_rare)
+            self._visit()
             self._learn_values()
+
+    def _visit(self) -> None:
+        if self._config.hidden_rate:
+            start_vectors(self._network.vectors, self._rarities, self._features)
+        visit(self._rarities, self._features, self._config.favours_rare)
 
     def _configure(self, config: ValueConfig) -> None:
         self._config = config
-        self._is_focused = config.focused and _offers_focus(self.model)
+        self._is_focused = config.focused and _offers(self.model, "focused")
         self._derive_from_config()
         self._rarities = np.zeros(len(self._values.weights), np.float32)
         self._means = self._values.weights, self._values.advantages
@@ -109,24 +117,25 @@ class ValueAgent(Planner):
 
     def _derive_from_config(self) -> None:
         """What older pickles lack."""
+        self._network = make_network(self.model.num_features if self._config.hidden_rate else 0)
+        vectors = self._network.vectors
+        self._mean_vectors = aligned_zeros(*vectors.shape) if self._config.averaging else vectors
         self._settings, self._gains = settings_of(self._config), Gains(self._config.reward_power)
         self._likeness = likeness_of_actions(self.model, self._config.action_sharing)
 
     def _learn_values(self) -> None:
-        values, rarities = self._values, self._rarities
+        values, network, rarities = self._values, self._network, self._rarities
         if self.steps % _AVERAGE_EVERY == 0:
             self._likeness = likeness_of_actions(self.model, self._config.action_sharing)
         if self._config.averaging and self.steps % _AVERAGE_EVERY == 0:
             share = min(_AVERAGE_EVERY / (self._config.averaging * self.steps), 1.0)
-            for means, weights in zip(
-                self._means, (values.weights, values.advantages), strict=True
-            ):
-                blend(
-                    means.reshape(len(means), -1), weights.reshape(len(means), -1), rarities, share
-                )
+            blend(self._means[0].reshape(-1, 1), values.weights.reshape(-1, 1), rarities, share)
+            blend(self._means[1], values.advantages, rarities, share)
+            if self._config.hidden_rate:
+                blend(self._mean_vectors, network.vectors, rarities, share)
         if self.steps % _REPLAY_EVERY == 0:
-            generator = generator_from(self.rng)
-            replay(values, rarities, self._likeness, self._settings, generator, _REPLAY_RUNS)
+            likeness, generator = self._likeness, generator_from(self.rng)
+            replay(values, network, rarities, likeness, self._settings, generator, _REPLAY_RUNS)
 
     def _plan(self) -> int:
         if self.learning and self._steps_left:
@@ -142,15 +151,23 @@ class ValueAgent(Planner):
             best = choose_candidates(advantages, self._likeness, most, self._config.variety)
             holds = plans[1:].reshape(-1, self.num_actions, self.depth)[:, best]
             plans = np.concatenate([plans[:1], *holds])
-        options: dict[str, Any] = {"focused": True} if self._is_focused else {}
-        rollouts = self.model.rollout(
-            self.model.state, plans, weights=weights, policy=policy, **options
-        )
+        rollouts = self._roll_out(plans, weights, policy)
         scores = self._returns(rollouts) @ self._horizon_weights
         scores += self._config.advantage_weight * advantages[rollouts.actions[:, 0]]
         self._plans[0] = rollouts.actions[scores.argmax()]
         self._steps_left = min(self._config.steps_a_plan, self.depth)
         return int(self._plans[0, 0])
+
+    def _roll_out(self, plans: Array, weights: Array, policy: Array) -> Rollouts:
+        wanted = {"focused": self._is_focused, "features": self._config.hidden_rate}
+        options: dict[str, Any] = {option: True for option in wanted if wanted[option]}
+        rollouts = self.model.rollout(
+            self.model.state, plans, weights=weights, policy=policy, **options
+        )
+        if self._config.hidden_rate:
+            vectors = self._network.vectors if self.learning else self._mean_vectors
+            add_hidden_values(rollouts.values, vectors, rollouts.features, self._network.sums)
+        return rollouts
 
     def _discount(self) -> float:
         growth = (1 - self._config.last_discount) / (1 - DISCOUNT)
@@ -182,16 +199,21 @@ class ValueAgent(Planner):
             yield from zip(
                 ("agent/mean_weights", "agent/mean_advantages"), self._means, strict=True
             )
+        if self._config.hidden_rate:
+            yield "agent/vectors", self._network.vectors
+            if self._config.averaging:
+                yield "agent/mean_vectors", self._mean_vectors
 
     def _to_load(self) -> Contents:
         yield from super()._to_load()
-        for weights in (self._values.weights, self._values.advantages, *self._means):
+        latest = self._values.weights, self._values.advantages, self._network.vectors
+        for weights in (*latest, *self._means, self._mean_vectors):
             require_weights(weights, "weight of an agent's values")
         require_range(self._rarities, 0, 1, "rarity of a feature")
         self._gains.check_loaded()
 
 
-def _offers_focus(model: Any) -> bool:
+def _offers(model: Any, option: str) -> bool:
     """A user's own model, or a subclass with its own `rollout`, need not know the option."""
     has_objects = getattr(model, "draws_coherently", False)
-    return has_objects and "focused" in inspect.signature(model.rollout).parameters
+    return has_objects and option in inspect.signature(model.rollout).parameters

@@ -11,7 +11,8 @@ _MOST_WEIGHT = 100
 
 @dataclass(frozen=True, kw_only=True)
 class ValueConfig(Config):
-    rate: float = 0.05  # the share of a value's error that one update removes
+    rate: float = 0.04  # the share of a value's error that one update removes
+    hidden_rate: float = 0.1  # 0 is no hidden layer
     advantage_rate: float = 0.015
     trace: float = 0.6  # λ
     off_policy_correction: float = 0.5  # the share of later actions' advantages left out of returns
@@ -32,7 +33,8 @@ class ValueConfig(Config):
     steps_a_plan: int = 2  # that are taken before planning again, while learning
 
     def __post_init__(self) -> None:
-        check_bounds(self, 0, 1, "rate", "advantage_rate", "trace", "off_policy_correction")
+        check_bounds(self, 0, 1, "rate", "hidden_rate", "advantage_rate")
+        check_bounds(self, 0, 1, "trace", "off_policy_correction")
         check_bounds(self, 0, 1, "action_sharing", "last_discount", "reward_power")
         check_bounds(self, 0, 1, "novelty", "averaging", "least_exploration")
         check_bounds(self, 0, _MOST_WEIGHT, "variety", "advantage_weight")

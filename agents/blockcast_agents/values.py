@@ -1,4 +1,4 @@
-"""Linear values over the model's features, learned by replaying recent play.
+"""Values over the model's features, learned by replaying recent play.
 
 A state's value V regresses on its λ-return (Sutton, 1988). An action's advantage regresses on the
 part of that return which V leaves unexplained. The advantages of later actions are in part taken
@@ -13,6 +13,7 @@ from blockcast.kernels.arrays import Contents, fields
 from blockcast.kernels.compiled import Array, Record, entry_kernel, kernel, span
 from blockcast.kernels.random import uniform
 from blockcast.world_model import MAX_ACTIVE_FEATURES
+from blockcast_agents.network import Network, begin_returns, hidden_value, learn_vectors
 
 _CAPACITY = 1 << 16  # steps
 _RUN = 32  # steps replayed in a row
@@ -82,8 +83,9 @@ def blend(means: Array, weights: Array, rarities: Array, share: float) -> None:
 
 @entry_kernel
 def replay(
-    values: Values, rarities: Array, likeness: Array, settings: Array, generator: Array, runs: int
-) -> None:
+    values: Values, network: Network, rarities: Array, likeness: Array,
+    settings: Array, generator: Array, runs: int,
+) -> None:  # fmt: skip
     """Learn backwards along runs of steps, chosen at random but mostly recent.
 
     `likeness` gives the share of each action's lessons that each other takes. It may be empty.
@@ -94,14 +96,15 @@ def replay(
         age = int(held * uniform(generator) ** _RECENCY)
         newest = count - 1 - age
         oldest = max(newest - _RUN, count - held)
-        _replay_run(values, rarities, likeness, settings[0], newest, oldest)
+        _replay_run(values, network, rarities, likeness, settings[0], newest, oldest)
 
 
 @kernel
 def _replay_run(
-    values: Values, rarities: Array, likeness: Array, settings: Record, newest: int, oldest: int
-) -> None:
-    onward = 0.0
+    values: Values, network: Network, rarities: Array, likeness: Array,
+    settings: Record, newest: int, oldest: int,
+) -> None:  # fmt: skip
+    onward, has_network = 0.0, len(network.vectors) > 0
     for time in range(newest, oldest - 1, -1):
         place = time % len(values.steps)
         step = values.steps[place]
@@ -111,13 +114,19 @@ def _replay_run(
             value += values.weights[feature]
             advantage += values.advantages[feature, step.action]
             rarity += rarities[feature]
+        if has_network:
+            value += hidden_value(network.vectors, features, network.sums)
         bonus = settings.novelty * rarity / max(len(features), 1)
         if time == newest or not step.has_sequel:
             onward = value + bonus
+            begin_returns(network)
             continue
         target = step.gain + step.discount * onward
         corrected = target - settings.off_policy_correction * advantage
         onward = settings.trace * corrected + (1 - settings.trace) * value + bonus
+        if has_network:
+            rates = settings.rate / rarity, settings.hidden_rate / rarity
+            learn_vectors(network, features, rarities, step, target - value, *rates)
         change = settings.rate * (target - value) / rarity
         correction = settings.advantage_rate * (target - value - advantage) / rarity
         for feature in features:

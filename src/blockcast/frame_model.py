@@ -159,6 +159,7 @@ class FrameModel(WorldModel[State], Stored):
         focused: bool = False,
         weights: NDArray[np.float32] | None = None,
         policy: NDArray[np.float32] | None = None,
+        features: bool = False,
     ) -> Rollouts:
         """Imagine many sequences of actions. Changes only `rng`.
 
@@ -173,8 +174,9 @@ class FrameModel(WorldModel[State], Stored):
             weights: a linear value function: one float32 for each of `num_features`.
             policy: linear scores, as (`num_features`, `num_actions`). Where a plan says −1, the
                 action with the best score is taken.
+            features: list those of each imagined state, for values that are not linear.
         """
-        batch = make_batch(plans, self._num_actions, self.num_features, weights, policy)
+        batch = make_batch(plans, self._num_actions, self.num_features, weights, policy, features)
         kind = self._choose_kind(rng, coherent)
         if focused:
             self._check_objects("focused=True")

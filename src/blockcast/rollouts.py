@@ -148,9 +148,8 @@ class Dreamer(ABC, Generic[State]):
 
         names = "action", "mean_reward", "mean_sign", "end_chance", "value"
         actions, rewards, signs, end_chances, values = (steps[name] for name in names)
-        return Rollouts(
-            actions, rewards, signs, end_chances, values, last_state, steps["uncertainty"]
-        )
+        extras = steps["uncertainty"], batch.features
+        return Rollouts(actions, rewards, signs, end_chances, values, last_state, *extras)
 
     def _begin(self, state: State, kind: int, rng: np.random.Generator | None) -> Stepper:
         if kind not in self._steppers:
@@ -175,7 +174,8 @@ def _seeds(plans: Array, generator: Array) -> Array:
 @hot_kernel
 def _follow_plans(
     stepper: Stepper, journal: _Journal, kind: int, seeds: Array,
-    plans: Array, weights: Array, policy: Array, steps: Array, ends: Array, first: int,
+    plans: Array, weights: Array, policy: Array, features: Array,
+    steps: Array, ends: Array, first: int,
 ) -> int:  # fmt: skip
     """Fill in the steps of the plans from `first` on, and where each one's notes end.
 
@@ -186,22 +186,25 @@ def _follow_plans(
         for index in span(0, region.words):
             copy[index] = words[index]
     used, count, horizon = 0, 0, plans.shape[1]
+    describes = len(weights) > 0 or features.shape[2] > 0
     for plan in range(first, len(plans)):
         if len(seeds):
             stepper.generator[0] = seeds[plan]
         for depth in range(horizon):
             action = signed(plans[plan, depth])
             if action == ASK_POLICY:
-                if depth == 0 or not len(weights):
+                if depth == 0 or not describes:
                     count = call(stepper.describe)
                 action = _best_action(journal.scores, stepper.features[:count], policy)
             call(stepper.step, action, kind)
             steps[plan, depth] = stepper.outcome[0]
             steps[plan, depth].action, value = action, np.float32(0)
-            if len(weights):
+            if describes:
                 count = call(stepper.describe)
-                for feature in stepper.features[:count]:
-                    value += weights[feature]
+            for feature in stepper.features[: count if len(weights) else 0]:
+                value += weights[feature]
+            for index in span(0, min(count, features.shape[2])):
+                features[plan, depth, index] = stepper.features[index]
             steps[plan, depth].value = value
         ends[plan] = used = _note_and_restore(journal, used)
         if used >= _PIECE or (plan + 1 - first) * horizon >= _PIECE_STEPS:

@@ -38,6 +38,8 @@ class Rollouts:
     values: NDArray[np.float64]  # of the state after each step, or zeros without `weights`
     _last_state: Callable[[int], Any] = field(repr=False)
     uncertainty: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))  # in bits
+    # Of the state after each step, if they were asked for: a last axis, padded with −1.
+    features: NDArray[np.int32] = field(default_factory=lambda: np.zeros(0, np.int32), repr=False)
 
     def __post_init__(self) -> None:
         if not self.uncertainty.size:  # the model does not say

@@ -8,6 +8,7 @@ from blockcast import SpriteModel
 from blockcast.kernels.arrays import settings_of
 from blockcast_agents import ValueAgent, train
 from blockcast_agents.likeness import NO_LIKENESS
+from blockcast_agents.network import make_network
 from blockcast_agents.value_config import ValueConfig
 from blockcast_agents.values import blend, make_values, replay, visit
 from tests.helpers import GOLDEN, patch_config
@@ -43,7 +44,7 @@ def test_replay_matches_its_equations(likeness):
     config = ValueConfig(
         rate=0.2, advantage_rate=0.1, novelty=0.3, trace=0.8, off_policy_correction=0.4
     )
-    replay(values, rarities, likeness, settings_of(config), from_the_newest, 1)
+    replay(values, make_network(0), rarities, likeness, settings_of(config), from_the_newest, 1)
     assert values.weights == pytest.approx(weights, abs=1e-5)
     assert values.advantages == pytest.approx(advantages, abs=1e-5)
 

@@ -47,6 +47,16 @@ def test_the_cache_is_used_until_a_callee_in_another_file_changes(package):
     assert ask(package) == [b"2", b"0"]
 
 
+def test_a_callee_in_a_sister_package_counts_too(package):
+    sister = package.with_name("blockcast_sister")
+    sister.mkdir()
+    (sister / "caller.py").write_text(CALLER.replace("blockcast.callee", "blockcast_sister.callee"))
+    (package / "caller.py").write_text("from blockcast_sister.caller import ask")
+    for answer in "12":
+        (sister / "callee.py").write_text(CALLEE.format(answer))
+        assert ask(package) == [answer.encode(), b"0"]
+
+
 def test_an_edit_recompiles_only_what_it_can_reach_and_leaves_no_stale_files(package):
     def cached_files():
         return {path.name for path in package.rglob("*.kernel")}

@@ -23,7 +23,7 @@ from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from blockcast([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from (blockcast\w*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # A docstring, another string, or a comment. Parsing the source would slow every start.
 _PROSE = re.compile(
     r'''^ *"""[\s\S]*?"""$|("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')|#.*''',
@@ -76,7 +76,7 @@ class KernelCache:
 
 @functools.cache
 def source_digest(path: Path) -> str:
-    """Of the code in a file, and in all the core's modules that it can reach."""
+    """Of the code in a file, and in all that it can reach in its own package and the core."""
     reached, waiting = {path}, [path]
     while waiting:
         new = _imported_files(waiting.pop()) - reached
@@ -110,8 +110,11 @@ def _digest(text: str) -> str:
 @functools.cache
 def _imported_files(path: Path) -> set[Path]:
     files = set()
-    for module, names in _IMPORT.findall(_code(path)):
-        place = _PACKAGE.joinpath(*module.split("."))
+    roots = {folder.name: folder for folder in reversed(path.parents)} | {"blockcast": _PACKAGE}
+    for package, module, names in _IMPORT.findall(_code(path)):
+        if package not in roots:
+            continue
+        place = roots[package].joinpath(*module.split("."))
         if place.is_dir():
             files |= {place / f"{name}.py" for name in re.findall(r"\w+", names)}
         else:

@@ -85,7 +85,7 @@ _OMITTED: dict[str, Json] = {
     "ValueConfig": {
         "focused": False, "steps_a_plan": 1, "trace": 0.7, "off_policy_correction": 0.0,
         "action_sharing": 0.0, "last_discount": 0.97, "reward_power": 0.0, "variety": 0.0,
-        "hold": 2, "advantage_weight": 3.0,
+        "hold": 2, "advantage_weight": 3.0, "hidden_rate": 0.0,
     },
     "Protocol": {"merge_flicker": False, "mode": None, "difficulty": None, "no_op_frames": 0},
     "ModelTrial": {
