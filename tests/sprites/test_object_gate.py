@@ -91,3 +91,16 @@ def test_edits_that_take_turns_keep_their_rate_in_dreams():
     models = [watcher_of_lamps(0.02, seed) for seed in range(8)]
     assert times_counted(models[0]) < 0.7 * times_counted(watcher_of_lamps(0.02, 0, edits=1000))
     assert np.mean([dreamt_rate(model) for model in models]) == pytest.approx(0.02, rel=0.3)
+
+
+def test_coherent_draws_consider_rare_edits_by_turns_and_keep_the_rate_of_true_samples():
+    model = watcher_of_lamps(0.008, 0)
+    lit, plans = model.render(model.state)[8::16, ::16], np.zeros((4000, 1), int)
+    rates, doubts = {}, {}
+    for coherent in True, False:
+        rollout = model.rollout(model.state, plans, np.random.default_rng(0), coherent=coherent)
+        frames = np.array([model.render(rollout.last_state(plan)) for plan in range(len(plans))])
+        rates[coherent] = np.mean(frames[:, 8::16, ::16] != lit)
+        doubts[coherent] = len(np.unique(rollout.uncertainty))
+    assert rates[True] == pytest.approx(rates[False], rel=0.15)
+    assert doubts[True] > 10 * doubts[False]  # since each draw asked about other edits

@@ -11,7 +11,7 @@ import numpy as np
 
 from blockcast.kernels.arrays import Contents, aligned_zeros, fields
 from blockcast.kernels.compiled import Array, Record, kernel, large_kernel, signed, span
-from blockcast.kernels.intrinsics import prefetch
+from blockcast.kernels.intrinsics import add_scaled_row, prefetch
 from blockcast.kernels.random import uniform
 from blockcast.kernels.structs import Struct
 
@@ -130,8 +130,10 @@ def _add_weights(outcomes: Outcomes, features: Array, first: int) -> None:
     for feature in features:
         prefetch(weights, signed(feature & mask) * (_ROW - first))
     for feature in features:
-        for column in span(first, _ROW):
-            outcomes.chances[column] += weights[feature & mask, column - np.uint64(first)]
+        if first == 0:
+            add_scaled_row(outcomes.chances, 0, weights, signed(feature & mask), np.float32(1))
+        else:
+            outcomes.chances[END] += weights[feature & mask, 0]
 
 
 @kernel

@@ -4,9 +4,7 @@ It never reads the blocks. So on known steps it can list a frame's hypotheses, l
 go on, while the blocks paint those lists and code the frame. The losses are exactly the same.
 """
 
-import itertools
 import queue
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -34,7 +32,7 @@ from blockcast.sprites.layer import ObjectLayer
 from blockcast.sprites.tracking.tracker import LEARNING
 
 # Each return to Python may wait for the other thread, so steps go in chunks.
-_CHUNK_STEPS, _CHUNKS_AHEAD = 5, 4
+_CHUNK_STEPS, _CHUNKS = 8, 6
 _STEP = fields(action=np.int64, reward=np.float64, ended=np.int64, bits=np.float64)
 
 
@@ -69,7 +67,7 @@ class _Painter(Struct):
     code_frame: Callback
 
 
-_Queue = queue.Queue[tuple[Sequence[KnownStep], _Chunk] | None]
+_Queue = queue.SimpleQueue[tuple[Sequence[KnownStep], _Chunk] | None]
 
 
 class Lookahead:
@@ -82,57 +80,63 @@ class Lookahead:
         self._lister = _Lister(lister, layer, Callback(begin_frame, lister), layer.follower())
         self._painter = _Painter(painter, coder, outcomes, cascade.frame_callback(coder))
         parts = np.zeros((), _STEP), layer.frame, make_room_for_lists(painter), coder.block_bits
-        # Two more than the queue holds, since each thread has one in hand.
         self._chunks = [
-            _Chunk(*(np.stack([part] * _CHUNK_STEPS) for part in parts))
-            for _ in range(_CHUNKS_AHEAD + 2)
+            _Chunk(*(np.stack([part] * _CHUNK_STEPS) for part in parts)) for _ in range(_CHUNKS)
         ]
         # Compiled here, where Ctrl-C can stop it.
         _list_chunk(self._lister, self._chunks[0], 0, True)
         _paint_chunk(self._painter, self._chunks[0], 0)
 
     def run(self, steps: Sequence[KnownStep], note_loss: NoteLoss) -> None:
-        """Signals reach neither thread, so after Ctrl-C both layers stand at the same step."""
-        listed, stop = _Queue(_CHUNKS_AHEAD), threading.Event()
+        """This thread fills chunks, and the other two finish all that it has filled.
+
+        Signals reach neither of them, so after Ctrl-C both layers stand at the same step.
+        """
+        free, filled, listed = queue.SimpleQueue[_Chunk | None](), _Queue(), _Queue()
+        for spare in self._chunks:
+            free.put(spare)
         with ThreadPoolExecutor(2) as pool:
             try:
-                painting = pool.submit(self._paint, listed, note_loss, stop)
-                for job in pool.submit(self._list, steps, listed, stop), painting:
-                    job.result()
+                jobs = [
+                    pool.submit(self._list, filled, listed),
+                    pool.submit(self._paint, listed, free, note_loss),
+                ]
+                firsts = range(0, len(steps), _CHUNK_STEPS)
+                for first, chunk in zip(firsts, iter(free.get, None), strict=False):
+                    own = steps[first : first + _CHUNK_STEPS]
+                    for index, known in enumerate(own):
+                        chunk.steps[index] = known.action, known.reward, known.ended, 0.0
+                        chunk.frames[index] = known.frame.reshape(chunk.frames.shape[1:])
+                    filled.put((own, chunk))
             finally:
-                stop.set()
+                filled.put(None)
+        for job in jobs:
+            job.result()
 
-    def _list(self, steps: Sequence[KnownStep], listed: _Queue, stop: threading.Event) -> None:
-        firsts = range(0, len(steps), _CHUNK_STEPS)
+    def _list(self, filled: _Queue, listed: _Queue) -> None:
         try:
-            for first, chunk in zip(firsts, itertools.cycle(self._chunks)):
-                if stop.is_set():
-                    break
-                own = steps[first : first + _CHUNK_STEPS]
-                for index, known in enumerate(own):
-                    chunk.steps[index] = known.action, known.reward, known.ended, 0.0
-                    chunk.frames[index] = known.frame.reshape(chunk.frames.shape[1:])
-                _list_chunk(self._lister, chunk, len(own), first == 0)
+            for number, (own, chunk) in enumerate(iter(filled.get, None)):
+                _list_chunk(self._lister, chunk, len(own), number == 0)
                 listed.put((own, chunk))
         finally:
             listed.put(None)
 
-    def _paint(self, listed: _Queue, note_loss: NoteLoss, stop: threading.Event) -> None:
-        jobs, waiting = self._painter.forecaster.jobs, iter(listed.get, None)
+    def _paint(
+        self, listed: _Queue, free: queue.SimpleQueue[_Chunk | None], note_loss: NoteLoss
+    ) -> None:
+        jobs = self._painter.forecaster.jobs
         jobs[0] = PAINTS
         try:
-            for own, chunk in waiting:
+            for own, chunk in iter(listed.get, None):
                 _paint_chunk(self._painter, chunk, len(own))
                 for scored in zip(
                     own, chunk.steps["bits"].tolist(), chunk.block_bits, strict=False
                 ):
                     note_loss(*scored)
-        except BaseException:
-            stop.set()
-            list(waiting)  # or the other thread would wait for room for ever
-            raise
+                free.put(chunk)
         finally:
             jobs[0] = LISTS | PAINTS
+            free.put(None)
 
 
 @hot_kernel

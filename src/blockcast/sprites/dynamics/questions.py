@@ -36,7 +36,7 @@ from blockcast.sprites.dynamics.variables import VARIABLES, read_scene
 from blockcast.sprites.world.camera import MOST_SHIFT
 from blockcast.sprites.world.repaints import Repaints
 from blockcast.sprites.world.shapes import Shapes
-from blockcast.sprites.world.state import COLOURS, World, since
+from blockcast.sprites.world.state import COLOURS, SCREEN, World
 from blockcast.sprites.world.transition import Catalogue
 
 LEARN = -1  # as a mode, in place of a kind of imagined step
@@ -194,9 +194,11 @@ def begin_questions(questions: Questions, world: World) -> None:
     """No variable keeps a value from an earlier step, or from a forecast."""
     questions.values[:] = 0
     read_scene(questions.variables[0], world)
-    for colour, kin in enumerate(world.populations):
+    now = signed(world.objects[SCREEN].age)  # read once, so that the loop is vectorised
+    for colour in span(0, COLOURS):
+        kin = world.populations[colour]
         questions.kin[colour] = kin.count
-        questions.spells[colour] = since(world, kin.changed_at, _LONGEST_SPELL)
+        questions.spells[colour] = min(now - signed(kin.changed_at), _LONGEST_SPELL)
 
 
 @kernel

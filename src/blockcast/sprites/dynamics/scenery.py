@@ -21,9 +21,11 @@ from blockcast.mixing.count_table import (
     prefetch_counts,
     total_of,
 )
+from blockcast.rollouts import COHERENT_DRAW
 from blockcast.sprites.dynamics.answering import answer
 from blockcast.sprites.dynamics.groups import EDIT, NO_GROUP, TOUCHES
 from blockcast.sprites.dynamics.questions import LEARN, ROLES, Questions, address
+from blockcast.sprites.dynamics.rare_edits import draw_quiet_edit
 from blockcast.sprites.dynamics.sampling import is_turn_of_edit
 from blockcast.sprites.dynamics.variables import read_object
 from blockcast.sprites.dynamics.weighing import is_hopeless
@@ -161,6 +163,9 @@ def ask_about_edits(
             and not is_turn_of_edit(questions, edit, sizes.candidates)
         ):
             if truth:
+                _note_edit(dynamics, edit)
+        elif occasion == QUIET and questions.asking[0].mode == COHERENT_DRAW:
+            if draw_quiet_edit(questions, sizes.candidates):
                 _note_edit(dynamics, edit)
         elif answer(questions, EDIT, 0, truth) == 1:
             _note_edit(dynamics, edit)
