@@ -55,6 +55,36 @@ def test_a_reward_of_unsure_timing_comes_once():
     assert totals.count(1) > 90
 
 
+def miss_ball(model, loss, lost_at, waits):
+    for x in range(0, 44, 4):
+        model.update(0, ball_at(x))
+    for wait in range(waits):
+        model.update(0, np.zeros(SHAPE, np.uint8), *(loss if wait == lost_at else ()))
+    return model.state
+
+
+@pytest.mark.parametrize("loss", [(-2.0, False), (0.0, True)])
+def test_a_dream_that_has_skipped_a_loss_is_charged_once(loss):
+    model, rng = SpriteModel(SHAPE, 1), np.random.default_rng(0)
+    for balls in 200, 100:  # so that no dream outlasts the longest episode
+        model.reset(ball_at(0))
+        for _ in range(balls):
+            miss_ball(model, loss, rng.integers(3), 24)
+
+    def outcomes(state):
+        return [step[1:] for step in dream(model, state, 8, rng) if any(step[1:])]
+
+    charged = miss_ball(model, loss, 0, 4)
+    assert outcomes(charged) == []
+    miss_ball(model, loss, 0, 24)
+    skipped = miss_ball(model, loss, None, 4)
+    assert outcomes(skipped) == [loss]
+    assert model.imagine(skipped, 0, None)[1:] == (0.0, False)
+    model.state = skipped
+    model.observe(0, np.zeros(SHAPE, np.uint8))  # which may have hidden the loss
+    assert outcomes(model.state) == []
+
+
 def dying_slowly(rng):
     """Yields frames, actions and ends. A ball hits the avatar, which then fades for 24 steps."""
     while True:
@@ -83,6 +113,20 @@ def test_a_dream_that_strays_from_a_death_ends_there():
         model.state = states[-40]
         model._layer.world.setting["is_dying"] = is_dying
         assert next(dream(model, model._capture(), 1, rng))[2] == is_dying
+
+
+def test_only_a_coherent_draw_holds_to_a_death_of_unsure_length():
+    model, rng, states = SpriteModel(SHAPE, 3), np.random.default_rng(0), {}
+    for frame, action, time in itertools.islice(dying_slowly(np.random.default_rng(0)), 12_000):
+        if action is None:
+            model.reset(frame)
+            last = rng.integers(4, 23)
+        elif time <= last:
+            model.update(action, frame, 0.0, bool(time == last))
+            states[time] = model.state
+    for draws in rng, None:
+        model.imagine(states[1], 0, draws, coherent=draws is not None)
+        assert model._layer_dreamer.layer.world.setting["is_dying"] == (draws is not None)
 
 
 def test_episodes_that_are_left_unfinished_do_not_make_an_end_seem_near():

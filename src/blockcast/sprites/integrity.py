@@ -67,6 +67,7 @@ def check_parts(
     check_count_mixer(dynamics.questions.mixer)
     check_outcomes(dynamics.outcomes.hindsight)
     check_outcomes(dynamics.outcomes.foresight)
+    check_outcomes(dynamics.outcomes.aftermath.regression)
     dying = dynamics.outcomes.dying
     check_outcomes(dying.delays)
     require_range(dying.recent["count"], 0, len(dying.lengths), "number of recent steps")

@@ -49,6 +49,7 @@ from blockcast.sprites.world.repaints import make_repaints
 from blockcast.sprites.world.scene import AVATAR
 from blockcast.sprites.world.shapes import make_shapes, paint_objects
 from blockcast.sprites.world.state import (
+    AFTERMATH,
     AVATAR_SLOT,
     HEAD,
     OBJECT,
@@ -266,6 +267,7 @@ def see(watcher: Watcher, action: int, mode: int) -> None:
         call(watcher.step, action, LEARN)
     else:
         world.setting[0].misses_rewards = action != NO_ACTION
+        world.setting[0].grace = AFTERMATH  # a loss may have come unseen
         advance_objects(world, events, catalogue, action)
         advance_scenery(world, events, catalogue)
 

@@ -19,6 +19,7 @@ _MEMBERS_SINCE = {
     "habitat/crowds": 5,
     "outcomes/limits": 5,
     "outcomes/dying/": 5,
+    "outcomes/aftermath": 5,
     "objects/tracker/pieces/": 5,
     "objects/tracker/anchors/": 5,
 }

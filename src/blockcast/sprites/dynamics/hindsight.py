@@ -10,6 +10,7 @@ from blockcast.sprites.world.edits import Edits
 from blockcast.sprites.world.scene import AVATAR, BYSTANDER, gap
 from blockcast.sprites.world.state import AVATAR_SLOT, SCREEN, World, since
 
+MOST_OF_SITUATION = 24  # features
 _MOST_AT_ONCE = 16
 _NEAR = 6  # pixels between boxes
 _LATELY, _LONGEST_AFTERMATH = 8, 40  # steps
@@ -26,11 +27,14 @@ _TIME, _OWN, _GONE, _PAIR, _OVER = _TIMES[0], _AVATAR[0], _VANISHED[0], _CONTACT
 
 
 @large_kernel
-def describe_situation(world: World, variables: Record, out: Array) -> int:
-    """The scene's timers and the avatar, once objects have moved. Counts the features."""
+def describe_situation(world: World, variables: Record, out: Array, sees_rewards: bool) -> int:
+    """The scene's timers and the avatar, once objects have moved. Counts the features.
+
+    Unless it `sees_rewards`, they do not tell whether one has come since an object vanished.
+    """
     count = describe_times(variables, out, 0)
     if variables.lost and variables.since_loss < _LONGEST_AFTERMATH:
-        count = _describe_loss(world, variables, out, count)
+        count = _describe_loss(world, variables, out, count, sees_rewards)
     if variables.avatar_pose:
         count = _describe_avatar(world.objects[AVATAR_SLOT], variables, out, count)
     return count
@@ -82,10 +86,10 @@ def describe_times(now: Record, out: Array, count: int) -> int:
 
 
 @kernel
-def _describe_loss(world: World, now: Record, out: Array, count: int) -> int:
+def _describe_loss(world: World, now: Record, out: Array, count: int, sees_rewards: bool) -> int:
     """Where the last object vanished, and whether a reward has come since."""
     last = world.setting[0]
-    is_paid = since(world, last.rewarded_at, _LONGEST_AFTERMATH) <= now.since_loss
+    is_paid = sees_rewards and since(world, last.rewarded_at, _LONGEST_AFTERMATH) <= now.since_loss
     time, colour = 2 * now.since_loss + is_paid, last.lost_colour
     x, y = signed(last.lost_x), signed(last.lost_y)
     across, down = last.lost_vx > 0, last.lost_vy > 0

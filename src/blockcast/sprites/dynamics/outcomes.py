@@ -21,7 +21,13 @@ from blockcast.mixing.outcomes import (
     make_outcomes,
     predict_outcome,
 )
-from blockcast.rollouts import LIKELIEST_STEP, TRUE_SAMPLE
+from blockcast.rollouts import COHERENT_DRAW, LIKELIEST_STEP, TRUE_SAMPLE
+from blockcast.sprites.dynamics.aftermath import (
+    Aftermath,
+    charge_skipped_loss,
+    learn_aftermath,
+    make_aftermath,
+)
 from blockcast.sprites.dynamics.dying import Dying, has_strayed, learn_dying, make_dying
 from blockcast.sprites.dynamics.foresight import describe_approaches
 from blockcast.sprites.dynamics.groups import AVATARS, COLLISION, FORESIGHT, HINDSIGHT
@@ -52,6 +58,7 @@ class OutcomeModel(Struct):
     foresight: Outcomes
     limits: Array
     dying: Dying
+    aftermath: Aftermath
     # Scratch space, for the features of each.
     events: Array
     before: Array
@@ -63,6 +70,7 @@ class OutcomeModel(Struct):
         yield from named("foresight", self.foresight.contents())
         yield "limits", self.limits
         yield from named("dying", self.dying.contents())
+        yield "aftermath", self.aftermath.regression.weights
 
 
 def make_outcome_model(memory: int) -> OutcomeModel:
@@ -71,6 +79,7 @@ def make_outcome_model(memory: int) -> OutcomeModel:
         make_outcomes(memory // 2),
         make_limits(),
         make_dying(memory // 32),
+        make_aftermath(memory // 64),
         np.zeros(2 * _MOST_FEATURES, np.uint32),
         np.zeros(_MOST_FEATURES, np.uint32),
         record(_SIZES),
@@ -104,7 +113,7 @@ def describe_step(
     variables, features, before = questions.variables[0], model.events, model.before
     _turn_to_avatar(questions, world, events, signed(world.objects[SCREEN].action) - 1)
     sizes = model.sizes[0]
-    sizes.situation = count = describe_situation(world, variables, features)
+    sizes.situation = count = describe_situation(world, variables, features, True)
     count += _describe_chances(model, questions, HINDSIGHT, features[count:])
     count = describe_events(world, scenery, edits, features[:_MOST_FEATURES], count)
     for index in range(sizes.before):
@@ -148,12 +157,12 @@ def learn_last_outcome(
     learn_outcome(model.hindsight, model.events[: sizes.events], reward, ended)
     learn_outcome(model.foresight, model.before[: sizes.before], reward, ended)
     learn_dying(model.dying, world, model.events[: sizes.situation], ended)
+    learn_aftermath(model.aftermath, world, questions.variables[0])
 
 
 @large_kernel
-def imagine_outcome(
-    step: Record, model: OutcomeModel, world: World, generator: Array, mode: int
-) -> None:
+def imagine_outcome(step: Record, model: OutcomeModel, questions: Questions, world: World) -> None:
+    generator, mode = questions.generator, questions.asking[0].mode
     sizes, chances, others = model.sizes[0], model.hindsight.chances, model.foresight.chances
     reward, sign = predict_outcome(model.hindsight, model.events[: sizes.events])
     other_reward, other_sign = predict_outcome(model.foresight, model.before[: sizes.before])
@@ -163,11 +172,16 @@ def imagine_outcome(
         chances[index] = (chances[index] + others[index]) / 2
     luck = generator[: 0 if mode == LIKELIEST_STEP else 1]
     step.reward, step.terminated = draw_outcome(model.hindsight, luck)
+    situation = model.events[: sizes.situation]
+    if mode == COHERENT_DRAW:
+        charge_skipped_loss(
+            step, model.aftermath, world, questions.variables[0], model.hindsight.sizes
+        )
     add_reward(world, step.reward)
     at_limit = chance_at_limit(model.limits, world)
     if at_limit > 0:
         step.end_chance += (1 - step.end_chance) * at_limit
         step.terminated |= mode == LIKELIEST_STEP or uniform(generator) < at_limit
-    if mode != TRUE_SAMPLE and has_strayed(model.dying, world, model.events[: sizes.situation]):
+    if mode != TRUE_SAMPLE and has_strayed(model.dying, world, situation, mode == COHERENT_DRAW):
         step.end_chance, step.terminated = 1.0, True
     world.setting[0].is_dying *= not step.terminated

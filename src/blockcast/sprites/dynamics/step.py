@@ -10,6 +10,7 @@ from blockcast.kernels.structs import Struct
 from blockcast.mixing.outcomes import STEP
 from blockcast.rollouts import FOCUSED_STEP
 from blockcast.sprites.config import SpriteConfig
+from blockcast.sprites.dynamics.aftermath import note_outcome
 from blockcast.sprites.dynamics.focus import find_cells_in_focus
 from blockcast.sprites.dynamics.limits import add_reward, chance_at_limit, learn_limits
 from blockcast.sprites.dynamics.objects import ask_about_objects
@@ -135,8 +136,8 @@ def take_step(
         learn_limits(dynamics.outcomes.limits, world, outcome.terminated)
         learn_salience(questions.pairs, world)
     else:
-        kind = questions.asking[0].mode
-        imagine_outcome(outcome, dynamics.outcomes, world, questions.generator, kind)
+        imagine_outcome(outcome, dynamics.outcomes, questions, world)
+    note_outcome(world, outcome.reward, outcome.terminated)
     variables.outcome = combine(float_to_bits(outcome.reward), outcome.terminated)
     setting = world.setting[0]
     variables.gains = -1 if setting.misses_rewards else float_to_bits(setting.gains)

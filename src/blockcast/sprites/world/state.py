@@ -20,6 +20,7 @@ MOST_EDITS = 48  # in one step
 SCREEN = 0  # the first slot of a scene, whose move is the camera's
 AVATAR_SLOT = 1
 COLOURS = 256
+AFTERMATH = 10  # steps after a loss: see `dynamics/aftermath.py`
 _LONGEST_MOVE = 127  # that an object's record can hold
 
 OBJECT = fields(
@@ -97,9 +98,9 @@ SETTING = fields(
     misses_rewards=np.int32,  # 1 once a step has been observed, which gives none
     rewarded_at=np.int32,
     is_dying=np.int16,  # in a dream: see `dynamics/dying.py`
+    grace=np.uint8,  # steps until a dream can be charged for a skipped loss
     # The last object to vanish, as it was last seen.
     lost_colour=np.uint8,
-    unused=np.uint8,
     lost_vx=np.int8,
     lost_vy=np.int8,
     lost_x=np.uint8,
