@@ -5,6 +5,7 @@ import pytest
 
 from blockcast import SpriteModel
 from blockcast.kernels.compiled import entry_kernel
+from blockcast.sprites.dynamics.aftermath import note_outcome
 from blockcast.sprites.dynamics.limits import add_reward
 from blockcast.sprites.dynamics.scenery import list_candidates
 from blockcast.sprites.world import transition
@@ -17,12 +18,13 @@ SCROLLING = "riverraid", "crazy_climber", "road_runner"
 
 
 @entry_kernel
-def apply_events(layer, action, reward):
+def apply_events(layer, action, reward, ended):
     """Says how many edits a dream could choose from."""
     transition.advance_camera(layer.world, layer.events, layer.catalogue)
     transition.advance_repaint(layer.world, layer.events, layer.catalogue)
     transition.advance_objects(layer.world, layer.events, layer.catalogue, action)
     add_reward(layer.world, reward)
+    note_outcome(layer.world, reward, ended)
     scenery = layer.dynamics.scenery
     list_candidates(scenery, layer.world, layer.catalogue.edits, scenery.is_live)
     transition.advance_scenery(layer.world, layer.events, layer.catalogue)
@@ -39,7 +41,7 @@ def test_the_trackers_events_give_its_next_scene_and_the_frame(game):
         if before is None:
             continue
         dream, events = model._open(before), model._layer.events
-        count = apply_events(dream, step.action, float(step.reward))
+        count = apply_events(dream, step.action, float(step.reward), step.terminated)
         listed = dream.dynamics.scenery.candidates["edit"][:count]
         # A room is only remembered from real play, which then learns its number.
         for name in "room", "last_room":

@@ -83,7 +83,8 @@ def has_strayed(dying: Dying, world: World, features: Array, is_drawn: bool) -> 
     if was_dying:
         setting.is_dying = max(surest, later * is_drawn) > _STRAYED
     else:
-        is_likely = soon > _LIKELY_SOON or later > _LIKELY_LATER
+        # Just after a loss, the rest of its animation would be taken for another.
+        is_likely = not setting.grace and (soon > _LIKELY_SOON or later > _LIKELY_LATER)
         setting.is_dying = surest > _SURE or (is_drawn and is_likely)
     return bool(was_dying and not setting.is_dying)
 

@@ -79,7 +79,7 @@ def make_outcome_model(memory: int) -> OutcomeModel:
         make_outcomes(memory // 2),
         make_limits(),
         make_dying(memory // 32),
-        make_aftermath(memory // 64),
+        make_aftermath(memory // 256),
         np.zeros(2 * _MOST_FEATURES, np.uint32),
         np.zeros(_MOST_FEATURES, np.uint32),
         record(_SIZES),
