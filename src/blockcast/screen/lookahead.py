@@ -108,10 +108,11 @@ class Lookahead:
                         chunk.steps[index] = known.action, known.reward, known.ended, 0.0
                         chunk.frames[index] = known.frame.reshape(chunk.frames.shape[1:])
                     filled.put((own, chunk))
+                filled.put(None)
+                for job in jobs:  # here, so that the pool still waits after Ctrl-C
+                    job.result()
             finally:
                 filled.put(None)
-        for job in jobs:
-            job.result()
 
     def _list(self, filled: _Queue, listed: _Queue) -> None:
         try:
