@@ -3,6 +3,7 @@
 import pickle
 import signal
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -60,18 +61,20 @@ def test_a_bad_step_is_refused_before_any_is_learned():
     assert contents(model) == contents(untouched)
 
 
-def test_after_an_interrupt_both_layers_stand_at_the_same_step():
+@pytest.mark.parametrize("moment", [30, 499])
+def test_after_an_interrupt_both_layers_stand_at_the_same_step(moment):
     first, *steps = helpers.play("riverraid", 500)
     (one, many), losses = twins(first.frame), []
 
     def note(bits, _):
         losses.append(bits)
-        if len(losses) == 30:
+        if len(losses) == moment:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.05)  # in which a caller that did not wait would get away
 
     with pytest.raises(KeyboardInterrupt):
         many._update_each(zip(*given(steps), strict=True), note)
-    assert 30 <= len(losses) < len(steps)
+    assert moment < len(losses) <= moment + 60
     assert helpers.learn(one, steps[: len(losses)]) == losses
     assert contents(many) == contents(one)
 
