@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from blockcast import PRESETS, SpriteModel
+from blockcast.sprites.world import shapes
 from scripts.config_changes import changed
 
 SHAPE = (64, 160)
@@ -40,6 +41,18 @@ def test_a_stack_of_colours_stays_one_object_though_each_colour_has_travelled_fa
         frame[30:36, other : other + 8] = np.arange(20, 26)[[0, 2, 4, 1, 3, 5], None]
 
     assert counts(watch(draw, 700)[1][-100:]) == {2}
+
+
+def test_an_object_that_never_repeats_a_shape_lasts_until_the_table_is_nearly_full(monkeypatch):
+    def draw(frame, time):
+        x = 10 + 2 * to_and_fro(time, 60)
+        frame[20:28, x : x + 8] = 7
+        frame[22:26, x + 1 : x + 7] = 7 * np.random.default_rng(time).integers(2, size=(4, 6))
+
+    monkeypatch.setattr(shapes, "MAX_SHAPES", 256)
+    seen = watch(draw, 230)[1]
+    assert len({tuple(thing.id for thing in objects) for objects in seen[20:]}) == 1
+    assert counts(seen[20:]) == {1}
 
 
 def test_objects_that_are_mostly_alone_stay_two_when_they_touch():

@@ -68,6 +68,7 @@ FROZEN, ADDING, LEARNING = range(3)
 _KINSHIP = 0.4  # the share of a kind's births that must be beside the parent's colour
 _LINEAGES = 1 << 12
 _WELL_KNOWN = 32  # sightings of a shape
+_LASTING = 32  # an object's age, in steps
 _STEPS_A_RENEWAL = 32  # of the camera's bands
 _EVERY_STEP_UNTIL, _ONE_STEP_IN = 256, 4  # how often stays are counted, and scrolls sought
 
@@ -252,7 +253,7 @@ def _find_place(
     blob = tracker.blobs.entries[index]
     if tracker.rules[0].keeps_colour and blob.colours >> hue_of(thing.colour) & 1:
         blob.colour = thing.colour
-    shape = _find_or_add(tracker, shapes, index, mode)
+    shape = _find_or_add(tracker, shapes, index, mode, thing.age >= _LASTING)
     if shape == NO_SHAPE and mode != FROZEN:  # the table has no room
         blob.width = 0
         return
@@ -288,12 +289,12 @@ def _revise_anchors(
 
 
 @large_kernel
-def _find_or_add(tracker: Tracker, shapes: Shapes, index: int, mode: int) -> int:
-    blobs = tracker.blobs
+def _find_or_add(tracker: Tracker, shapes: Shapes, index: int, mode: int, is_lasting: bool) -> int:
+    blobs, frame = tracker.blobs, tracker.foreground.frame
     shape = find_shape(shapes, blobs.entries[index].hash)
     if shape != NO_SHAPE or mode == FROZEN:
         return shape
-    return add_shape(shapes, blobs.entries[index], blobs.rows[index], tracker.foreground.frame)
+    return add_shape(shapes, blobs.entries[index], blobs.rows[index], frame, is_lasting)
 
 
 @large_kernel
@@ -307,7 +308,7 @@ def _find_births(tracker: Tracker, world: World, shapes: Shapes, events: Events,
         has_room = count < room_for_births(world) and not (
             is_crowded and blob.area <= rules.speck_area
         )
-        shape = _find_or_add(tracker, shapes, index, mode if has_room else FROZEN)
+        shape = _find_or_add(tracker, shapes, index, mode if has_room else FROZEN, False)
         if has_room and shape != NO_SHAPE:
             parent, place = _find_parent(tracker, world, blob, mode == LEARNING), count
             while place and births[place - 1].parent > parent:

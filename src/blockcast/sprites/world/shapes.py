@@ -12,7 +12,9 @@ from blockcast.sprites.world.scene import MAX_SHAPES, NO_SHAPE
 # Stored.
 OFTEN_SEEN = 6  # sightings that make a shape a pose
 _MEAN_HEIGHT, _MEAN_AREA = 12, 128
-_CHOOSY_PAST = 0.5  # of the table. Then a shape must be seen twice, since most never recur
+# Past this share of the table, a shape must be seen twice, since most never recur. An object that
+# has lasted is spared for longer: turned away, it would break into scenery and fragments.
+_CHOOSY_PAST, _CHOOSY_PAST_IF_LASTING = 0.5, 0.95
 
 SHAPE = fields(
     hash=np.uint64,
@@ -75,7 +77,7 @@ def find_shape(shapes: Shapes, shape_hash: Hash) -> int:
 
 
 @large_kernel
-def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
+def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array, is_lasting: bool) -> int:
     """The new shape's number, or NO_SHAPE if it has no room. Its anchor is its middle."""
     sizes, width, height = shapes.sizes[0], signed(blob.width), signed(blob.height)
     if (
@@ -91,7 +93,8 @@ def add_shape(shapes: Shapes, blob: Record, rows: Array, frame: Array) -> int:
         sizes.rows / len(shapes.rows),
         sizes.pixels / len(shapes.pixels),
     )
-    if share > _CHOOSY_PAST and shapes.glimpsed[home] != np.uint32(blob.hash):
+    is_choosy = share > (_CHOOSY_PAST_IF_LASTING if is_lasting else _CHOOSY_PAST)
+    if is_choosy and shapes.glimpsed[home] != np.uint32(blob.hash):
         shapes.glimpsed[home] = blob.hash
         return NO_SHAPE
     entry = shapes.entries[shape]
