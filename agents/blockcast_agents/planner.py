@@ -95,11 +95,12 @@ class Planner(Agent):
         self._stuck, self._hold_for = False, 0
 
     def act(self) -> int:
-        if self.learning and self._hold_for == 0 and self.rng.random() < self._exploration():
+        chance = self._exploration()
+        if chance and self._hold_for == 0 and self.rng.random() < chance:
             # Held actions reach places that dithering never does (Dabney et al., 2021).
             self._held_action = int(self.rng.integers(self.num_actions))
             self._hold_for = min(self.rng.zipf(2), _LONGEST_HOLD)
-        if self.learning and self._hold_for:
+        if chance and self._hold_for:
             self._hold_for -= 1
             return self._held_action
         return int(self.rng.integers(self.num_actions)) if self._stuck else self._plan()
@@ -160,7 +161,7 @@ class Planner(Agent):
 
     def _exploration(self) -> float:
         """The chance of starting to hold a random action."""
-        return 1.0
+        return float(self.learning)
 
     def _discount(self) -> float:
         return DISCOUNT

@@ -28,6 +28,8 @@ _RANDOM_STEPS = 3000
 _MOST_RANDOM_STEPS = 20_000  # while too few rewards have been found
 _ENOUGH_REWARDS = 5
 _FIRST_EXPLORATION = 0.1  # when random play ends; it then falls as 1 / steps
+# A drought has no reward and no end, for so many steps and so many of the usual waits for a reward.
+_DROUGHT_STEPS, _DROUGHT_WAITS = 200, 10
 _REPLAY_EVERY, _REPLAY_RUNS = 8, 12
 _AVERAGE_EVERY = 250
 _RISING_STEPS = 60_000  # over which the horizon grows, as in Schwarzer et al. (2023)
@@ -54,7 +56,7 @@ class ValueAgent(Planner):
             )
         whole_number("the value agent's number of actions", model.num_actions, 1, MAX_ACTIONS)
         self._features = np.zeros(0, np.uint32)
-        self._recording, self._steps_left = False, 0
+        self._recording, self._waited = False, 0
         horizons = np.arange(self.depth)
         self._horizon_weights = _HORIZON_DECAY**horizons / np.sum(_HORIZON_DECAY**horizons)
         with reserving(f"values for {model.num_actions:,} actions", "each action takes 4 MB"):
@@ -63,7 +65,7 @@ class ValueAgent(Planner):
             self._configure(ValueConfig(hidden_rate=0) if is_linear else ValueConfig())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"_is_focused": False, "_steps_left": 0} | state)
+        super().__setstate__({"_is_focused": False, "_waited": 0} | state)
         if "_config" not in state:
             self._configure(from_json(ValueConfig, FIRST_VALUES))
             self._plans, self._rarities[:] = state["_plans"], 1
@@ -72,7 +74,7 @@ class ValueAgent(Planner):
 
     def reset(self, frame: Frame) -> None:
         super().reset(frame)
-        self._plans[0], self._steps_left = ASK_POLICY, 0
+        self._plans[0], self._waited = ASK_POLICY, 0
         self._likeness = likeness_of_actions(self.model, self._config.action_sharing)
         self._features, self._recording = self.model.features(self.model.state), False
 
@@ -81,8 +83,7 @@ class ValueAgent(Planner):
     ) -> None:
         action = whole_number("action", action, 0, self.num_actions - 1)
         super().observe(action, frame, reward, terminated, life_lost)
-        is_on_plan = self._steps_left and action == self._plans[0, 0]
-        self._steps_left = self._steps_left - 1 if is_on_plan else 0
+        self._waited = 0 if reward or terminated or life_lost else self._waited + 1
         self._plans[0, :-1], self._plans[0, -1:] = self._plans[0, 1:], ASK_POLICY
         if self.learning and not self._recording:
             self._values.add_state(self._features)
@@ -138,8 +139,6 @@ class ValueAgent(Planner):
             replay(values, network, rarities, likeness, self._settings, generator, _REPLAY_RUNS)
 
     def _plan(self) -> int:
-        if self.learning and self._steps_left:
-            return int(self._plans[0, 0])
         # The latest weights are noisy, which explores well and plays badly.
         latest = self._values.weights, self._values.advantages
         weights, policy = latest if self.learning else self._means
@@ -155,7 +154,6 @@ class ValueAgent(Planner):
         scores = self._returns(rollouts) @ self._horizon_weights
         scores += self._config.advantage_weight * advantages[rollouts.actions[:, 0]]
         self._plans[0] = rollouts.actions[scores.argmax()]
-        self._steps_left = min(self._config.steps_a_plan, self.depth)
         return int(self._plans[0, 0])
 
     def _roll_out(self, plans: Array, weights: Array, policy: Array) -> Rollouts:
@@ -177,10 +175,16 @@ class ValueAgent(Planner):
         return self._gains.expected(rollouts)
 
     def _exploration(self) -> float:
-        searching = self._progress["rewards"] < _ENOUGH_REWARDS
-        if self.steps < (_MOST_RANDOM_STEPS if searching else _RANDOM_STEPS):
+        rewards, waited = int(self._progress["rewards"]), self._waited
+        # In a dead end every action has one value, and only a long hold may lead out of it.
+        is_drought = waited > _DROUGHT_STEPS and waited * rewards > _DROUGHT_WAITS * self.steps
+        least = self._config.drought_exploration * is_drought
+        if not self.learning:
+            return least
+        if self.steps < (_MOST_RANDOM_STEPS if rewards < _ENOUGH_REWARDS else _RANDOM_STEPS):
             return 1.0
-        return max(_FIRST_EXPLORATION * _RANDOM_STEPS / self.steps, self._config.least_exploration)
+        falling = _FIRST_EXPLORATION * _RANDOM_STEPS / self.steps
+        return max(falling, least, self._config.least_exploration)
 
     def _notes(self) -> dict[str, Any]:
         return super()._notes() | {"values": to_json(self._config)}

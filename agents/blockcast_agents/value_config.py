@@ -23,6 +23,7 @@ class ValueConfig(Config):
     novelty: float = 0.05  # a state's bonus, as a multiple of its features' mean 1 / √n
     averaging: float = 0.15  # play by the weights' mean over about this last share of learning
     least_exploration: float = 0.02
+    drought_exploration: float = 0.3  # when rewards have stopped coming, even with learning off
     candidates: int | None = 4  # how many of the policy's best actions get plans. None is all
     variety: float = 1.5  # the cost of likeness to an earlier candidate, in standard deviations
     hold: int = 3  # steps for which a plan keeps to its candidate
@@ -30,15 +31,14 @@ class ValueConfig(Config):
     advantage_weight: float = 4.0
     holds_throughout: bool = False  # each candidate also gets a plan that never lets go of it
     focused: bool = True  # rollouts attend to a few objects, if the model offers that
-    steps_a_plan: int = 2  # that are taken before planning again, while learning
 
     def __post_init__(self) -> None:
         check_bounds(self, 0, 1, "rate", "hidden_rate", "advantage_rate")
         check_bounds(self, 0, 1, "trace", "off_policy_correction")
         check_bounds(self, 0, 1, "action_sharing", "last_discount", "reward_power")
-        check_bounds(self, 0, 1, "novelty", "averaging", "least_exploration")
+        check_bounds(self, 0, 1, "novelty", "averaging")
+        check_bounds(self, 0, 1, "least_exploration", "drought_exploration")
         check_bounds(self, 0, _MOST_WEIGHT, "variety", "advantage_weight")
         whole_number("hold", self.hold, 1, MAX_DEPTH)
-        whole_number("steps_a_plan", self.steps_a_plan, 1, MAX_DEPTH)
         if self.candidates is not None and self.candidates < 1:
             raise ValueError(f"candidates must be at least 1, not {self.candidates}")

@@ -94,23 +94,6 @@ def test_the_horizon_doubles_during_learning_and_then_stays():
     assert horizons == pytest.approx([33.3, 47.1, 66.7, 66.7], abs=0.1)
 
 
-def test_while_learning_a_plan_serves_two_steps_unless_another_action_is_taken():
-    agent, frame, calls = ValueAgent(PerfectCorridorModel()), Corridor().reset()[0], []
-    rollout, agent._exploration = agent.model.rollout, lambda: 0.0
-    agent.model.rollout = lambda *given, **heads: calls.append(1) or rollout(*given, **heads)
-
-    def plans_made(obeys):
-        calls.clear()
-        agent.reset(frame)
-        for _ in range(6):
-            agent.observe((agent.act() + (not obeys)) % 3, frame, 0.0, False)
-        return len(calls)
-
-    assert (plans_made(obeys=True), plans_made(obeys=False)) == (3, 6)
-    agent.learning = False
-    assert plans_made(obeys=True) == 6
-
-
 @pytest.mark.old_files
 def test_rollouts_are_focused_only_where_the_model_knows_the_option():
     class Knowing(SpriteModel):
@@ -142,3 +125,20 @@ def test_a_released_agent_learns_as_it_did_from_its_file_and_from_its_pickle():
         found.append(float(np.abs(agent._values.advantages).sum()))
     # As the release gives them, for a corridor agent that was never pickled.
     assert found == pytest.approx([3.148458, 20.689594], rel=1e-4)
+
+
+def test_a_drought_is_long_for_its_game_and_brings_held_actions_even_with_learning_off():
+    def actions_after(waited, usual_wait):
+        agent = ValueAgent(PerfectCorridorModel(), depth=0)
+        agent._progress["steps"], agent._progress["rewards"] = 100 * usual_wait, 100
+        agent.learning = False
+        agent.reset(np.ones((1, 1), np.uint8))
+        for time in range(waited):  # no frame is seen twice, so the agent is never stuck
+            agent.observe(0, np.array([[1, time]]), 0.0, False)
+        before = {agent.act() for _ in range(100)}
+        agent.observe(0, np.ones((1, 1), np.uint8), 1.0, False)
+        assert len({agent.act() for _ in range(100)}) == 1
+        return len(before)
+
+    assert [actions_after(waited, 5) for waited in (200, 201)] == [1, 3]
+    assert [actions_after(waited, 50) for waited in (500, 501)] == [1, 3]

@@ -84,9 +84,9 @@ _OMITTED: dict[str, Json] = {
     },
     "SearchConfig": {"holds_first": False},
     "ValueConfig": {
-        "focused": False, "steps_a_plan": 1, "trace": 0.7, "off_policy_correction": 0.0,
+        "focused": False, "trace": 0.7, "off_policy_correction": 0.0,
         "action_sharing": 0.0, "last_discount": 0.97, "reward_power": 0.0, "variety": 0.0,
-        "hold": 2, "advantage_weight": 3.0, "hidden_rate": 0.0,
+        "hold": 2, "advantage_weight": 3.0, "hidden_rate": 0.0, "drought_exploration": 0.0,
     },
     "Protocol": {"merge_flicker": False, "mode": None, "difficulty": None, "no_op_frames": 0},
     "ModelTrial": {
@@ -167,6 +167,8 @@ def upgrade_config(kind: str, stored: Json) -> Json:
         plug_in()
     elif kind == "SpriteConfig":
         config |= {key: _respell(config[key]) for key in _QUESTIONS if key in config}
+    elif kind == "ValueConfig":
+        config.pop("steps_a_plan", None)  # of version 4; every agent now plans at every step
     return config
 
 
