@@ -1,5 +1,6 @@
 """What the planning agents share: they teach a model, explore, and judge rollouts alike."""
 
+import inspect
 import zlib
 from abc import abstractmethod
 from collections import Counter
@@ -38,10 +39,11 @@ class SearchConfig(Config):
 
     depth: int = 16  # unless the caller gives one
     plans: int = 18  # for each of the rollout agent's decisions
-    simulations: int = 36  # for each of UCT's
+    simulations: int = 24  # for each of UCT's
     persistence: float = 0.8  # the chance that a random plan repeats an action
     indifference: float = 0.02  # returns closer than this are ties: the model's bias would decide
     holds_first: bool = True  # UCT's first trial of each action never lets go of it
+    focused: bool = True  # rollouts attend to a few objects, if the model offers that
 
     def __post_init__(self) -> None:
         check_bounds(self, 1, MAX_DEPTH, "depth")
@@ -193,3 +195,9 @@ class Planner(Agent):
     def _to_load(self) -> Contents:
         yield from self._contents()
         require_range(self._record.view(np.int64), 0, MOST_COUNT, "count of an agent's steps")
+
+
+def offers(model: Any, option: str) -> bool:
+    """A user's own model, or a subclass with its own `rollout`, need not know the option."""
+    has_objects = getattr(model, "draws_coherently", False)
+    return has_objects and option in inspect.signature(model.rollout).parameters

@@ -2,11 +2,12 @@
 
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blockcast_agents.planner import Planner
+from blockcast_agents.planner import Planner, offers
 
 _OPTIMISM = math.sqrt(2)  # the exploration constant of UCB1
 
@@ -23,6 +24,12 @@ class _Searcher(Planner):
             sources[self.rng.random(sources.shape) < self._search.persistence] = 0
         return actions, np.maximum.accumulate(sources, axis=1)
 
+    def _try(self, state: Any, plans: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The return of each."""
+        is_focused = self._search.focused and offers(self.model, "focused")
+        options: dict[str, Any] = {"focused": True} if is_focused else {}
+        return self._returns(self.model.rollout(state, plans, **options))[:, -1]
+
 
 class RolloutAgent(_Searcher):
     """Takes the action with the best mean return over random continuations."""
@@ -37,8 +44,7 @@ class RolloutAgent(_Searcher):
         order = self.rng.permutation(self.num_actions)  # breaks ties
         plans[:, 0] = order.repeat(tries)
         plans = np.take_along_axis(plans, np.tile(sources, (self.num_actions, 1)), axis=1)
-        returns = self._returns(self.model.rollout(self.model.state, plans))[:, -1]
-        totals = returns.reshape(-1, tries).sum(axis=1)
+        totals = self._try(self.model.state, plans).reshape(-1, tries).sum(axis=1)
         return int(order[np.argmax(totals >= totals.max() - tries * self._search.indifference)])
 
 
@@ -57,19 +63,28 @@ class UCTAgent(_Searcher):
                 return math.inf
             return means[node] + _OPTIMISM * math.sqrt(math.log(visits[node[:-1]]) / visits[node])
 
-        for plan, sources in zip(*self._random_plans(self._search.simulations), strict=True):
+        def simulate(first: int, leaves: list[tuple[int, ...]]) -> None:
+            for row, leaf in enumerate(leaves, first):
+                plan, length = plans[row], len(leaf)
+                plan[:length] = leaf
+                plan[length:] = plan[np.maximum(sources[row, length:], length - 1)]
+            results = self._try(state, plans[first : first + len(leaves)])
+            for leaf, result in zip(leaves, results.tolist(), strict=True):
+                for length in range(len(leaf) + 1):
+                    node = leaf[:length]
+                    visits[node] += 1
+                    means[node] += (result - means[node]) / visits[node]
+
+        plans, sources = self._random_plans(self._search.simulations)
+        if self._search.holds_first:
+            sources[: len(actions)] = 0  # random plans can all miss a reward that needs a long run
+        # The first trial of each action waits for no other, so they share one call of the model.
+        simulate(0, [(action,) for action in actions[: len(plans)]])
+        for row in range(len(actions), len(plans)):
             leaf: tuple[int, ...] = ()
-            while len(leaf) < self.depth and (visits[leaf] or not leaf):
+            while len(leaf) < self.depth and visits[leaf]:
                 leaf = max(((*leaf, action) for action in actions), key=bound)
-            if self._search.holds_first and not visits[leaf[:1]]:
-                sources[:] = 0  # random plans can all miss a reward that needs one long run
-            plan[: len(leaf)] = leaf
-            plan[len(leaf) :] = plan[np.maximum(sources, len(leaf) - 1)[len(leaf) :]]
-            result = self._returns(self.model.rollout(state, plan[None]))[0, -1]
-            for length in range(len(leaf) + 1):
-                node = leaf[:length]
-                visits[node] += 1
-                means[node] += (result - means[node]) / visits[node]
+            simulate(row, [leaf])
         best = max(actions, key=lambda action: (visits[action,], means[action,]))
         gaps = {action: abs(means[best,] - means[action,]) for action in actions if visits[action,]}
         return int(next((a for a in gaps if gaps[a] < self._search.indifference), best))

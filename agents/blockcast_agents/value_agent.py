@@ -1,6 +1,5 @@
 """The default agent: short rollouts of a learned policy, which end in learned values."""
 
-import inspect
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from blockcast_agents.agent import Frame
 from blockcast_agents.gains import Gains
 from blockcast_agents.likeness import choose_candidates, likeness_of_actions
 from blockcast_agents.network import add_hidden_values, make_network, start_vectors
-from blockcast_agents.planner import DEPTH, DISCOUNT, Planner
+from blockcast_agents.planner import DEPTH, DISCOUNT, Planner, offers
 from blockcast_agents.value_config import ValueConfig
 from blockcast_agents.values import blend, make_values, replay, visit
 
@@ -61,7 +60,7 @@ class ValueAgent(Planner):
         self._horizon_weights = _HORIZON_DECAY**horizons / np.sum(_HORIZON_DECAY**horizons)
         with reserving(f"values for {model.num_actions:,} actions", "each action takes 4 MB"):
             self._values = make_values(model.num_features, model.num_actions)
-            is_linear = not _offers(model, "features")
+            is_linear = not offers(model, "features")
             self._configure(ValueConfig(hidden_rate=0) if is_linear else ValueConfig())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -103,7 +102,7 @@ class ValueAgent(Planner):
 
     def _configure(self, config: ValueConfig) -> None:
         self._config = config
-        self._is_focused = config.focused and _offers(self.model, "focused")
+        self._is_focused = config.focused and offers(self.model, "focused")
         self._derive_from_config()
         self._rarities = np.zeros(len(self._values.weights), np.float32)
         self._means = self._values.weights, self._values.advantages
@@ -215,9 +214,3 @@ class ValueAgent(Planner):
             require_weights(weights, "weight of an agent's values")
         require_range(self._rarities, 0, 1, "rarity of a feature")
         self._gains.check_loaded()
-
-
-def _offers(model: Any, option: str) -> bool:
-    """A user's own model, or a subclass with its own `rollout`, need not know the option."""
-    has_objects = getattr(model, "draws_coherently", False)
-    return has_objects and option in inspect.signature(model.rollout).parameters

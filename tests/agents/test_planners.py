@@ -80,6 +80,37 @@ def test_uct_always_finds_a_reward_that_needs_one_action_held(paddle, lane, acti
     assert {agent.act() for _ in range(150)} == {action}
 
 
+@pytest.mark.parametrize("planner", [RolloutAgent, UCTAgent])
+def test_new_searchers_focus_and_stored_ones_do_not(planner, monkeypatch):
+    asked, rollout = [], SpriteModel.rollout
+
+    def logged(model, state, plans, focused=False):
+        asked.append(focused)
+        return rollout(model, state, plans, focused=focused)
+
+    monkeypatch.setattr(SpriteModel, "rollout", logged)
+    stored = planner.load(GOLDEN / "catch-v4.agent")
+    for agent, is_focused in (stored, False), (planner(stored.model), True):
+        asked.clear()
+        play_once(agent, Catch())
+        assert set(asked) == {is_focused}
+
+
+def test_uct_tries_some_actions_when_they_outnumber_its_simulations():
+    class Wide(CorridorModel):
+        def rollout(self, state, plans):
+            tried.extend(plans[:, 0])
+            return super().rollout(Corridor.START, np.ones_like(plans))
+
+    model, tried = Wide(), []
+    model.num_actions = 100
+    agent = UCTAgent(model)
+    agent.learning = False
+    agent.reset(np.ones((1, 1)))
+    assert agent.act() in tried
+    assert len(set(tried)) == len(tried) == agent._search.simulations
+
+
 def test_an_agent_that_sees_one_frame_too_often_tries_other_actions():
     agent, frame = ValueAgent(PerfectCorridorModel(), depth=0), np.ones((1, 1), np.uint8)
     agent.learning, actions = False, []

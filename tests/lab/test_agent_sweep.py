@@ -58,6 +58,7 @@ def test_a_sweep_scores_as_play_does_resumes_and_is_reported(read, tmp_path):
     played = json.loads(run("play", "qbert", *options))
     assert all(trial[key] == played[key] for key in ("scores", "protocol", "model", "depth"))
     assert trial["protocol"] == to_json(atari100k.PROTOCOL)
+    assert trial["decisions_per_second"] > 0
     run_report(tmp_path / "out")
     rows = list(csv.DictReader((tmp_path / "out/scores.csv").read_text().splitlines()))
     assert [(row["agent"], float(row["score"])) for row in rows] == [

@@ -82,7 +82,7 @@ _OMITTED: dict[str, Json] = {
             "hurry_after": 50, "least_in_a_hurry": 0.07,
         },
     },
-    "SearchConfig": {"holds_first": False},
+    "SearchConfig": {"holds_first": False, "focused": False},
     "ValueConfig": {
         "focused": False, "trace": 0.7, "off_policy_correction": 0.0,
         "action_sharing": 0.0, "last_discount": 0.97, "reward_power": 0.0, "variety": 0.0,

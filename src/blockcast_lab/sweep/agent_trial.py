@@ -55,16 +55,18 @@ class AgentTrial(Trial):
         env = AtariEnv(self.game, self.protocol)
         agent = make_agent(self.agent, self.model, self.depth, env, self.seed)
         warm_up(agent, env)
-        learning, scores, sticky_scores = self._learn(agent, env), self._play(agent, env), None
+        learning, sticky_scores = self._learn(agent, env), None
+        scores, pace = self._play(agent, env)
         if self.sticky_evaluation:
             sticky = dataclasses.replace(self.protocol, sticky_actions=self.sticky_evaluation)
-            sticky_scores = self._play(agent, AtariEnv(self.game, sticky))
+            sticky_scores, _ = self._play(agent, AtariEnv(self.game, sticky))
         return {
             "game": self.game,
             **describe_agent(self.agent, agent),
             "seed": self.seed,
             "steps": self.steps,
             "scores": scores,
+            "decisions_per_second": pace,
             "sticky_evaluation": self.sticky_evaluation,
             "sticky_scores": sticky_scores,
             **learning,
@@ -97,6 +99,11 @@ class AgentTrial(Trial):
             "curve_scores": scores,
         }
 
-    def _play(self, agent: Agent, env: AtariEnv) -> list[float]:
-        moves = evaluate(agent, env, self.episodes, self.seed)
-        return [move.score for move in moves if move.finished]
+    def _play(self, agent: Agent, env: AtariEnv) -> tuple[list[float], float]:
+        """The scores, and the decisions in a second of CPU time."""
+        began, scores, decisions = time.thread_time(), [], 0
+        for move in evaluate(agent, env, self.episodes, self.seed):
+            decisions += 1
+            if move.finished:
+                scores.append(move.score)
+        return scores, decisions / (time.thread_time() - began)
