@@ -1,8 +1,9 @@
 """Whether a dream tells good play from bad, and what it teaches. See docs/training.md.
 
 A teacher learns the real game, and its model is frozen. Pupils then learn in stretches that start
-from moments of the teacher's play: in that model's dreams, or in the emulator. A last pupil follows
-the recipe of the docs, with short dreams of a model that has also seen many mistakes.
+from moments of the teacher's play: in that model's dreams, or in the emulator. None of those plans.
+A last pupil follows the recipe of the docs. It plans, so it is set beside a planner that learned
+the real game.
 """
 
 import argparse
@@ -34,7 +35,7 @@ STRETCH, SHORT_DREAM = 100, 25  # steps
 START_SPACING, EXPLORER_START_SPACING = 50, 10
 RANDOM_RUN, PERIOD = 20, 80  # steps
 RATE_STEPS = 20_000
-MOST_PLAYED_STEPS = 30_000  # episodes that are unfinished by then are left out
+MOST_PLAYED_STEPS = 30_000  # by the teacher of the rates; episodes unfinished by then are left out
 
 Env = gymnasium.Env[Any, Any]
 
@@ -47,7 +48,7 @@ class Moments(NamedTuple):
 class Explorer(ValueAgent):
     """Plays at random in part of each period, so that its model sees what mistakes lead to."""
 
-    def __init__(self, model: SpriteModel, seed: int, *, depth: int) -> None:
+    def __init__(self, model: SpriteModel, seed: int, *, depth: int | None) -> None:
         super().__init__(model, seed, depth=depth)
         self.random_actions = hold_actions(self.rng, self.num_actions)
 
@@ -91,9 +92,11 @@ class Snapshots(gymnasium.Wrapper[Any, Any, Any, Any]):
         return frame, reward, terminated or info["lives"] < lives, False, info
 
 
-def new_learner(game: AtariEnv, seed: int, kind: type[ValueAgent] = ValueAgent) -> ValueAgent:
+def new_learner(
+    game: AtariEnv, seed: int, depth: int | None = None, kind: type[ValueAgent] = ValueAgent
+) -> ValueAgent:
     shape, actions = game.observation_space.shape or (), len(game.action_names)
-    return kind(SpriteModel(shape, actions, wide_features=True), seed, depth=0)
+    return kind(SpriteModel(shape, actions, wide_features=True), seed, depth=depth)
 
 
 def learn_game(agent: ValueAgent, game: AtariEnv, steps: int, seed: int, spacing: int) -> Moments:
@@ -119,35 +122,54 @@ def rates(agent: Agent, world: OneLife, seed: int) -> tuple[float, float]:
     return 1000 * gains / RATE_STEPS, 1000 * losses / RATE_STEPS
 
 
-def mean_score(agent: Agent, game: AtariEnv, seed: int) -> float:
-    moves = [*itertools.islice(evaluate(agent, game, atari100k.EPISODES, seed), MOST_PLAYED_STEPS)]
+def mean_score(agent: Agent, game: AtariEnv, seed: int, most_steps: int | None = None) -> float:
+    moves = [*itertools.islice(evaluate(agent, game, atari100k.EPISODES, seed), most_steps)]
     return statistics.fmean([move.score for move in moves if move.finished] or [moves[-1].score])
 
 
-def measure(name: str, seed: int, steps: int) -> Row:
-    game = AtariEnv(name, atari100k.PROTOCOL)
-    has_lives = game.reset(seed=seed)[1]["lives"] > 0
-    teacher, explorer = new_learner(game, seed), new_learner(game, seed, Explorer)
-    taught = learn_game(teacher, game, steps, seed, START_SPACING)
-    explored = learn_game(explorer, game, steps, seed, EXPLORER_START_SPACING)
+def trained(agent: ValueAgent, world: Env, steps: int, seed: int) -> ValueAgent:
+    for _ in train(agent, world, steps, seed):
+        pass
+    return agent
 
-    def dream_of(agent: ValueAgent, moments: Moments, length: int) -> OneLife:
-        dream = DreamEnv(agent.model, starts=moments.states, max_episode_steps=length)
-        return OneLife(dream, has_lives)
+
+def has_lives(game: AtariEnv) -> bool:
+    return bool(game.reset()[1]["lives"])
+
+
+def dream_of(agent: ValueAgent, moments: Moments, length: int, lives: bool) -> OneLife:
+    return OneLife(DreamEnv(agent.model, starts=moments.states, max_episode_steps=length), lives)
+
+
+def follow_recipe(game: AtariEnv, seed: int, steps: int) -> ValueAgent:
+    """A pupil that has seen only dreams."""
+    explorer = new_learner(game, seed, kind=Explorer)
+    explored = learn_game(explorer, game, steps, seed, EXPLORER_START_SPACING)
+    dream = dream_of(explorer, explored, SHORT_DREAM, has_lives(game))
+    return trained(new_learner(game, seed + 1), dream, steps, seed + 1)
+
+
+def measure_recipe(game: AtariEnv, seed: int, steps: int) -> dict[str, float]:
+    players = {
+        "planner": trained(new_learner(game, seed), game, steps, seed),
+        "recipe": follow_recipe(game, seed, steps),
+    }
+    return {f"{name}_score": mean_score(agent, game, seed) for name, agent in players.items()}
+
+
+def measure_teacher(game: AtariEnv, seed: int, steps: int) -> dict[str, float]:
+    lives, teacher = has_lives(game), new_learner(game, seed, depth=0)
+    taught = learn_game(teacher, game, steps, seed, START_SPACING)
 
     def pupil_of(world: OneLife) -> ValueAgent:
-        pupil = new_learner(game, seed + 1)
-        for _ in train(pupil, world, steps, seed + 1):
-            pass
-        return pupil
+        return trained(new_learner(game, seed + 1, depth=0), world, steps, seed + 1)
 
     stretches = gymnasium.wrappers.TimeLimit(Snapshots(game, taught.snapshots), STRETCH)
-    emulator, dream = OneLife(stretches, has_lives), dream_of(teacher, taught, STRETCH)
+    emulator, dream = OneLife(stretches, lives), dream_of(teacher, taught, STRETCH, lives)
     chance = RandomAgent(len(game.action_names), seed)
     figures = {
         "random_score": mean_score(chance, game, seed),
-        "teacher_score": mean_score(teacher, game, seed),
-        "recipe_score": mean_score(pupil_of(dream_of(explorer, explored, SHORT_DREAM)), game, seed),
+        "teacher_score": mean_score(teacher, game, seed, MOST_PLAYED_STEPS),
     }
     for player, place, agent, world in (
         ("random", "game", chance, emulator),
@@ -159,6 +181,12 @@ def measure(name: str, seed: int, steps: int) -> Row:
     ):
         keys = f"{player}_gains_in_{place}", f"{player}_losses_in_{place}"
         figures.update(zip(keys, rates(agent, world, seed), strict=True))
+    return figures
+
+
+def measure(name: str, seed: int, steps: int) -> Row:
+    game = AtariEnv(name, atari100k.PROTOCOL)
+    figures = measure_teacher(game, seed, steps) | measure_recipe(game, seed, steps)
     return {"game": name, "seed": seed} | {key: f"{value:.2f}" for key, value in figures.items()}
 
 
@@ -181,7 +209,7 @@ def ratios(rows: list[Row]) -> dict[str, float]:
         "contrast": (lead("teacher", "dream"), lead("teacher")),
         "random_losses": (mean("random_losses_in_dream"), mean("random_losses_in_game")),
         "share_by_rates": (lead("dream_pupil"), lead("emulator_pupil")),
-        "share_of_score": (score_lead("recipe"), score_lead("teacher")),
+        "share_of_score": (score_lead("recipe"), score_lead("planner")),
     }
     return {
         name: part / whole if whole > 0 else np.nan for name, (part, whole) in fractions.items()

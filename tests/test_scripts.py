@@ -40,7 +40,7 @@ def test_a_dream_that_pays_everyone_alike_has_no_contrast():
         for place, rates in places.items()
         for kind, rate in zip(("gains", "losses"), rates, strict=True)
     }
-    row |= {"random_score": -20, "teacher_score": 20}
+    row |= {"random_score": -20, "planner_score": 20}
     seeds = [row | {"recipe_score": score} for score in (-16, 0)]
     assert benchmark_dream_training.ratios(seeds) == pytest.approx(
         {"contrast": 0, "random_losses": 0.5, "share_by_rates": 0.25, "share_of_score": 0.3}
